@@ -1,0 +1,1 @@
+"""Packed GF(2) linear algebra, finite fields and error-correcting codes."""

@@ -1,0 +1,123 @@
+"""The versioned JSON document of a result: a saved file, a job's result and `--json` alike."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Status = Literal["exact", "approximate", "incomplete"]
+StopReason = Literal["verified", "noise_floor", "target_reached", "budget", "stalled"]
+
+FORMAT = "sparsight-result"
+VERSION = 1
+
+
+class _Record(BaseModel):
+    """Unknown fields are ignored, so that a reader of version 1 opens every document of version 1."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Validation(_Record):
+    """How the spectrum does on points that the fit never saw."""
+
+    points: int
+    """The number of such points."""
+    r2: float | None
+    """R² on those drawn uniformly. None if the budget left too few."""
+    max_error: float | None
+    """The largest absolute error on any of them."""
+    r2_interval: tuple[float, float] | None = None
+    """A 95% interval for R² over the points that were not asked."""
+    exhaustive: bool = False
+    """Every point of the domain was asked, so `r2` and `max_error` cover all of them."""
+    tolerance: float | None = None
+    """For an exact result, the error that was put down to rounding."""
+    mismatch_bound: float | None = None
+    """For an exact result, the largest share of points where it could still differ, at 95% confidence."""
+
+
+class Stage(_Record):
+    """What one part of a run cost and found."""
+
+    name: str
+    queries: int
+    rounds: int
+    terms: int
+    """The terms known when the stage ended."""
+
+
+class NoiseEstimate(_Record):
+    """What the run learned of the noise in the answers."""
+
+    level: float
+    """The standard deviation of the noise in one answer."""
+    smallest_visible_term: float
+    """Terms smaller than this in magnitude may have been missed."""
+
+
+class CurvePoint(_Record):
+    """One point of a learning curve."""
+
+    queries: int
+    r2: float
+
+
+class Summary(_Record):
+    """All of a result but its spectrum."""
+
+    status: Status
+    stop_reason: StopReason
+    message: str = ""
+    """Why the run ended as it did, and what to change if that is not enough."""
+    queries: int
+    """Every point evaluated, validation included."""
+    rounds: int
+    """The times that the solver had to wait for answers."""
+    budget: int | None = None
+    seed: int
+    method: dict[str, Any]
+    """The method's name and the options that differ from its defaults."""
+    validation: Validation
+    stages: list[Stage] = []
+    noise: NoiseEstimate | None = None
+    curve: list[CurvePoint] = []
+    """R² as the queries grew, where the method measures it."""
+    details: dict[str, Any] = {}
+    """Facts that only this method has, such as the design that ran."""
+
+
+class WalshTerm(_Record):
+    variables: list[int]
+    value: float
+    standard_error: float | None = None
+
+
+class FourierTerm(_Record):
+    frequency: list[int]
+    value: tuple[float, float]
+    """The real and the imaginary part."""
+    standard_error: float | None = None
+
+
+class WalshDocument(_Record):
+    n: int
+    labels: list[str] | None = None
+    alphabets: list[list[str]] | None = None
+    terms: list[WalshTerm]
+
+
+class FourierDocument(_Record):
+    shape: list[int]
+    labels: list[str] | None = None
+    alphabets: list[list[str]] | None = None
+    terms: list[FourierTerm]
+
+
+class ResultDocument(Summary):
+    """A result as JSON."""
+
+    format: Literal["sparsight-result"]
+    version: Literal[1]
+    spectrum: WalshDocument | FourierDocument = Field(union_mode="left_to_right")

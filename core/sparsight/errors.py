@@ -1,0 +1,33 @@
+"""The one exception tree. Every error that Sparsight raises on purpose is a `SparsightError`."""
+
+
+class SparsightError(Exception):
+    """The root of Sparsight's errors."""
+
+
+class InputError(SparsightError, ValueError):
+    """An argument, option or point breaks a rule. The message gives the rule and the value received."""
+
+
+class FormatError(InputError):
+    """A file cannot be read as the format that it is taken for."""
+
+
+class BudgetError(InputError):
+    """The budget cannot pay for a method's fixed design."""
+
+
+class OracleError(SparsightError):
+    """The oracle raised, could not be reached, or did not give one finite number per point."""
+
+
+class LedgerError(SparsightError):
+    """A ledger cannot be read or written, or belongs to another function."""
+
+
+class RecoveryError(SparsightError):
+    """A sparse transform could not verify its answer."""
+
+
+class CancelledError(SparsightError):
+    """The run was cancelled. Its ledger, if it has one, holds every answer received."""

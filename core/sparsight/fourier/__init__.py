@@ -1,0 +1,1 @@
+"""Sparse discrete Fourier transforms on grids."""

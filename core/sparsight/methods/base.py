@@ -1,0 +1,36 @@
+"""What every method's options have in common."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from sparsight.checks import StrictModel
+from sparsight.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsight.domain import Domain
+    from sparsight.run.session import Session, Solver
+
+
+class Method(StrictModel):
+    """A method and its options, the same for the library, the command line and the REST body.
+
+    The fields are public. The functions are the driver's, and import their solver only when it runs.
+    """
+
+    name: str
+    domains: ClassVar[tuple[str, ...]] = ("n", "shape")
+
+    def solve(self, session: Session) -> Solver:
+        raise NotImplementedError
+
+    def check_domain(self, domain: Domain) -> None:
+        if not any(hasattr(domain, kind) for kind in self.domains):
+            raise InputError(
+                f"Method {self.name!r} is for functions given with {self.domains[0]}=; "
+                f"this one has {domain}. Use method 'auto'."
+            )
+
+    def to_document(self) -> dict[str, Any]:
+        """The name and the options that differ from their defaults."""
+        return {"name": self.name, **self.model_dump(mode="json", exclude_defaults=True)}

@@ -1,0 +1,21 @@
+"""Options of method `dense`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+from sparsight.methods.base import Method
+
+if TYPE_CHECKING:
+    from sparsight.run.session import Session, Solver
+
+
+class Dense(Method):
+    """Ask every point and transform. For small domains."""
+
+    name: Literal["dense"] = "dense"
+
+    def solve(self, session: Session) -> Solver:
+        from sparsight.dense import solve
+
+        return solve(session)

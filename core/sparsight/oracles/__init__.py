@@ -1,0 +1,18 @@
+"""Functions to query. `sparsight.load_oracle` makes one from a file."""
+
+from sparsight.oracles.base import FunctionOracle, Oracle
+from sparsight.oracles.gates import ClauseOracle, HypergraphOracle, ObjectiveOracle
+from sparsight.oracles.noise import NoisyOracle
+from sparsight.oracles.spectral import SpectrumOracle
+from sparsight.oracles.table import TableOracle
+
+__all__ = [
+    "ClauseOracle",
+    "FunctionOracle",
+    "HypergraphOracle",
+    "NoisyOracle",
+    "ObjectiveOracle",
+    "Oracle",
+    "SpectrumOracle",
+    "TableOracle",
+]

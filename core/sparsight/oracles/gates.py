@@ -1,0 +1,101 @@
+"""Oracles that add up weighted Boolean gates: cuts, clauses and products of literals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sparsight.arrays import Array, Floats, Ints
+from sparsight.domain import make_domain
+from sparsight.errors import InputError
+from sparsight.kernels.compile import in_threads
+from sparsight.kernels.logic import sum_gates
+from sparsight.oracles.base import PointOracle
+
+_BLOCK = 512
+
+
+class _GateOracle(PointOracle):
+    _noun: str
+    _cuts = False
+
+    def __init__(
+        self,
+        gates: Iterable[Iterable[int]],
+        n: int,
+        *,
+        weights: Sequence[float] | None = None,
+        labels: Iterable[object] | None = None,
+    ) -> None:
+        self.domain = make_domain(n, labels=labels)
+        listed = [list(gate) for gate in gates]
+        items = np.array([item for gate in listed for item in gate])
+        if items.size and items.dtype.kind not in "iu":
+            raise InputError(f"Each {self._noun} must be a list of whole numbers that fit the {n} variables.")
+        self._starts = np.cumsum([0, *map(len, listed)], dtype=np.int64)
+        self._variables, wanted = self._read(items.astype(np.int64))
+        self._wanted = wanted.astype(np.uint8)
+        wrong = np.flatnonzero((self._variables < 0) | (self._variables >= n))
+        if len(wrong):
+            gate = np.searchsorted(self._starts, wrong[0], side="right") - 1
+            rule = f"nodes run from 0 to {n - 1}" if self._cuts else f"literals are ±1 to ±{n}"
+            raise InputError(f"{self._noun.capitalize()} {gate} holds {items[wrong[0]]}, but {rule}.")
+        self._weights = np.ones(len(listed)) if weights is None else np.array(weights, dtype=np.float64)
+        if self._weights.shape != (len(listed),) or not np.isfinite(np.abs(self._weights).sum()):
+            raise InputError(f"weights must be {len(listed)} finite numbers, one per {self._noun}.")
+
+    def _read(self, items: Ints) -> tuple[Ints, Array]:
+        """Each item's variable, and the value of it that lets its gate fire."""
+        return np.abs(items) - 1, items > 0
+
+    def evaluate(self, points: Array) -> Floats:
+        out = np.zeros(len(points))
+
+        def add(start: int, stop: int) -> None:
+            for at in range(start, stop, _BLOCK):
+                end = min(at + _BLOCK, stop)
+                gates = self._starts, self._variables, self._wanted, self._weights
+                sum_gates(points[at:end].T.copy(), *gates, self._cuts, out[at:end])
+
+        in_threads(add, len(points), len(points) * (len(self._weights) / 4 + points.shape[1]))
+        return out
+
+
+class HypergraphOracle(_GateOracle):
+    """The total weight of the edges that a point cuts. An edge lists its nodes, counted from 0.
+
+    >>> HypergraphOracle([[0, 1, 2], [3, 4]], n=5)(["01100", "11111"]).tolist()
+    [1.0, 0.0]
+    """
+
+    _noun = "edge"
+    _cuts = True
+
+    def _read(self, items: Ints) -> tuple[Ints, Array]:
+        return items, np.zeros(len(items))
+
+
+class ClauseOracle(_GateOracle):
+    """The total weight of the unsatisfied clauses.
+
+    As in DIMACS, `i` is variable `i - 1` and `-i` its negation.
+
+    >>> ClauseOracle([[1, -2], [2]], n=2)(["01", "11"]).tolist()
+    [1.0, 0.0]
+    """
+
+    _noun = "clause"
+
+    def _read(self, items: Ints) -> tuple[Ints, Array]:
+        return np.abs(items) - 1, items < 0
+
+
+class ObjectiveOracle(_GateOracle):
+    """A weighted sum of products of literals, written as in `ClauseOracle`. An empty product is 1.
+
+    >>> ObjectiveOracle([[1, -2], []], n=2, weights=[3, 1])(["10", "11"]).tolist()
+    [4.0, 1.0]
+    """
+
+    _noun = "product"

@@ -1,0 +1,23 @@
+"""An oracle whose function is a known spectrum: a sparse polynomial or a sum of tones."""
+
+from __future__ import annotations
+
+from sparsight.arrays import Array
+from sparsight.oracles.base import Oracle
+from sparsight.patterns import Pattern
+from sparsight.spectrum import Spectrum
+
+
+class SpectrumOracle(Oracle):
+    """Answers a pattern by hashing its terms, without expanding the points.
+
+    >>> SpectrumOracle(Spectrum.from_dict({(0, 1): 2.0}, n=2))(["10"]).tolist()
+    [-2.0]
+    """
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.domain = spectrum.domain
+        self._spectrum = spectrum
+
+    def answer(self, pattern: Pattern, key: str | None = None) -> Array:
+        return self._spectrum.on_pattern(pattern)

@@ -1,0 +1,1 @@
+"""The driver that every method runs under: budget, counting, ledger, progress and validation."""

@@ -1,0 +1,99 @@
+"""Every answer that a run has, by point, so that no point is bought twice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsight.arrays import Array, Flags, Ints, Words
+from sparsight.domain import Domain
+from sparsight.kernels.bits import scramble
+from sparsight.kernels.table import locate
+from sparsight.patterns import Pattern, select
+
+
+@dataclass(frozen=True, eq=False)
+class Repeat:
+    """Points asked again on purpose, to measure or average noise that is drawn afresh.
+
+    Each `draw` from 1 up is a separate answer, bought once like any other. Draw 0 is the plain query.
+    """
+
+    pattern: Pattern
+    draw: int
+
+    def keys(self) -> Words:
+        keys = self.pattern.keys()
+        return scramble(scramble(keys) + np.uint64(self.draw)) if self.draw else keys
+
+    def select(self, keep: Flags) -> Iterator[tuple[Repeat, Ints]]:
+        """The kept points as patterns, each with the positions that its points have here."""
+        positions = np.flatnonzero(keep)
+        start = 0
+        for pattern in select(self.pattern, keep) if len(positions) else ():
+            yield Repeat(pattern, self.draw), positions[start : start + pattern.size]
+            start += pattern.size
+
+
+def as_repeat(query: Pattern | Repeat) -> Repeat:
+    return query if isinstance(query, Repeat) else Repeat(query, 0)
+
+
+class KeyTable:
+    """Numbers 64-bit keys from 0 in order of first arrival."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._keys = np.empty(0, dtype=np.uint64)
+        self._cells = np.full(1, -1, dtype=np.int64)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def find(self, keys: Words) -> Ints:
+        """Each key's number, or -1."""
+        return locate(self._cells, self._keys, self._count, keys, False)[0]
+
+    def add(self, keys: Words) -> tuple[Ints, Flags]:
+        """Each key's number, and whether this is its first arrival."""
+        before = self._count
+        if before + len(keys) > len(self._keys):
+            known = self._keys[:before]
+            self._keys = np.empty(1 << (before + len(keys)).bit_length(), dtype=np.uint64)
+            self._cells = np.full(2 * len(self._keys), -1, dtype=np.int64)
+            locate(self._cells, self._keys, 0, known, True)
+        slots, self._count = locate(self._cells, self._keys, before, keys, True)
+        highest_before = np.maximum.accumulate(np.concatenate([[before - 1], slots]))[:-1]
+        return slots, slots > highest_before
+
+
+class Answers:
+    """Values in order of arrival, with the patterns that they answer.
+
+    Beyond 2^64 points, a key is a fingerprint: among a million points, two share one with a
+    probability of 3e-8.
+    """
+
+    def __init__(self, domain: Domain) -> None:
+        self.table = KeyTable()
+        self.values: Array = np.empty(0, dtype=domain.value_type)
+        """By slot. Slots past `len(table)` are spare."""
+        self.batches: list[tuple[Repeat, Ints]] = []
+        """What has been asked, each point once, with the slot of each point."""
+        self.distinct = 0
+        """The points asked, not counting repeats."""
+
+    def claim(self, query: Repeat) -> tuple[Ints, Flags]:
+        """Give each point a slot, and tell which of them are new and so still need a value."""
+        slots, new = self.table.add(query.keys())
+        if len(self.table) > len(self.values):
+            spare = np.empty(2 * len(self.table) - len(self.values), dtype=self.values.dtype)
+            self.values = np.concatenate([self.values, spare])
+        self.batches += [(part, slots[where]) for part, where in query.select(new)]
+        self.distinct += 0 if query.draw else int(new.sum())
+        return slots, new
+
+    def all_values(self) -> Array:
+        return self.values[: len(self.table)]

@@ -1,0 +1,56 @@
+"""What "equal to rounding" means for a set of answers: it follows their scale and their number format."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsight.arrays import Array, Floats
+
+_EPSILON = float(np.finfo(np.float64).eps)
+_ARITHMETIC = 16
+"""The error of an oracle's own sums, in units in the last place of a float64."""
+_SINGLE_ARITHMETIC = 2
+_FEWEST_DIGITS = 6
+"""Shorter decimals, such as 0.25 or 17, are taken for exact values."""
+_SAMPLE = 512
+
+
+def rounding_error(values: Array) -> float:
+    """The standard deviation of the error that rounding may have put in one of these answers.
+
+    It recognises float64, float32 (also when widened to float64), and decimals printed to a fixed
+    number of digits or places. Whole numbers that a format holds exactly count as exact.
+
+    >>> rounding_error(np.array([3.0, 250.0])) < 1e-12
+    True
+    >>> 1e-8 < rounding_error(np.float32([0.1, 0.7, 1 / 3]).astype(float)) < 1e-6
+    True
+    """
+    parts = np.abs(np.concatenate([values.real, values.imag]) if np.iscomplexobj(values) else values)
+    largest = float(parts.max(initial=0.0))
+    if largest == 0:
+        return 0.0
+    sample = parts[:: max(1, len(parts) // _SAMPLE)]
+    sample = sample[sample > largest * 1e-9]
+    double = _ARITHMETIC * _EPSILON * largest
+    if len(sample) == 0 or not 1e-250 < largest < 1e250:
+        return double
+    return max(double, _single_error(sample, largest) or _decimal_error(sample, largest))
+
+
+def _single_error(sample: Floats, largest: float) -> float:
+    mantissas = np.frexp(sample)[0]
+    fits, short = (not (np.ldexp(mantissas, bits) % 1).any() for bits in (24, 20))
+    whole = largest <= 1 << 24 and not (sample % 1).any()
+    return _SINGLE_ARITHMETIC * 2.0**-24 * largest if fits and not short and not whole else 0.0
+
+
+def _decimal_error(sample: Floats, largest: float) -> float:
+    exponents = np.floor(np.log10(sample))
+    for digits in range(1, 14):
+        scaled = sample * 10.0 ** (digits - 1 - exponents)
+        if (np.abs(scaled - np.round(scaled)) <= 8 * _EPSILON * scaled).all():
+            step = 10.0 ** (np.floor(np.log10(largest)) - digits + 1)
+            dyadic = not (sample * 1024 % 1).any() and step <= 1
+            return 0.0 if digits < _FEWEST_DIGITS or dyadic else float(step / np.sqrt(12))
+    return 0.0

@@ -1,0 +1,177 @@
+"""What a solver sees of a run.
+
+A solver is a generator. It never calls the oracle: it gets values with `yield from session.ask(...)`,
+one round per call, and returns an `Outcome`. All its randomness comes from `session.rng`, so a run is
+a function of its seed and the answers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from sparsight.arrays import Array
+from sparsight.document import CurvePoint, NoiseEstimate, Stage, StopReason
+from sparsight.domain import Domain
+from sparsight.errors import BudgetError
+from sparsight.patterns import Pattern, Points
+from sparsight.run.answers import Answers, KeyTable, Repeat, as_repeat
+from sparsight.run.precision import rounding_error
+from sparsight.spectrum import Spectrum
+
+T = TypeVar("T")
+Query = Pattern | Repeat
+Asking = Generator[Sequence[Repeat], list[Array], T]
+"""A step of a solver that may ask for values, and ends with a `T`."""
+
+VALIDATION_POINTS = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """Fresh points set against one spectrum. See `sparsight.run.validation`."""
+
+    spectrum: Spectrum
+    truth: Array
+    """The oracle's answers. The first `uniform` of them are at uniform points."""
+    errors: Array
+    uniform: int
+    tolerance: float
+    exact: bool
+    """The spectrum reproduces these and all earlier answers, and enough were checked to say so."""
+    exhaustive: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A solver's last word. Only the driver calls a result exact, and it does so wherever that holds."""
+
+    spectrum: Spectrum
+    stop_reason: StopReason
+    message: str = ""
+    """Why the run stopped and what to change. Shown unless the result is exact."""
+    status: Literal["approximate", "incomplete"] = "approximate"
+    """The status if the result is not exact."""
+    check: Check | None = None
+    """A validation of this very spectrum, if the solver has made one. If not, the driver makes it."""
+    noise: NoiseEstimate | None = None
+    curve: Sequence[CurvePoint] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Session:
+    """The domain, the randomness and the accounts of one run."""
+
+    def __init__(self, domain: Domain, budget: int, seed: int, notify: Callable[[], None]) -> None:
+        self.domain = domain
+        self.budget = budget
+        self.seed = seed
+        self.rng, self._fresh_rng = np.random.default_rng(seed).spawn(2)
+        self.reserve = min(VALIDATION_POINTS, max(budget // 8, min(budget // 2, 16)))
+        """Queries held back for the final validation. A solver may change it."""
+        self.answers = Answers(domain)
+        self.rounds = 0
+        self.terms = 0
+        self.stage = "start"
+        self._notify = notify
+        self._stages: list[Stage] = []
+
+    @property
+    def queries(self) -> int:
+        return len(self.answers.table)
+
+    @property
+    def remaining(self) -> int:
+        """The queries that may still be spent before validation."""
+        return max(0, self.budget - self.queries - self.reserve)
+
+    @property
+    def unasked(self) -> int:
+        """The points of the domain that have no answer yet."""
+        return self.domain.size - self.answers.distinct
+
+    def cost(self, *queries: Query) -> int:
+        """What asking would add to the count. Points already answered, and duplicates, are free."""
+        new = KeyTable()
+        for query in queries:
+            keys = as_repeat(query).keys()
+            new.add(keys[self.answers.table.find(keys) < 0])
+        return len(new)
+
+    def affords(self, *queries: Query) -> bool:
+        """Whether asking would leave the reserve for validation, or need none by asking every point."""
+        repeats = [as_repeat(query) for query in queries]
+        if sum(repeat.pattern.size for repeat in repeats) <= self.remaining:
+            return True
+        if any(repeat.pattern.size > 64 * self.budget for repeat in repeats):
+            return False
+        if self.unasked <= self.budget - self.queries and not any(repeat.draw for repeat in repeats):
+            return True
+        return self.cost(*queries) <= self.remaining
+
+    def require(self, design: str, *queries: Query) -> None:
+        """Refuse, before anything is spent, a fixed design that the budget cannot pay for."""
+        if not self.affords(*queries):
+            size = sum(as_repeat(query).pattern.size for query in queries)
+            self.refuse(design, self.cost(*queries) if size < 1 << 24 else size)
+
+    def refuse(self, design: str, cost: int) -> None:
+        """Raise the error for a design of `cost` queries. For designs too large to build."""
+        spent = f", of which {self.queries:,} are spent" if self.queries else ""
+        needed = self.queries + cost + (VALIDATION_POINTS if cost < self.domain.size else 0)
+        raise BudgetError(
+            f"{design} needs {cost:,} queries before validation, and the budget is {self.budget:,}{spent}. "
+            f"Raise the budget to {needed:,}, or use method 'auto'."
+        )
+
+    def ask(self, *queries: Query) -> Asking[list[Array]]:
+        """One round: the values of each query, in its order of points."""
+        return (yield [as_repeat(query) for query in queries])
+
+    def fresh_points(self, count: int) -> Points:
+        """Up to `count` distinct uniform points that have no answer yet."""
+        domain, table = self.domain, self.answers.table
+        count = min(count, self.unasked)
+        if domain.size <= 4 * (self.queries + count):
+            free = np.flatnonzero(table.find(np.arange(domain.size, dtype=np.uint64)) < 0)
+            return Points(domain, domain.rows_at(self._fresh_rng.permutation(free)[:count]))
+        rows = domain.random_rows(self._fresh_rng, 0)
+        while len(rows) < count:
+            rows = self.only_fresh(np.concatenate([rows, domain.random_rows(self._fresh_rng, count)]))
+        return Points(domain, rows[:count])
+
+    def only_fresh(self, rows: Array) -> Array:
+        """The distinct rows that have no answer yet, in order."""
+        keys = self.domain.keys(rows)
+        return rows[KeyTable().add(keys)[1] & (self.answers.table.find(keys) < 0)]
+
+    def samples(self) -> list[tuple[Pattern, Array]]:
+        """Everything paid for so far, repeats included, as patterns with their values."""
+        return [(query.pattern, self.answers.values[slots]) for query, slots in self.answers.batches]
+
+    def rounding_error(self) -> float:
+        """The standard deviation that rounding may have given one answer, judged from all so far."""
+        return rounding_error(self.answers.all_values())
+
+    def report(self, stage: str | None = None, *, terms: int | None = None) -> None:
+        """Enter a stage or give the number of terms found. Call it often: a cancelled run stops here."""
+        if stage is not None and stage != self.stage:
+            self._stages = self.stages()
+            self.stage = stage
+        if terms is not None:
+            self.terms = terms
+        self._notify()
+
+    def stages(self) -> list[Stage]:
+        """The stages so far. One that neither cost nor found anything is left out."""
+        queries = self.queries - sum(stage.queries for stage in self._stages)
+        rounds = self.rounds - sum(stage.rounds for stage in self._stages)
+        if not (queries or rounds) and self.terms == (self._stages[-1].terms if self._stages else 0):
+            return self._stages
+        return [*self._stages, Stage(name=self.stage, queries=queries, rounds=rounds, terms=self.terms)]
+
+
+Solver = Asking[Outcome]

@@ -1,0 +1,1 @@
+"""Sparse Walsh-Hadamard transforms on the Boolean cube."""
