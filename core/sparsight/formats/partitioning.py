@@ -1,0 +1,115 @@
+"""Graphs and hypergraphs with a counted header and nodes from 1: hMETIS, METIS, and rudy or Gset."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from sparsight.formats.numerals import numbers, whole
+from sparsight.formats.records import Record, check_count, counted_header, from_one
+from sparsight.formats.source import Source, problem
+from sparsight.oracles.specs import HypergraphSpec
+
+_NODE_WEIGHTS = "Node weights do not enter the cut and were left out."
+
+
+def read_hmetis(source: Source) -> HypergraphSpec:
+    """`EDGES NODES [FMT]`, a line per edge, then a line per node if nodes have weights."""
+    header, body = counted_header(source, "EDGES NODES [FMT]", 3)
+    count, n, flags = [*header.wholes("a count"), 0][:3]
+    if flags not in (0, 1, 10, 11):
+        raise problem(header.line, f"the weight flag must be 0, 1, 10 or 11; got {flags}")
+    source.limits.check_variables(n, "nodes")
+    lead, weighted_nodes = flags % 10, flags >= 10
+    noun = "lines of edges and node weights" if weighted_nodes else "edges"
+    check_count(header, count + n * weighted_nodes, len(body), noun)
+    for row in body[count:]:
+        if len(row.fields) != 1:
+            raise row.refuse("one node weight")
+    if weighted_nodes:
+        _column(body[count:], 0)
+        source.notes.append(_NODE_WEIGHTS)
+    for row in body[:count]:
+        if len(row.fields) == lead:
+            raise row.refuse("a weight and then the edge's nodes")
+    edges = [_nodes(row.fields[lead:], row.line, n) for row in body[:count]]
+    weights = _column(body[:count], 0) if lead else None
+    return HypergraphSpec(n=n, edges=edges, weights=weights, labels=from_one(n))
+
+
+def read_rudy(source: Source) -> HypergraphSpec:
+    """`NODES EDGES`, then `U V WEIGHT` for each edge."""
+    header, body = counted_header(source, "NODES EDGES", 2)
+    n, count = header.wholes("a count")
+    source.limits.check_variables(n, "nodes")
+    for row in body:
+        if len(row.fields) != 3:
+            raise row.refuse("an edge 'U V WEIGHT'")
+    check_count(header, count, len(body), "edges")
+    edges = [_nodes(row.fields[:2], row.line, n) for row in body]
+    return HypergraphSpec(n=n, edges=edges, weights=_column(body, 2), labels=from_one(n))
+
+
+def read_metis(source: Source) -> HypergraphSpec:
+    """`NODES EDGES [FMT [NCON]]`, then each node's size, weights and neighbours, as FMT's digits say."""
+    header, body = counted_header(source, "NODES EDGES [FMT [NCON]]", 4)
+    n, count, flags, constraints = [*header.wholes("a count"), 0, 0][:4]
+    if flags > 111 or set(str(flags)) - {"0", "1"} or (constraints and not flags // 10 % 10):
+        raise header.refuse("FMT to be up to three digits 0 or 1, and NCON only with node weights")
+    source.limits.check_variables(n, "nodes")
+    lead, step = flags // 100 + flags // 10 % 10 * max(constraints, 1), 1 + flags % 10
+    for row in body:
+        if len(row.fields) < lead or (len(row.fields) - lead) % step:
+            pairs = "pairs of a neighbour and a weight" if step == 2 else "neighbours"
+            raise row.refuse(f"{lead} numbers for the node itself and then {pairs}" if lead else pairs)
+    neighbours = [_nodes(row.fields[lead::step], row.line, n) for row in body]
+    owners = _owners(header, body, neighbours, n, lead)
+    arcs = [(u, v, row.line) for u, row, near in zip(owners, body, neighbours, strict=True) for v in near]
+    cells = [cell for row in body for cell in row.fields[lead + 1 :: 2]] if step == 2 else ["1"] * len(arcs)
+    weights = numbers(cells, [line for _, _, line in arcs], "a weight")
+    _check_symmetry(arcs, weights)
+    kept = [at for at, (u, v, _) in enumerate(arcs) if u < v]
+    check_count(header, count, len(kept), "edges")
+    if lead:
+        source.notes.append(_NODE_WEIGHTS)
+    edges = [list(arcs[at][:2]) for at in kept]
+    return HypergraphSpec(n=n, edges=edges, weights=[weights[at] for at in kept], labels=from_one(n))
+
+
+def _owners(header: Record, body: list[Record], neighbours: list[list[int]], n: int, lead: int) -> list[int]:
+    """Whose line each one is.
+
+    A blank line is a node without neighbours, but editors add and drop blank lines. The nodes that have
+    a line of their own are just those that other lines name, so blank lines need not be counted.
+    """
+    if lead or len(body) >= n:
+        check_count(header, n, len(body), "lines of nodes")
+        return list(range(n))
+    named = sorted({node for near in neighbours for node in near})
+    if len(named) != len(body):
+        raise problem(
+            header.line,
+            f"{len(named):,} of the {n:,} nodes are named as neighbours, but {len(body):,} lines list "
+            "neighbours; the file may be cut short, or give an edge in one direction only",
+        )
+    return named
+
+
+def _check_symmetry(arcs: list[tuple[int, int, int]], weights: list[float]) -> None:
+    counts = Counter((u, v, weight) for (u, v, _), weight in zip(arcs, weights, strict=True))
+    for (u, v, line), weight in zip(arcs, weights, strict=True):
+        if counts[u, v, weight] > counts[v, u, weight]:
+            raise problem(
+                line, f"node {u + 1} lists node {v + 1}, which does not list it back with the same weight"
+            )
+
+
+def _nodes(fields: list[str], line: int, n: int) -> list[int]:
+    nodes = [whole(field, line, "a node") - 1 for field in fields]
+    for node in nodes:
+        if not 0 <= node < n:
+            raise problem(line, f"node {node + 1} is outside the nodes 1 to {n:,}")
+    return nodes
+
+
+def _column(rows: list[Record], at: int) -> list[float]:
+    return numbers([row.fields[at] for row in rows], [row.line for row in rows], "a weight")

@@ -1,0 +1,130 @@
+"""The one place where bytes become text: compression, encodings, line ends and their limits."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Iterator
+from functools import cached_property
+
+from sparsight.errors import FormatError
+from sparsight.formats.options import Choices, Limits
+
+_FREE_EXPANSION = 1 << 23
+_MARKS = (  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+# Windows-1252 with its five holes filled, so that different names stay different in any code page.
+_WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_FILLED_LINE = re.compile(r"\S[^\n]*")
+
+
+class Source:
+    """A file's unpacked content, the user's choices about it, and the notes that readers add."""
+
+    def __init__(self, data: bytes, choices: Choices, limits: Limits) -> None:
+        if len(data) > limits.max_bytes:
+            raise FormatError(f"it is larger than the limit of {limits.max_bytes:,} bytes.")
+        self.data = _unpack(data, limits)
+        self.choices = choices
+        self.limits = limits
+        self.notes: list[str] = []
+
+    @cached_property
+    def text(self) -> str:
+        """The content with every line ended by a line feed alone."""
+        text = self._decode().replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        if not text.isascii():
+            text = _INVISIBLE.sub("", text)
+        if control := _CONTROL.search(text):
+            line = text.count("\n", 0, control.start()) + 1
+            raise problem(line, f"the control character {control[0]!r} shows that this is not a text file")
+        if text.count("\n") > 2 * self.limits.max_entries:
+            raise FormatError(f"it has more than the limit of {2 * self.limits.max_entries:,} lines.")
+        if not text or text.isspace():
+            raise FormatError("it is empty.")
+        return text
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line that is not blank, trimmed, with its number."""
+        text, number, at = self.text, 1, 0
+        for match in _FILLED_LINE.finditer(text):
+            number += text.count("\n", at, match.start())
+            at = match.end()
+            yield number, match[0].rstrip()
+
+    def note_title(self, line: int, text: str) -> None:
+        """Say that a line above the data was passed over. Only the first few are named."""
+        if sum(note.endswith("was taken for a title.") for note in self.notes) < 3:
+            self.notes.append(f"Line {line} ({quote(text)}) was taken for a title.")
+
+    def _decode(self) -> str:
+        encoding = _wide_encoding(self.data)
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding:
+                raise FormatError(f"it starts as {encoding}, but byte {error.start:,} is not.") from error
+            line = self.data.count(b"\n", 0, error.start) + 1
+        self.notes.append(
+            f"Line {line} is not UTF-8, so the file was read as Windows-1252. "
+            "If names look wrong, save it as UTF-8."
+        )
+        return self.data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WESTERN)
+
+
+def problem(line: int, cause: str) -> FormatError:
+    return FormatError(f"line {line}: {cause}.")
+
+
+def quote(text: str) -> str:
+    """A piece of the file, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, from the byte-order mark or else from where the zero bytes of ASCII fall."""
+    for marks, encoding in _MARKS:
+        if data.startswith(marks):
+            return encoding
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 64:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _unpack(data: bytes, limits: Limits) -> bytes:
+    stream: io.BufferedIOBase
+    if data.startswith(b"\x1f\x8b"):
+        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
+    elif data.startswith(b"\xfd7zXZ\x00"):
+        stream = lzma.LZMAFile(io.BytesIO(data))  # noqa: SIM115
+    elif re.match(rb"BZh[1-9]1AY&SY", data):
+        stream = bz2.BZ2File(io.BytesIO(data))
+    else:
+        return data
+    most = min(limits.max_bytes, max(_FREE_EXPANSION, limits.max_expansion * len(data)))
+    try:
+        with stream:
+            content = stream.read(most + 1)
+    except (OSError, EOFError, MemoryError, zlib.error, lzma.LZMAError) as error:
+        raise FormatError(f"it is compressed, but damaged or cut short ({error}).") from error
+    if len(content) > most:
+        raise FormatError(
+            f"it unpacks to more than {most:,} bytes. The limit is {limits.max_bytes:,} bytes, "
+            f"and {limits.max_expansion} times the compressed size."
+        )
+    return content
