@@ -36,6 +36,8 @@ class Validation(_Record):
     """For an exact result, the error that was put down to rounding."""
     mismatch_bound: float | None = None
     """For an exact result, the largest share of points where it could still differ, at 95% confidence."""
+    corners: tuple[float, float] | None = None
+    """The oracle's own answers at the all-zero and all-one points, where both were asked."""
 
 
 class Stage(_Record):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sparsight.checks import StrictModel
@@ -10,6 +11,23 @@ from sparsight.errors import InputError
 if TYPE_CHECKING:
     from sparsight.domain import Domain
     from sparsight.run.session import Session, Solver
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """What a fixed design asks, known before any query. A method that has one gives it as `design(domain)`."""
+
+    queries: int
+    """At most this many, before validation."""
+    bins: tuple[int, ...]
+    """The bins of each group."""
+    shifts: int
+    """The shifts of one group."""
+    terms_per_bin: int = 1
+    """The most terms that one bin can be read for."""
+    peels: bool = True
+    """Whether density evolution predicts its success."""
+    note: str = ""
 
 
 class Method(StrictModel):

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
 
-from sparsight.methods.base import Method
+from sparsight.errors import InputError
+from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
+    from sparsight.domain import Cube
     from sparsight.run.session import Session, Solver
+
+_FEWEST_BIN_BITS = 3
+"""With fewer bins, two terms too often share theirs in every group."""
 
 
 class SparseFHT(Method):
@@ -27,6 +33,17 @@ class SparseFHT(Method):
     """Random hashes suit any support. The paper's deterministic ones suit only a uniform support."""
     checks: int = Field(default=2, ge=0, le=64)
     """Extra random shifts, which expose equal values that pass the ratio test together."""
+
+    def design(self, domain: Cube) -> Design:
+        bin_bits = (
+            max(_FEWEST_BIN_BITS, round(math.log2(self.sparsity))) if self.bin_bits is None else self.bin_bits
+        )
+        if self.bin_bits is not None and bin_bits > domain.n:
+            raise InputError(f"bin_bits must be at most n = {domain.n}; got {bin_bits}.")
+        bin_bits = min(bin_bits, domain.n)
+        shifts = 1 + domain.n - bin_bits + self.checks
+        queries = min(self.groups * shifts << bin_bits, domain.size)
+        return Design(queries=queries, bins=(1 << bin_bits,) * self.groups, shifts=shifts)
 
     def solve(self, session: Session) -> Solver:
         from sparsight.walsh.sparsefht import solve

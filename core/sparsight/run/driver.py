@@ -78,6 +78,7 @@ class Driver:
         self.pending: deque[Batch] = deque()
         self.result: Result | None = None
         self._method = method
+        self._budget = budget
         self._batch_size = batch_size
         self._ledger = ledger
         self._progress = progress
@@ -209,7 +210,7 @@ class Driver:
     def _conclude(self, outcome: Outcome, check: Check) -> Result:
         session = self.session
         session.terms = len(outcome.spectrum)
-        validation = summarise(check, all_asked=session.unasked == 0)
+        validation = summarise(session, check)
         reason, message = outcome.stop_reason, outcome.message
         if check.exact:
             reason = "verified"
@@ -228,7 +229,7 @@ class Driver:
             message=message,
             queries=session.queries,
             rounds=session.rounds,
-            budget=session.budget,
+            budget=self._budget,
             seed=session.seed,
             method=self._method.to_document(),
             validation=validation,

@@ -68,6 +68,7 @@ class Session:
     def __init__(self, domain: Domain, budget: int, seed: int, notify: Callable[[], None]) -> None:
         self.domain = domain
         self.budget = budget
+        """The most queries in all. A solver may lower it."""
         self.seed = seed
         self.rng, self._fresh_rng = np.random.default_rng(seed).spawn(2)
         self.reserve = min(VALIDATION_POINTS, max(budget // 8, min(budget // 2, 16)))

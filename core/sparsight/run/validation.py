@@ -29,15 +29,15 @@ def validate(
     """Ask up to `count` fresh points, out of the reserve if need be, and compare the spectrum with them.
 
     If the spectrum reproduces all earlier answers, a third of the points are extreme ones, where a
-    needle shows that uniform points miss. `rounding` is a rounding error that the solver has measured;
-    it counts only up to 1e-7 of the answers' spread.
+    needle shows that uniform points miss. If not, only the two corners are. `rounding` is a rounding
+    error that the solver has measured; it counts only up to 1e-7 of the answers' spread.
     """
     stage = session.stage
     session.terms = len(spectrum)
     session.report("validation")
     count = min(count, session.budget - session.queries)
     fits = reproduces_answers(session, spectrum, tolerance(session, rounding))
-    extremes = _extreme_rows(session, min(count, VALIDATION_POINTS) // 3 if fits else 0)
+    extremes = _extreme_rows(session, min(count, VALIDATION_POINTS) // 3 if fits else 2 * (count >= 16))
     uniform = session.fresh_points(count - len(extremes)).rows()
     points = Points(session.domain, session.only_fresh(np.concatenate([uniform, extremes])))
     if points.size:
@@ -92,13 +92,23 @@ def _extreme_rows(session: Session, count: int) -> Array:
     return session.only_fresh(gf2.pack(bits))
 
 
-def summarise(check: Check, *, all_asked: bool) -> Validation:
+def _corner_answers(session: Session) -> tuple[float, float] | None:
+    domain = session.domain
+    if not isinstance(domain, Cube):
+        return None
+    corners = gf2.pack(np.repeat(np.uint8([[0], [1]]), domain.n, axis=1))
+    slots = session.answers.table.find(domain.keys(corners))
+    values = session.answers.values
+    return (float(values[slots[0]]), float(values[slots[1]])) if slots.min() >= 0 else None
+
+
+def summarise(session: Session, check: Check) -> Validation:
     """The check as a result reports it."""
     scored = len(check.truth) if check.exhaustive else check.uniform
     truth, errors = check.truth[:scored], check.errors[:scored]
     bound = None
     if check.exact:
-        bound = 0.0 if all_asked else 1 - 0.05 ** (1 / check.uniform)
+        bound = 0.0 if session.unasked == 0 else 1 - 0.05 ** (1 / check.uniform)
     return Validation(
         points=0 if check.exhaustive else len(check.truth),
         r2=r_squared(truth, errors, check.tolerance) if scored > 1 or (scored and check.exact) else None,
@@ -109,4 +119,5 @@ def summarise(check: Check, *, all_asked: bool) -> Validation:
         exhaustive=check.exhaustive,
         tolerance=check.tolerance if check.exact else None,
         mismatch_bound=bound,
+        corners=_corner_answers(session),
     )

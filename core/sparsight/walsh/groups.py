@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from sparsight.domain import Cube
 from sparsight.kernels import hadamard
 from sparsight.kernels.bits import hash_rows, products
 from sparsight.patterns import Cosets
+from sparsight.run.answers import KeyTable
 
 
 @dataclass(eq=False)
@@ -67,3 +69,19 @@ class Group:
     def signs_of(self, masks: Words) -> Floats:
         """The sign of each term at each shift, as (terms, shifts)."""
         return 1.0 - 2.0 * products(masks, self.shifts)
+
+
+def bin_tolerance(rounding: float, bins: int) -> float:
+    """The largest table entry that counts as zero, given the rounding error of one answer.
+
+    Errors that are independent shrink with the bins. Those of a function with few values do not.
+    """
+    return rounding * (1 + 5 / math.sqrt(bins))
+
+
+def merge_terms(domain: Cube, masks: Words, values: Floats, tolerance: float) -> tuple[Words, Floats]:
+    """Add up terms with the same variables, and drop those that cancel: a peel and its undoing."""
+    slots, first = KeyTable().add(domain.keys(masks))
+    totals = np.bincount(slots, weights=values)
+    kept = np.abs(totals) > tolerance
+    return masks[first][kept], totals[kept].astype(np.float64)
