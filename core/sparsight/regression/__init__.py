@@ -1,0 +1,1 @@
+"""Regression: the best spectrum that a set of answers supports. See `docs/algorithms/regression.md`."""
