@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from sparsight.methods.base import Method
+from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
+    from sparsight.domain import Domain
     from sparsight.run.session import Session, Solver
 
 
@@ -17,8 +18,26 @@ class Condenser(Method):
 
     name: Literal["condenser"] = "condenser"
     domains: ClassVar[tuple[str, ...]] = ("n",)
-    sparsity: int = Field(ge=1)
-    """The most terms that the design is sized for."""
+    sparsity: int = Field(ge=1, le=1 << 32)
+    """The terms that the design is sized for: the paper's k. Of a function with a tail, the terms to keep."""
+    variant: Literal["practical", "proven", "randomised"] = "practical"
+    """A few fixed seeds of the GUV condenser; as many as the proof needs; or leftover hashes from the seed."""
+    groups: int | None = Field(default=None, ge=1, le=1000)
+    """The hashes that are searched for terms: the paper's D. 10, or 12 if randomised, unless given."""
+    bin_bits: int | None = Field(default=None, ge=1, le=32)
+    """Each hash has 2^bin_bits bins: the paper's r. Unless given, the fewest that exceed the sparsity."""
+
+    @model_validator(mode="after")
+    def _proof_sets_the_size(self) -> Self:
+        for option, value in (("groups", self.groups), ("bin_bits", self.bin_bits)):
+            if self.variant == "proven" and value is not None:
+                raise ValueError(f"variant 'proven' sets {option} itself, so leave it out; got {value}")
+        return self
+
+    def design(self, domain: Domain) -> Design:
+        from sparsight.walsh.condenser.designs import choose_layout
+
+        return choose_layout(domain, self).to_design()
 
     def solve(self, session: Session) -> Solver:
         from sparsight.walsh.condenser import solve
