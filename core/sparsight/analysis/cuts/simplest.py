@@ -1,0 +1,127 @@
+"""From any explanation to a simple non-negative one, by linear and integer programming."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from sparsight.analysis.cuts import sets
+from sparsight.analysis.cuts.peeling import refit
+from sparsight.analysis.cuts.sets import Heights, Loads
+from sparsight.analysis.incidence import components
+from sparsight.arrays import Floats, Ints
+
+_MARGIN = 0.25
+"""The share of a term's slack within which it counts as no higher than a term above it."""
+_REWEIGHTINGS = 3
+_RESOLUTION = 1e-6
+"""The share of a height that HiGHS can tell from zero."""
+_LARGEST_OPTIONAL_PROGRAM = 12_000
+"""Candidates in a tangle above which a non-negative explanation is kept as it is."""
+_LARGEST_INTEGER_PROGRAM = 120
+_ALL_INTEGER_PROGRAMS = 3000
+_NODE_LIMIT = 50
+
+
+def simplify(loads: Loads, heights: Heights, max_size: int) -> Loads:
+    """Improve each tangle of overlapping edges: no negative load first, then few edges, then small ones."""
+    tangled = sets.entangled(loads)
+    covered = {term: heights.values.get(term, 0.0) for edge in tangled for term in sets.even_subsets(edge)}
+    positive = {term: height for term, height in covered.items() if height > 0}
+    margins = {term: _MARGIN * heights.slacks[term] for term in positive}
+    system = sets.build_system([*tangled, *sets.candidates(positive, margins, max_size)])
+    current = np.array([loads.get(edge, 0.0) for edge in system.edges])
+    sizes = np.array([len(edge) for edge in system.edges])
+    values, slacks = heights.at(system.terms)
+    free = sets.undetermined(system.matrix)
+    settled = system.matrix @ (current * ~free)
+    slacks = slacks * np.sqrt(1 + system.matrix @ ((current != 0) & ~free))
+    columns, room = np.flatnonzero(free), _ALL_INTEGER_PROGRAMS
+    for rows, within, block in sorted(components(system.matrix[:, columns]), key=lambda part: len(part[1])):
+        at = columns[within]
+        negative = (current[at] < 0).any()
+        if not negative and (np.count_nonzero(current[at]) <= 1 or len(at) <= 4):
+            continue
+        if negative or len(at) <= _LARGEST_OPTIONAL_PROGRAM:
+            room -= len(at)
+            tangle = _Tangle(block, sizes[at], values[rows] - settled[rows], slacks[rows])
+            current[at] = tangle.improve(
+                current[at], thorough=room >= 0 and len(at) <= _LARGEST_INTEGER_PROGRAM
+            )
+    merged = loads | dict(zip(system.edges, current.tolist(), strict=True))
+    return {edge: load for edge, load in merged.items() if load}
+
+
+class _Tangle:
+    """Candidates linked by shared terms. Programs see each load as a share of the most that it can be."""
+
+    def __init__(self, matrix: sparse.csr_array, sizes: Ints, values: Floats, slacks: Floats) -> None:
+        self._matrix, self._sizes, self._values, self._slacks = matrix, sizes, values, slacks
+        tops = np.maximum(values, 0) + slacks
+        by_edge = matrix.tocsc()
+        self._caps = np.minimum.reduceat(tops[by_edge.indices], by_edge.indptr[:-1])
+        self._floors = np.minimum.reduceat(slacks[by_edge.indices], by_edge.indptr[:-1])
+        self._scaled = sparse.diags_array(1 / tops) @ matrix @ sparse.diags_array(self._caps)
+        self._limits = (values - slacks) / tops, (values + slacks) / tops
+        self._prices = 1 + sizes / (2 * sizes.sum())
+
+    def improve(self, loads: Floats, *, thorough: bool) -> Floats:
+        if (self._values < -self._slacks).any():
+            return loads
+        options = [loads]
+        # The least total weight favours large edges. Reweighting then drives small loads to zero.
+        weights = self._caps * 2.0**self._sizes
+        costs = weights / weights.max()
+        for _ in range(_REWEIGHTINGS):
+            if (shares := self._cheapest(costs, np.ones(len(loads)))) is None:
+                return min(options, key=self._rank)
+            options += self._polished(shares)
+            costs = self._prices / (shares + 0.05)
+        if thorough:
+            options += self._fewest()
+        return min(options, key=self._rank)
+
+    def _rank(self, loads: Floats) -> tuple[bool, int, int]:
+        return bool((loads < 0).any()), int(np.count_nonzero(loads)), int(self._sizes[loads != 0].sum())
+
+    def _cheapest(self, costs: Floats, most: Floats) -> Floats | None:
+        """A vertex, so that its edges are independent."""
+        return milp(
+            costs, constraints=LinearConstraint(self._scaled, *self._limits), bounds=Bounds(0, most)
+        ).x
+
+    def _fewest(self) -> list[Floats]:
+        count = len(self._sizes)
+        unit = sparse.eye_array(count)
+        used = milp(
+            np.append(np.zeros(count), self._prices),
+            constraints=[
+                LinearConstraint(
+                    sparse.hstack([self._scaled, sparse.csr_array(self._scaled.shape)]), *self._limits
+                ),
+                LinearConstraint(sparse.hstack([unit, -unit]), ub=0),
+            ],
+            integrality=np.repeat([0, 1], count),
+            bounds=Bounds(0, 1),
+            options={"node_limit": _NODE_LIMIT, "mip_rel_gap": 0},
+        ).x
+        shares = None if used is None else self._cheapest(self._prices, np.round(used[count:]))
+        return [] if shares is None else self._polished(shares)
+
+    def _polished(self, shares: Floats) -> list[Floats]:
+        """A program's answer at full precision and without loads that the slack explains, if it fits."""
+        for least in (_RESOLUTION, 0.0):
+            loads = np.where(shares > least, shares * self._caps, 0.0)
+            while True:
+                used = np.flatnonzero(loads)
+                try:
+                    loads[used] = refit(self._matrix[:, used], loads[used], self._values, self._slacks)
+                except RuntimeError:  # The edges are not independent.
+                    return []
+                if not (faint := used[loads[used] <= self._floors[used] / 2]).size:
+                    break
+                loads[faint] = 0
+            if (np.abs(self._matrix @ loads - self._values) <= 1.5 * self._slacks).all():
+                return [loads]
+        return []
