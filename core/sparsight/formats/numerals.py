@@ -1,4 +1,4 @@
-"""Numbers as people write them. A column is read as a whole, since one value can settle what a comma means."""
+"""Numbers as people write them. A column is read as a whole: one value can settle what a comma means."""
 
 from __future__ import annotations
 

@@ -10,6 +10,7 @@ from sparsight.errors import FormatError, InputError
 
 FILLS = ("median", "mean", "min", "max", "zero")
 MERGES = ("mean", "median", "first", "last", "sum", "min", "max")
+_FREE_EXPANSION = 1 << 23
 
 
 def how_to_pass(option: str, value: str) -> str:
@@ -32,6 +33,17 @@ class Limits:
     max_depth: int = 64
     """The nesting of JSON arrays and objects."""
 
+    def unpacked_size(self, packed: int) -> int:
+        """The most bytes that a compressed file of this size may hold."""
+        return min(self.max_bytes, max(_FREE_EXPANSION, self.max_expansion * packed))
+
+    def check_unpacked(self, packed: int, size: int) -> None:
+        if size > (most := self.unpacked_size(packed)):
+            raise FormatError(
+                f"it unpacks to more than {most:,} bytes. The limit is {self.max_bytes:,} bytes, "
+                f"and {self.max_expansion} times the compressed size."
+            )
+
     def check_variables(self, count: int, noun: str = "variables") -> int:
         if count < 1:
             raise FormatError(f"it has no {noun}, so its function has no variables.")
@@ -47,6 +59,7 @@ class Limits:
         return count
 
 
+FILE_LIMITS = Limits()
 UPLOAD_LIMITS = Limits(max_bytes=1 << 25, max_entries=1 << 21)
 
 

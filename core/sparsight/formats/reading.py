@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from sparsight.errors import FormatError, InputError
-from sparsight.formats import clauses, hif, objectives, partitioning
-from sparsight.formats.options import UPLOAD_LIMITS, Choices, Limits
+from sparsight.formats import clauses, hif, lists, ndarrays, objectives, partitioning, tables
+from sparsight.formats.detection import detect_format
+from sparsight.formats.digests import mapped_digest, spec_digest
+from sparsight.formats.options import FILE_LIMITS, UPLOAD_LIMITS, Choices, Limits, how_to_pass
 from sparsight.formats.source import Source
 from sparsight.oracles.base import Oracle
-from sparsight.oracles.specs import OracleSpec
+from sparsight.oracles.specs import ClauseSpec, HypergraphSpec, ObjectiveSpec, OracleSpec
+from sparsight.oracles.table import TableOracle
 
 _READERS: dict[str, Callable[[Source], OracleSpec]] = {
     "hif": hif.read_hif,
@@ -20,12 +25,88 @@ _READERS: dict[str, Callable[[Source], OracleSpec]] = {
     "hmetis": partitioning.read_hmetis,
     "metis": partitioning.read_metis,
     "rudy": partitioning.read_rudy,
+    "gset": partitioning.read_rudy,
+    "edgelist": lists.read_edge_list,
+    "hyperedges": lists.read_hyperedge_list,
     "cnf": clauses.read_cnf,
     "wcnf": clauses.read_wcnf,
     "opb": objectives.read_opb,
     "qubo": objectives.read_qubo,
+    "csv": tables.read_table,
+    "tsv": tables.read_table,
+    "npy": ndarrays.read_npy,
+    "npz": ndarrays.read_npz,
 }
 FORMATS = tuple(_READERS)
+"""The values of `format`."""
+
+_TAKEN_BY = {
+    "value_column": ("csv", "tsv", "npz", "edgelist"),
+    "missing": ("csv", "tsv", "npz", "npy"),
+    "repeated": ("csv", "tsv", "npz", "edgelist", "hyperedges"),
+}
+_MAPPED_BYTES = 1 << 20
+
+
+def load_oracle(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    value_column: str | None = None,
+    missing: str | float | None = None,
+    repeated: str | None = None,
+    limits: Limits = FILE_LIMITS,
+) -> Oracle:
+    """The function that a file defines: a cut, unsatisfied clauses, an objective or a table's entry.
+
+    The oracle has the file's `labels`, and its `notes` say what was left out or filled in. An `.npy` file of
+    more than 1 MiB is mapped into memory, so it may be of any size.
+
+    Args:
+        path: The file, which may be compressed with gzip, bzip2 or xz.
+        format: One of `sparsight.formats.FORMATS`. By default, it is told from the name and the content.
+        value_column: The column that holds the value, by name or by number from 1; in `.npz`, the array.
+        missing: What a table's points without a value get: "median", "mean", "min", "max", "zero" or a
+            number. By default they are an error.
+        repeated: How the rows of one point merge: "mean", "median", "first", "last", "sum", "min" or "max".
+            By default they are an error in a table, and add up in a list of edges.
+        limits: How large the file may be.
+
+    Raises:
+        FormatError: With the file's name, the line where there is one, and the cause.
+    """
+    as_stored = format in (None, "npy") and (value_column, missing, repeated) == (None, None, None)
+    if as_stored and (mapped := _mapped(path)):
+        return mapped
+    spec = read_file(
+        path, format=format, value_column=value_column, missing=missing, repeated=repeated, limits=limits
+    )
+    oracle = spec.build()
+    oracle.source = spec_digest(spec)
+    return oracle
+
+
+def read_file(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    value_column: str | None = None,
+    missing: str | float | None = None,
+    repeated: str | None = None,
+    limits: Limits = FILE_LIMITS,
+) -> OracleSpec:
+    """What `load_oracle` reads, as plain data that a server can take."""
+    with _opening(path) as file, file.open("rb") as stream:
+        data = stream.read(limits.max_bytes + 1)
+    return read_bytes(
+        data,
+        str(file),
+        format=format,
+        value_column=value_column,
+        missing=missing,
+        repeated=repeated,
+        limits=limits,
+    )
 
 
 def read_bytes(
@@ -38,56 +119,73 @@ def read_bytes(
     repeated: str | None = None,
     limits: Limits = UPLOAD_LIMITS,
 ) -> OracleSpec:
-    """The function that a file's content defines."""
+    """`read_file` for untrusted content. `name` only hints at the format, and stands in messages.
+
+    >>> read_bytes(b"p cnf 2 1\\n1 -2 0\\n", "upload").clauses
+    [[1, -2]]
+    """
+    choices = Choices(value_column, missing, repeated)
+    if format is not None and str(format).lower() not in _READERS:
+        raise InputError(f"format (--format) must be one of {', '.join(FORMATS)}; got {format!r}.")
+    with _naming(name), np.errstate(all="ignore"):
+        source = Source(data, choices, limits)
+        found = format.lower() if format else detect_format(source, name)
+        if found is None:
+            raise FormatError(
+                f"neither its name nor its content tells its format. Pass {how_to_pass('format', 'NAME')} "
+                f"with one of {', '.join(FORMATS)}."
+            )
+        for option, formats in _TAKEN_BY.items():
+            if getattr(choices, option) is not None and found not in formats:
+                flag = option.replace("_", "-")
+                raise FormatError(f"it is read as {found}; {option} (--{flag}) is for {', '.join(formats)}.")
+        spec = _READERS[found](source)
+        if isinstance(spec, HypergraphSpec | ClauseSpec | ObjectiveSpec) and spec.weights:
+            _check_weights(source, spec.weights)
+        return spec.model_copy(update={"notes": source.notes})
+
+
+def _check_weights(source: Source, weights: list[float]) -> None:
+    sizes = np.abs(weights)
+    if not np.isfinite(total := sizes.sum()):
+        raise FormatError("its weights add up to more than a 64-bit float can hold.")
+    if total > 2.0**53 * (smallest := sizes.min(initial=np.inf, where=sizes > 0)):
+        source.notes.append(
+            f"Its weights run from {smallest:g} to {sizes.max():g}, so 64-bit floats may lose the small ones."
+        )
+
+
+def _mapped(path: str | os.PathLike[str]) -> Oracle | None:
+    with _opening(path) as file:
+        status = file.stat()
+        if status.st_size <= _MAPPED_BYTES:
+            return None
+        with file.open("rb") as stream, _naming(str(file)):
+            if stream.read(len(ndarrays.NPY_MAGIC)) != ndarrays.NPY_MAGIC:
+                return None
+            stream.seek(0)
+            header = ndarrays.read_header(stream, status.st_size)
+            array, n = ndarrays.arranged(
+                np.memmap(stream, header.dtype, "r", header.offset, header.shape, header.order)
+            )
+    oracle = TableOracle(array, n=n, shape=None if n else array.shape)
+    oracle.source = mapped_digest(array, n, status.st_mtime_ns)
+    return oracle
+
+
+@contextmanager
+def _opening(path: str | os.PathLike[str]) -> Iterator[Path]:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path must be the path of a file; got {path!r:.60}.")
     try:
-        source = Source(data, Choices(value_column, missing, repeated), limits)
-        suffix = name.removesuffix(".gz").rpartition(".")[2]
-        if format is None and source.text.lstrip().startswith("{"):
-            format = "xgi" if '"edge-dict"' in source.text else "hif"
-        format = format or {"hgr": "hmetis", "graph": "metis"}.get(suffix, suffix)
-        if format not in _READERS:
-            raise FormatError(f"pass format (--format), one of {', '.join(FORMATS)}.")
-        return _READERS[format](source).model_copy(update={"notes": source.notes})
+        yield Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on an unknown user)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise FormatError(f"{name}: {error}") from error
-
-
-def read_file(
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    value_column: str | None = None,
-    missing: str | float | None = None,
-    repeated: str | None = None,
-) -> OracleSpec:
-    """The function that a file defines."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    return read_bytes(
-        data,
-        str(path),
-        format=format,
-        value_column=value_column,
-        missing=missing,
-        repeated=repeated,
-        limits=Limits(),
-    )
-
-
-def load_oracle(
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    value_column: str | None = None,
-    missing: str | float | None = None,
-    repeated: str | None = None,
-) -> Oracle:
-    """The oracle that a file defines."""
-    spec = read_file(path, format=format, value_column=value_column, missing=missing, repeated=repeated)
-    oracle = spec.build()
-    oracle.source = (
-        "sha256:" + hashlib.sha256(spec.model_dump_json(exclude={"notes", "labels"}).encode()).hexdigest()
-    )
-    return oracle

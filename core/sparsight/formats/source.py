@@ -9,13 +9,12 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from sparsight.errors import FormatError
 from sparsight.formats.options import Choices, Limits
 
-_FREE_EXPANSION = 1 << 23
 _MARKS = (  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -33,6 +32,7 @@ class Source:
     def __init__(self, data: bytes, choices: Choices, limits: Limits) -> None:
         if len(data) > limits.max_bytes:
             raise FormatError(f"it is larger than the limit of {limits.max_bytes:,} bytes.")
+        self.stored_size = len(data)
         self.data = _unpack(data, limits)
         self.choices = choices
         self.limits = limits
@@ -94,6 +94,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(items: Sequence[str], total: int | None = None, most: int = 5) -> str:
+    """The first few of `total` items."""
+    more = (len(items) if total is None else total) - min(most, len(items))
+    return ", ".join(items[:most]) + (f" and {more:,} more" if more else "")
+
+
 def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, from the byte-order mark or else from where the zero bytes of ASCII fall."""
     for marks, encoding in _MARKS:
@@ -116,15 +122,10 @@ def _unpack(data: bytes, limits: Limits) -> bytes:
         stream = bz2.BZ2File(io.BytesIO(data))
     else:
         return data
-    most = min(limits.max_bytes, max(_FREE_EXPANSION, limits.max_expansion * len(data)))
     try:
         with stream:
-            content = stream.read(most + 1)
+            content = stream.read(limits.unpacked_size(len(data)) + 1)
     except (OSError, EOFError, MemoryError, zlib.error, lzma.LZMAError) as error:
         raise FormatError(f"it is compressed, but damaged or cut short ({error}).") from error
-    if len(content) > most:
-        raise FormatError(
-            f"it unpacks to more than {most:,} bytes. The limit is {limits.max_bytes:,} bytes, "
-            f"and {limits.max_expansion} times the compressed size."
-        )
+    limits.check_unpacked(len(data), len(content))
     return content

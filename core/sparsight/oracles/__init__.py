@@ -1,5 +1,6 @@
 """Functions to query. `sparsight.load_oracle` makes one from a file."""
 
+from sparsight.oracles.adapters import MaskingOracle, PointwiseOracle
 from sparsight.oracles.base import FunctionOracle, Oracle
 from sparsight.oracles.gates import ClauseOracle, HypergraphOracle, ObjectiveOracle
 from sparsight.oracles.noise import NoisyOracle
@@ -10,9 +11,11 @@ __all__ = [
     "ClauseOracle",
     "FunctionOracle",
     "HypergraphOracle",
+    "MaskingOracle",
     "NoisyOracle",
     "ObjectiveOracle",
     "Oracle",
+    "PointwiseOracle",
     "SpectrumOracle",
     "TableOracle",
 ]

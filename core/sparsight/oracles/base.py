@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,11 +99,23 @@ class FunctionOracle(PointOracle):
 
 def as_oracle(f: object, n: int | None, shape: Sequence[int] | None) -> Oracle:
     """The oracle for what `learn` was given."""
+    if callable(f) and hasattr(f, "n_players") and not isinstance(f, Oracle):
+        f = _game_oracle(f)
     if isinstance(f, Oracle):
         if (n is not None or shape is not None) and (given := make_domain(n, shape)) != f.domain:
             raise InputError(f"The oracle has {f.domain}, but the call says {given}.")
         return f
     return FunctionOracle(f, n, shape=shape)  # type: ignore[arg-type]
+
+
+def _game_oracle(game: Any) -> Oracle:
+    """A shapiq `Game`, known by its `n_players`. Its rows must be Boolean: games index with them."""
+    n = whole_number("The game's n_players", game.n_players, 1)
+    lookup = getattr(game, "player_name_lookup", None)
+    names = (
+        sorted(lookup, key=lookup.__getitem__) if isinstance(lookup, Mapping) and len(lookup) == n else None
+    )
+    return FunctionOracle(lambda points: game(points.astype(bool)), n, labels=names)
 
 
 def checked_values(answer: ArrayLike, pattern: Pattern) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsight.arrays import Array
-from sparsight.domain import Cube, make_domain
+from sparsight.domain import make_domain
 from sparsight.errors import InputError
 from sparsight.oracles.base import Oracle
 from sparsight.patterns import Pattern
@@ -18,7 +18,8 @@ class TableOracle(Oracle):
     """An array or memmap with one entry per point. Only the entries asked for are read.
 
     A flat array of length 2^n is a function of `n` variables, variable `i` being bit `i` of the index.
-    With `shape`, or with several axes, it is a function on that grid.
+    With `shape`, or with several axes, it is a function on that grid. With `n`, an array of `n` axes of
+    length 2 is a function of `n` variables, one for each axis.
 
     >>> TableOracle([5, 6, 7, 8])(["10"]).tolist()
     [6.0]
@@ -28,6 +29,7 @@ class TableOracle(Oracle):
         self,
         values: ArrayLike,
         *,
+        n: int | None = None,
         shape: Sequence[int] | None = None,
         labels: Iterable[object] | None = None,
         alphabets: Iterable[Iterable[object]] | None = None,
@@ -37,7 +39,11 @@ class TableOracle(Oracle):
             raise InputError(
                 f"A table must be an array of numbers; got {array.dtype} of shape {array.shape}."
             )
-        if shape is None and array.ndim == 1:
+        if n is not None:
+            self.domain = make_domain(n, shape, labels, alphabets)
+            if array.shape not in ((self.domain.size,), (2,) * n):
+                raise InputError(f"A table for {self.domain} cannot be an array of shape {array.shape}.")
+        elif shape is None and array.ndim == 1:
             if array.size < 2 or array.size & (array.size - 1):
                 raise InputError(
                     f"A table of n variables has 2^n entries; got {array.size:,}. For a grid, give its shape."
@@ -50,6 +56,6 @@ class TableOracle(Oracle):
         self._array = array
 
     def answer(self, pattern: Pattern, key: str | None = None) -> Array:
-        if isinstance(self.domain, Cube) or self._array.ndim == 1:
+        if self._array.ndim == 1:
             return self._array[pattern.keys().view(np.int64)]
-        return self._array[tuple(pattern.rows().T)]
+        return self._array[tuple(self.domain.to_points(pattern.rows()).T)]

@@ -1,0 +1,44 @@
+"""The symbols of a variable, in an order that does not depend on the order of the rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sparsight.arrays import Ints
+
+_DECIMAL = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
+_SCALES = (
+    ("-", "0", "+"),
+    ("low", "mid", "medium", "high"),
+    ("absent", "present"),
+    ("off", "on"),
+    ("wt", "wild", "wildtype", "wild-type", "wild type", "ref", "mut", "mutant", "alt"),
+)
+_TRUTH = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0}
+
+
+def encode(cells: Sequence[str]) -> tuple[list[str], Ints]:
+    """The alphabet, and each cell's place in it. Spellings of a number, like 1 and 1.0, are one symbol."""
+    ranks = _ranks(dict.fromkeys(cells))
+    spellings = {ranks[symbol]: symbol for symbol in sorted(ranks, key=lambda s: (len(s), s), reverse=True)}
+    places = {rank: at for at, rank in enumerate(sorted(spellings))}
+    codes = {symbol: places[rank] for symbol, rank in ranks.items()}
+    return [spellings[rank] for rank in places], np.fromiter(
+        map(codes.__getitem__, cells), np.int64, len(cells)
+    )
+
+
+def _ranks(symbols: Iterable[str]) -> dict[str, float]:
+    """Numbers by size, well-known words with the reference first, and all else alphabetically."""
+    plain = {symbol: symbol.lower().replace("\u2212", "-") for symbol in symbols}
+    if all(text in _TRUTH or _DECIMAL.fullmatch(text) for text in plain.values()):
+        return {
+            s: _TRUTH[text] if text in _TRUTH else float(text.replace(",", ".")) for s, text in plain.items()
+        }
+    for scale in _SCALES:
+        if all(text in scale for text in plain.values()):
+            return {symbol: scale.index(text) for symbol, text in plain.items()}
+    return {symbol: at for at, symbol in enumerate(sorted(plain, key=lambda symbol: (plain[symbol], symbol)))}

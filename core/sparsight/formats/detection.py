@@ -1,0 +1,155 @@
+"""Which format a file has: first by what its content declares, then by its name, then by its shape."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
+
+from sparsight.errors import FormatError
+from sparsight.formats.lists import has_edge_header, list_rows, title_count
+from sparsight.formats.ndarrays import NPY_MAGIC
+from sparsight.formats.numerals import is_number, is_whole
+from sparsight.formats.options import how_to_pass
+from sparsight.formats.partitioning import read_hmetis, read_metis, read_rudy
+from sparsight.formats.records import Record, uncommented
+from sparsight.formats.source import Source
+from sparsight.oracles.specs import HypergraphSpec
+
+_SUFFIXES = {
+    "hif": "hif",
+    "json": "hif",
+    "xgi": "xgi",
+    "hgr": "hmetis",
+    "hmetis": "hmetis",
+    "graph": "metis",
+    "metis": "metis",
+    "rudy": "rudy",
+    "gset": "rudy",
+    "edgelist": "edgelist",
+    "edges": "edgelist",
+    "el": "edgelist",
+    "hyperedges": "hyperedges",
+    "hyperedgelist": "hyperedges",
+    "cnf": "cnf",
+    "wcnf": "wcnf",
+    "opb": "opb",
+    "qubo": "qubo",
+    "csv": "csv",
+    "tsv": "tsv",
+    "tab": "tsv",
+    "npy": "npy",
+    "npz": "npz",
+}
+_COUNTED: dict[str, Callable[[Source], HypergraphSpec]] = {
+    "rudy": read_rudy,
+    "metis": read_metis,
+    "hmetis": read_hmetis,
+}
+_PROBLEM_LINE = re.compile(r"^[ \t]*p[ \t]+(cnf|wcnf|qubo)\s", re.MULTILINE | re.IGNORECASE)
+_OPB = re.compile(r"^[ \t]*(?:\*[ \t]*#variable=|(?:min|max)[ \t]*:.*x[0-9])", re.MULTILINE)
+_CLAUSE = re.compile(r"(?:h|[0-9]+)(?:\s+-?[1-9][0-9]*)*+\s+0")
+
+
+def detect_format(source: Source, name: str) -> str | None:
+    """A format's name, or None if nothing tells it."""
+    if source.data.startswith(NPY_MAGIC):
+        return "npy"
+    if source.data.startswith(b"PK\x03\x04"):
+        return "npz"
+    name = re.split(r"[/\\]", name)[-1].lower()
+    suffix = re.sub(r"(\.(gz|bz2|xz|txt))+$", "", name).rpartition(".")[2]
+    named = _SUFFIXES.get(suffix)
+    if named in ("npy", "npz"):
+        return named
+    if re.match(r'\s*\{\s*["}]', source.text):
+        return "xgi" if '"edge-dict"' in source.text and '"incidences"' not in source.text else "hif"
+    if declared := _PROBLEM_LINE.search(source.text):
+        return declared[1].lower()
+    if named in (None, "csv", "tsv") and has_edge_header(source):
+        return "edgelist"
+    if named:
+        return named
+    if _OPB.search(source.text):
+        return "opb"
+    found = "hyperedges" if "hyperedge" in name else _by_shape(source)
+    if found:
+        source.notes.append(f"From its content it was read as {found}; format (--format) chooses another.")
+    return found
+
+
+def _by_shape(source: Source) -> str | None:
+    texts = [text for _, text in islice(uncommented(source), 5000) if not re.match(r"c(\s|\W|$)", text)]
+    if texts and all(map(_CLAUSE.fullmatch, texts)) and any(text[0] == "h" or "-" in text for text in texts):
+        return "wcnf"
+    rows = list_rows(source)
+    titles = title_count(rows)
+    body = rows[titles:]
+    if not body:
+        return None
+    if _is_table(rows[:titles], body):
+        return "csv"
+    if (
+        2 <= len(body[0].fields) <= 4
+        and all(map(is_whole, body[0].fields))
+        and (found := _counted(source, body))
+    ):
+        return found
+    return _list_kind(body)
+
+
+def _is_table(titles: list[Record], body: list[Record]) -> bool:
+    """Strings of one length with a number beside them, or a header over columns of 0 and 1."""
+    keys = [row.fields[0] for row in body]
+    if len(set(map(len, keys))) == 1 and len(keys[0]) > 1 and len(body[0].fields) > 1:
+        seconds = {field for row in body for field in row.fields[1:2]}
+        if not seconds & set(keys) and (not all(map(is_whole, keys)) or any(key[0] == "0" for key in keys)):
+            return any(is_number(row.fields[-1]) for row in body)
+    return bool(titles) and len(titles[-1].fields) == len(body[0].fields) > 2 and set(keys) == {"0", "1"}
+
+
+def _counted(source: Source, body: list[Record]) -> str | None:
+    """The format whose header the first line is, if the counts in it are right."""
+    readings = {}
+    for name, read in _COUNTED.items():
+        trial = copy.copy(source)
+        trial.notes = []
+        with suppress(FormatError):
+            readings[name] = read(trial)
+    if len(readings) > 1:
+        simple = [name for name, spec in readings.items() if all(len(set(e)) == len(e) for e in spec.edges)]
+        if len(simple) != 1:
+            raise _ambiguous(simple or list(readings))
+        return simple[0]
+    if readings:
+        return next(iter(readings))
+    # These two look like a header over a damaged body, and the reader will say what is wrong.
+    if len(body[0].fields) == 2 and {len(row.fields) for row in body[1:-1] or body[1:]} == {3}:
+        return "rudy"
+    if all(field.isascii() and field.isdigit() and len(field) < 19 for row in body for field in row.fields):
+        first, second = map(int, body[0].fields[:2])
+        largest = max((int(field) for row in body[1:] for field in row.fields), default=0)
+        if first > largest + 1 and second >= largest:
+            return "metis" if second > first else "hmetis"
+    return None
+
+
+def _list_kind(rows: list[Record]) -> str | None:
+    widths = {len(row.fields) for row in rows}
+    numbered = all(is_whole(field) for row in rows for field in row.fields[:2])
+    if widths == {2} and (numbered or (len(rows) > 1 and not any(is_number(row.fields[1]) for row in rows))):
+        return "edgelist"
+    natural = all(field.isdigit() for row in rows for field in row.fields)
+    weighted = widths == {3} and all(is_number(row.fields[2]) for row in rows)
+    if weighted and (not natural or any(row.fields[2] in row.fields[:2] for row in rows)):
+        return "edgelist"
+    if natural and widths in ({3}, {2, 3}):
+        raise _ambiguous(["edgelist", "hyperedges"])
+    return "hyperedges" if natural and max(widths) > 1 else None
+
+
+def _ambiguous(names: list[str]) -> FormatError:
+    choices = " or ".join(how_to_pass("format", name) for name in names)
+    return FormatError(f"its content fits more than one format. Pass {choices}.")

@@ -1,0 +1,138 @@
+"""From the rows of a table to one value per point. Missing and repeated rows need the user's choice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsight.arrays import Array, Floats, Ints
+from sparsight.errors import FormatError
+from sparsight.formats.options import FILLS, MERGES, how_to_pass
+from sparsight.formats.source import Source, counted, listed
+from sparsight.oracles.specs import TableSpec
+
+_STATISTICS: dict[str, Callable[[Floats], float]] = {
+    "median": np.median,
+    "mean": np.mean,
+    "min": np.min,
+    "max": np.max,
+    "zero": lambda _: 0.0,
+}
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The point of each row."""
+
+    codes: Sequence[Array]
+    """For each variable, each row's place in that variable's alphabet."""
+    alphabets: list[list[str]]
+    labels: list[str] | None = None
+    origin: str = ""
+    """Where in the file the points were found, for messages."""
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(alphabet) for alphabet in self.alphabets]
+
+    @property
+    def binary(self) -> bool:
+        return set(self.shape) == {2}
+
+    def indices(self) -> Ints:
+        return np.ravel_multi_index(tuple(self.codes), self.shape, order="F" if self.binary else "C")
+
+    def spell(self, index: int) -> str:
+        codes = np.unravel_index(index, self.shape, order="F" if self.binary else "C")
+        symbols = [alphabet[code][:20] for alphabet, code in zip(self.alphabets, codes, strict=True)]
+        return "".join(symbols) if set(map(len, symbols)) == {1} else f"({', '.join(symbols)})"
+
+
+def table_from_rows(source: Source, keys: Keys, values: Floats, lines: Sequence[int], noun: str) -> TableSpec:
+    """`values` is NaN where a row has none. A message calls a row by `noun` and its entry of `lines`."""
+    source.limits.check_variables(len(keys.shape))
+    try:
+        size = source.limits.check_entries(math.prod(keys.shape))
+    except FormatError as error:
+        raise FormatError(f"{error} It has {counted(len(values), 'row')}{keys.origin}.") from error
+    indices = keys.indices()
+    _check_repeats(source, keys, indices, lines, noun)
+    table = np.full(size, np.nan)
+    known = ~np.isnan(values)
+    places, merged = merge_repeats(indices[known], values[known], source.choices.repeated or "first")
+    table[places] = merged
+
+    def spell(index: int) -> str:
+        rows = np.flatnonzero(indices == index)
+        return f"{keys.spell(index)} ({f'{noun} {lines[rows[0]]}' if len(rows) else 'no row'})"
+
+    fill_gaps(source, table, spell, keys.origin)
+    plain = all(alphabet == ["0", "1"] for alphabet in keys.alphabets)
+    return TableSpec(
+        values=table.tolist(),
+        n=len(keys.shape) if keys.binary else None,
+        shape=None if keys.binary else keys.shape,
+        labels=keys.labels,
+        alphabets=None if plain else keys.alphabets,
+    )
+
+
+def merge_repeats(indices: Ints, values: Floats, rule: str) -> tuple[Ints, Floats]:
+    """The distinct indices in order, and for each the value that `rule` makes of its rows."""
+    by_value = rule in ("median", "min", "max")
+    order = np.lexsort((values, indices)) if by_value else np.argsort(indices, kind="stable")
+    places, starts, counts = np.unique(indices[order], return_index=True, return_counts=True)
+    values = values[order]
+    if rule in ("first", "min") or not len(values):
+        return places, values[starts]
+    if rule in ("last", "max"):
+        return places, values[starts + counts - 1]
+    if rule == "median":
+        return places, values[starts + (counts - 1) // 2] / 2 + values[starts + counts // 2] / 2
+    return places, np.add.reduceat(values, starts) / (counts if rule == "mean" else 1)
+
+
+def fill_gaps(source: Source, table: Floats, spell: Callable[[int], str], origin: str = "") -> None:
+    """Replace each NaN as the user chose, or say which they are."""
+    gaps = np.flatnonzero(np.isnan(table))
+    if len(gaps) == len(table):
+        raise FormatError("none of its points has a value.")
+    if not len(gaps):
+        return
+    choice = source.choices.missing
+    if choice is None:
+        raise FormatError(
+            f"the value is missing at {len(gaps):,} of the {len(table):,} points{origin}: "
+            f"{listed([spell(int(gap)) for gap in gaps[:5]], len(gaps))}. To fill them, pass "
+            f"{how_to_pass('missing', 'median')}; the choices are {', '.join(FILLS)} or a number."
+        )
+    fill = _STATISTICS[choice](np.delete(table, gaps)) if choice in _STATISTICS else float(choice)
+    table[gaps] = fill
+    name = f"the {choice}, " if choice in FILLS and choice != "zero" else ""
+    source.notes.append(f"{counted(len(gaps), 'missing value')} filled with {name}{fill:.6g}.")
+
+
+def _check_repeats(source: Source, keys: Keys, indices: Ints, lines: Sequence[int], noun: str) -> None:
+    places, counts = np.unique(indices, return_counts=True)
+    repeats = places[counts > 1]
+    if not len(repeats):
+        return
+    if source.choices.repeated:
+        source.notes.append(
+            f"{counted(len(repeats), 'point')} with repeated rows took the {source.choices.repeated} of them."
+        )
+        return
+    shown = []
+    for index in repeats[:5]:
+        rows = np.flatnonzero(indices == index)
+        shown.append(
+            f"{keys.spell(index)} ({noun}s {listed([str(lines[at]) for at in rows[:5]], len(rows))})"
+        )
+    raise FormatError(
+        f"rows are repeated for {counted(len(repeats), 'point')}{keys.origin}: "
+        f"{listed(shown, len(repeats))}. "
+        f"To merge them, pass {how_to_pass('repeated', 'mean')}; the choices are {', '.join(MERGES)}."
+    )

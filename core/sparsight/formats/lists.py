@@ -1,0 +1,188 @@
+"""Edge lists and hyperedge lists: a line for each edge, with nodes by number or by name."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from sparsight.errors import FormatError
+from sparsight.formats.entries import merge_repeats
+from sparsight.formats.numerals import is_number, is_whole, numbers, whole
+from sparsight.formats.options import how_to_pass
+from sparsight.formats.records import Record, uncommented
+from sparsight.formats.sheets import split_line
+from sparsight.formats.source import Source, counted, problem, quote
+from sparsight.oracles.specs import HypergraphSpec
+
+_ENDS = (
+    ("source", "target"),
+    ("from", "to"),
+    ("src", "dst"),
+    ("node1", "node2"),
+    ("nodea", "nodeb"),
+    ("fromnodeid", "tonodeid"),
+)
+_SHORT_ENDS = (("u", "v"), ("i", "j"))
+_WEIGHT_NAMES = ("weight", "weights", "w", "value")
+_WEIGHT_ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)""")
+_SPACED_WITH_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+[+-]?[0-9.]*,[0-9.eE+-]+")
+
+
+def list_rows(source: Source) -> list[Record]:
+    """The fields of each line. The attributes that NetworkX writes in braces give a weight."""
+    lines = list(uncommented(source))
+    delimiter = _delimiter([text.partition("{")[0].rstrip() for _, text in lines[-200:]])
+    rows = []
+    for line, text in lines:
+        ends, brace, attributes = text.partition("{") if text.endswith("}") else (text, "", "")
+        fields = split_line(ends, delimiter, line)
+        if delimiter == "\t" and all(map(is_number, ends.split())):
+            fields = ends.split()
+        while fields and not fields[-1]:
+            fields.pop()
+        if brace and not fields:
+            fields = split_line(attributes[:-1], ",", line)
+        elif brace:
+            fields.append(weight[1].strip() if (weight := _WEIGHT_ATTRIBUTE.search(attributes)) else "1")
+        if fields:
+            rows.append(Record(line, fields))
+    return rows
+
+
+def has_edge_header(source: Source) -> bool:
+    """Whether one of the first lines names the two ends of an edge."""
+    heads = (
+        re.split(r"[,;\t|]" if re.search(r"[,;\t|]", text) else " ", text) for _, text in uncommented(source)
+    )
+    return any(_ends(fields, _ENDS) for fields in islice(heads, 5))
+
+
+def read_edge_list(source: Source) -> HypergraphSpec:
+    """`U V` or `U V WEIGHT`; under a header such as `source,target,weight`, the columns in any order."""
+    rows = list_rows(source)
+    header = next((row for row in rows[:5] if _ends(row.fields, _ENDS)), None)
+    if (
+        header is None
+        and rows
+        and _ends(rows[0].fields, _SHORT_ENDS)
+        and rows[0].fields[2:] in (["w"], ["weight"])
+    ):
+        header = rows[0]
+    rows = _below_titles(source, rows, header)
+    ends = (header and _ends(header.fields, _ENDS)) or (0, 1)
+    column = _weight_column(source, header, rows[0])
+    needed = max(*ends, column or 0) + 1
+    for row in rows:
+        if len(row.fields) < needed or (len(row.fields) > len((header or rows[0]).fields)):
+            raise row.refuse(
+                f"{'two nodes' if column is None else 'two nodes and a weight'}, like the first edge"
+            )
+    edges, labels = _numbered(source, [Record(row.line, [row.fields[at] for at in ends]) for row in rows])
+    cells = ["1" if column is None else row.fields[column] for row in rows]
+    weights = numbers(cells, [row.line for row in rows], "a weight", semicolons=";" in source.text[-200:])
+    return _hypergraph(source, edges, weights, labels)
+
+
+def read_hyperedge_list(source: Source) -> HypergraphSpec:
+    """Each line lists the nodes of one edge of weight 1."""
+    edges, labels = _numbered(source, _below_titles(source, list_rows(source), None))
+    return _hypergraph(source, edges, [1.0] * len(edges), labels)
+
+
+def _delimiter(texts: list[str]) -> str:
+    texts = [text for text in texts if re.search(r"[\s,;|]", text)]
+    texts = texts[len(texts) // 4 :]
+    for delimiter in ";\t|,":
+        with_it = [text for text in texts if delimiter in text and not _SPACED_WITH_COMMA.fullmatch(text)]
+        if 2 * len(with_it) > len(texts) or (
+            delimiter == "\t" and 2 * sum("\t" in t for t in texts) > len(texts)
+        ):
+            return delimiter
+    return " "
+
+
+def _ends(fields: list[str], pairs: tuple[tuple[str, str], ...]) -> tuple[int, int] | None:
+    names = [re.sub(r'[\s_"]', "", field).lower() for field in fields]
+    return next(((names.index(u), names.index(v)) for u, v in pairs if u in names and v in names), None)
+
+
+def title_count(rows: list[Record]) -> int:
+    """The leading lines of words, where every line below them has numbers in their place."""
+    for at in (0, -1):
+        count = next((count for count, row in enumerate(rows[:6]) if is_number(row.fields[at])), 0)
+        if count and all(is_number(row.fields[at]) for row in rows[count:]):
+            return count
+    return 0
+
+
+def _below_titles(source: Source, rows: list[Record], header: Record | None) -> list[Record]:
+    start = rows.index(header) + 1 if header else title_count(rows)
+    for row in rows[:start]:
+        if row is not header:
+            source.note_title(row.line, " ".join(row.fields))
+    if start == len(rows):
+        raise FormatError("it has no edges, so its function has no variables.")
+    return rows[start:]
+
+
+def _weight_column(source: Source, header: Record | None, first: Record) -> int | None:
+    names = [field.casefold() for field in header.fields] if header else []
+    if (wanted := source.choices.value_column) is not None:
+        if wanted.casefold() in names:
+            return names.index(wanted.casefold())
+        if is_whole(wanted) and 3 <= (number := whole(wanted, first.line, "value_column")) <= len(
+            first.fields
+        ):
+            return number - 1
+        raise FormatError(
+            f"value_column (--value-column) must name a column of weights; got {quote(wanted)}."
+        )
+    if named := [name for name in _WEIGHT_NAMES if name in names]:
+        return names.index(named[0])
+    if len(first.fields) <= 2 or (header and not any(map(is_number, first.fields[2:]))):
+        return None
+    if len(first.fields) == 3 and (not header or _ends(header.fields, _ENDS) in ((0, 1), (1, 0))):
+        return 2
+    raise problem(
+        first.line,
+        f"an edge has two nodes and perhaps a weight, but here are {len(first.fields)} fields. Pass "
+        f"{how_to_pass('value_column', '3')} for the weight's column, "
+        f"or {how_to_pass('format', 'hyperedges')}",
+    )
+
+
+def _numbered(source: Source, rows: list[Record]) -> tuple[list[list[int]], list[str]]:
+    """The edges and the labels. Numbered nodes go by size, and named ones as they come."""
+    lines = {field: row.line for row in reversed(rows) for field in row.fields}
+    if "" in lines:
+        raise problem(lines[""], "a node's name is empty")
+    names = {field: field for row in rows for field in row.fields}
+    words = [name for name in names if not is_whole(name)]
+    if not words:
+        names = {name: str(whole(name, lines[name], "a node")) for name in names}
+    elif 10 * len(words) <= len(names):
+        source.notes.append(f"Most nodes are numbers, but line {lines[words[0]]} has {quote(words[0])}.")
+    labels = list(names) if words else sorted(set(names.values()), key=int)
+    source.limits.check_variables(len(labels), "nodes")
+    index = {label: at for at, label in enumerate(labels)}
+    return [sorted({index[names[field]] for field in row.fields}) for row in rows], labels
+
+
+def _hypergraph(
+    source: Source, edges: list[list[int]], weights: list[float], labels: list[str]
+) -> HypergraphSpec:
+    places: dict[tuple[int, ...], int] = {}
+    indices = np.array([places.setdefault(tuple(edge), len(places)) for edge in edges])
+    rule = source.choices.repeated
+    if repeats := len(edges) - len(places):
+        once = "" if rule else f" To count an edge once, pass {how_to_pass('repeated', 'first')}."
+        source.notes.append(
+            f"Edges are listed again on {counted(repeats, 'line')}; "
+            f"each has the {rule or 'sum'} of its weights.{once}"
+        )
+    merged = merge_repeats(indices, np.array(weights), rule or "sum")[1]
+    return HypergraphSpec(
+        n=len(labels), edges=list(map(list, places)), weights=merged.tolist(), labels=labels
+    )

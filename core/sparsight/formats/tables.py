@@ -1,0 +1,154 @@
+"""CSV and TSV tables: which columns hold the points, and which the value."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from sparsight.arrays import Floats, Ints
+from sparsight.errors import FormatError
+from sparsight.formats.alphabets import encode
+from sparsight.formats.entries import Keys, table_from_rows
+from sparsight.formats.genotypes import find_genotypes, genotype_keys
+from sparsight.formats.numerals import numbers
+from sparsight.formats.sheets import Column, Sheet, ask_for_column, is_absent, read_sheet
+from sparsight.formats.source import Source, listed, problem, quote
+from sparsight.oracles.specs import TableSpec
+
+_ROW_NAMES = frozenset({"id", "index", "idx", "row", "#", "no.", "unnamed: 0", "replicate", "rep"})
+_VALUE_NAMES = frozenset({"value", "values", "fitness", "score", "response", "output", "result", "target"})
+
+
+def read_table(source: Source) -> TableSpec:
+    sheet = read_sheet(source)
+    chosen = None if source.choices.value_column is None else sheet.choose(source.choices.value_column)
+    columns = [column for column in sheet.columns if column is not chosen]
+    if len(columns) > 2 - bool(chosen):
+        columns = [each for at, each in enumerate(columns) if not _names_rows(each, at == 0)]
+    keys, used = _keys(source, sheet, columns, chosen or _likeliest_value(columns))
+    rest = [column for column in columns if column not in used]
+    value = chosen or _only_value(rest, keys)
+    if left_out := [quote(each.name) for each in sheet.columns if each not in used and each is not value]:
+        source.notes.append(
+            f"The points are{keys.origin} and the value in {quote(value.name)}; left out: {listed(left_out)}."
+        )
+    return table_from_rows(source, _varying(source, keys), _values(sheet, value), sheet.lines, "line")
+
+
+def _names_rows(column: Column, first: bool) -> bool:
+    """Whether the column only counts or names the rows."""
+    if column.aliases & _ROW_NAMES:
+        return True
+    if not first or len(column.symbols) < max(3, len(column.cells)):
+        return False
+    return any(all(cell == str(at) for at, cell in enumerate(column.cells, start)) for start in (0, 1))
+
+
+def _likeliest_value(columns: list[Column]) -> Column:
+    """A column that is surely no variable, though it may not be the only such one."""
+    numeric = [column for column in columns if column.numeric]
+    if not numeric:
+        raise FormatError("it has no column of numbers. A table needs the points, and a value for each.")
+    named = [column for column in numeric if column.aliases & _VALUE_NAMES]
+    varied = [column for column in numeric if not _is_factor(column) and not find_genotypes([column])]
+    return (named or varied or numeric)[-1]
+
+
+def _keys(source: Source, sheet: Sheet, columns: list[Column], value: Column) -> tuple[Keys, list[Column]]:
+    """The points, and the columns that they were read from."""
+    columns = [column for column in columns if column is not value]
+    if not columns:
+        raise FormatError("it has no column for the points: a string for each, or a column per variable.")
+    genotypes = find_genotypes(columns)
+    if genotypes is None or not genotypes.named:
+        factors, points = _factors(
+            [each for each in columns if not genotypes or each is not genotypes.column]
+        )
+        if genotypes is None or (len(factors) > 1 and points >= len(genotypes.column.symbols)):
+            factors = factors or columns[:1]
+            return _factor_keys(sheet, factors), factors
+    keys, copies = genotype_keys(source, sheet, genotypes)
+    return keys, [genotypes.column, *copies]
+
+
+def _is_factor(column: Column) -> bool:
+    """A variable's symbols come again and again."""
+    rows = len(column.cells)
+    return len(column.symbols) <= max(2, (rows + 1) // 2) and 2 * column.cells.count("") < rows
+
+
+def _factors(columns: list[Column]) -> tuple[list[Column], int]:
+    """The columns that are variables, and how many points they tell apart.
+
+    They are taken from the left. Once they give most of a full table, a column that would leave most of it
+    empty is a further measurement, unless it looks just like the variable before it.
+    """
+    taken: list[Column] = []
+    groups: Ints = np.zeros(len(columns[0].cells) if columns else 0, dtype=np.int64)
+    points, size = 1, 1
+    candidates = [column for column in columns if _is_factor(column)]
+    stems = {_stem(column) for column in candidates if len(column.symbols) > 1}
+    for column in candidates:
+        alphabet, codes = encode(column.cells)
+        distinct, finer = np.unique(groups * len(alphabet) + codes, return_inverse=True)
+        if len(alphabet) == 1 and _stem(column) not in stems:
+            continue
+        if taken and 2 * points > max(size, len(groups)) and 2 * len(distinct) <= size * len(alphabet):
+            alike = set(column.symbols) == set(taken[-1].symbols)
+            if not alike or (points == size == len(groups) and _stem(column) != _stem(taken[-1])):
+                continue
+        taken.append(column)
+        groups, points, size = finer, len(distinct), size * len(alphabet)
+    return taken, points
+
+
+def _stem(column: Column) -> str:
+    return re.sub(r"[0-9]+", "", column.name)
+
+
+def _factor_keys(sheet: Sheet, columns: list[Column]) -> Keys:
+    for column in columns:
+        if "" in column.symbols:
+            raise problem(sheet.lines[column.cells.index("")], f"the variable {quote(column.name)} is empty")
+    alphabets, codes = zip(*(encode(column.cells) for column in columns), strict=True)
+    names = [column.name for column in columns]
+    return Keys(codes, list(alphabets), names, f" in {listed([quote(name) for name in names])}")
+
+
+def _only_value(columns: list[Column], keys: Keys) -> Column:
+    numeric = [column for column in columns if column.numeric]
+    varied = [column for column in numeric if len(column.symbols) > 1 or column.aliases & _VALUE_NAMES]
+    if not numeric:
+        raise FormatError(f"it has no column of values beside the points{keys.origin}.")
+    if len(varied or numeric) > 1:
+        raise ask_for_column("several columns could hold the value", varied or numeric)
+    return (varied or numeric)[0]
+
+
+def _varying(source: Source, keys: Keys) -> Keys:
+    """Without the positions that never change. Among 0 and 1, such a one shows missing rows and is kept."""
+    if all(set(alphabet) <= {"0", "1"} for alphabet in keys.alphabets):
+        codes = [
+            each + (alphabet == ["1"]) for each, alphabet in zip(keys.codes, keys.alphabets, strict=True)
+        ]
+        return Keys(codes, [["0", "1"]] * len(codes), keys.labels, keys.origin)
+    labels = keys.labels or []
+    kept = [at for at, size in enumerate(keys.shape) if size > 1]
+    if fixed := [quote(labels[at]) for at, size in enumerate(keys.shape) if size == 1]:
+        source.notes.append(f"Positions with a single symbol are not variables: {listed(fixed)}.")
+    alphabets = [keys.alphabets[at] for at in kept]
+    return Keys([keys.codes[at] for at in kept], alphabets, [labels[at] for at in kept], keys.origin)
+
+
+def _values(sheet: Sheet, column: Column) -> Floats:
+    rows = [at for at, cell in enumerate(column.cells) if not is_absent(cell)]
+    values = np.full(len(column.cells), math.nan)
+    values[rows] = numbers(
+        [column.cells[at] for at in rows],
+        [sheet.lines[at] for at in rows],
+        f"the value in {quote(column.name)}",
+        semicolons=sheet.semicolons,
+    )
+    return values
