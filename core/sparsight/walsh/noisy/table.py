@@ -1,0 +1,109 @@
+"""Domains so small that asking every point costs no more than hashing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sparsight import dense
+from sparsight.arrays import Floats
+from sparsight.document import NoiseEstimate
+from sparsight.domain import Cube
+from sparsight.kernels import hadamard
+from sparsight.patterns import whole_domain
+from sparsight.run.answers import Repeat
+from sparsight.run.session import Outcome, Session, Solver
+from sparsight.run.validation import tolerance
+from sparsight.spectrum import WalshSpectrum
+from sparsight.walsh.noisy import floor
+from sparsight.walsh.noisy.conclusion import is_rounding
+from sparsight.walsh.noisy.probes import FreshNoise, measure_fresh
+
+_FEWEST_FOR_FLOOR = 64
+_CLEAR = 2.0
+"""Averaging goes on until the smallest term is this many times the threshold."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Transform:
+    """All coefficients of the averaged table, and the noise in them."""
+
+    values: Floats
+    level: float
+    """The noise in one answer."""
+    error: float
+    """The noise in one coefficient."""
+    threshold: float
+
+    def clear(self) -> bool:
+        """Whether the terms stand so far from the rest that more averaging should find no others."""
+        sizes = np.abs(self.values[1:])
+        sizes = sizes[sizes > self.threshold]
+        return len(sizes) > 0 and sizes.min() > _CLEAR * self.threshold
+
+
+def solve(
+    session: Session,
+    domain: Cube,
+    *,
+    most: int,
+    rounds: float = math.inf,
+    level: float | None = None,
+    sparse: bool = True,
+) -> Solver:
+    """Transform the whole table and keep what stands above the noise.
+
+    Where noise is fresh and may still hide terms, ask the table again and average, within `most` answers
+    and `rounds` rounds. A function that need not be `sparse` has no floor to read fixed noise from.
+    """
+    session.report("table")
+    last_round = session.rounds + rounds
+    everything, size = whole_domain(domain), domain.size
+    draws = yield from session.ask(everything)
+    fresh = FreshNoise()
+    table = _transform(draws, fresh, level, sparse)
+    if session.rounds < last_round and (
+        not is_rounding(session, table.level) or (not sparse and level is None)
+    ):
+        fresh = yield from measure_fresh(session, everything, draws[0])
+        table = _transform(draws, fresh, level, sparse)
+    if is_rounding(session, table.level):
+        spectrum = dense.from_table(domain, draws[0], session.rounding_error(), tolerance(session))
+        return Outcome(spectrum, "verified")
+    while fresh.variance > 0 and session.rounds < last_round and not table.clear():
+        more = min(3 * len(draws), most // size - len(draws), (session.budget - session.queries) // size)
+        if more < 1:
+            break
+        draws += yield from session.ask(*(Repeat(everything, len(draws) + d) for d in range(more)))
+        fresh = FreshNoise.between(draws)
+        table = _transform(draws, fresh, level, sparse)
+    kept = np.flatnonzero(np.abs(table.values) > table.threshold)
+    spectrum = WalshSpectrum(
+        domain, domain.rows_at(kept), table.values[kept], np.full(len(kept), table.error)
+    )
+    noise = NoiseEstimate(level=table.level, smallest_visible_term=table.threshold + 2.33 * table.error)
+    return Outcome(spectrum, "noise_floor", floor.verdict(noise), noise=noise, details={"draws": len(draws)})
+
+
+def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, sparse: bool) -> _Transform:
+    size, count = len(draws[0]), len(draws)
+    table = np.mean(draws, axis=0).reshape(size, 1) / size
+    hadamard.transform(table)
+    values = table.ravel()
+    averaged_away = fresh.variance * (1 - 1 / count)
+    variance, freedom = fresh.variance / count, float(fresh.freedom)
+    if level is not None:
+        variance, freedom = max(level**2 - averaged_away, level**2 / count), math.inf
+        variance = level**2 / count if fresh.explains(level**2) else variance
+    elif sparse and (size >= _FEWEST_FOR_FLOOR or fresh.variance == 0):
+        seen = floor.noise_variance([floor.Powers(size * values**2, 1)])
+        if count == 1 or seen > variance * (1 + 6 / math.sqrt(size)):
+            variance, freedom = seen, size / 2
+    error = math.sqrt(variance / size)
+    threshold = -float(special.stdtrit(max(freedom, 1), floor.FALSE_ALARM / size)) * error
+    return _Transform(
+        values, math.sqrt(variance + averaged_away) if level is None else level, error, threshold
+    )
