@@ -22,13 +22,15 @@ _TRUTH = {"false": 0.0, "no": 0.0, "true": 1.0, "yes": 1.0}
 
 def encode(cells: Sequence[str]) -> tuple[list[str], Ints]:
     """The alphabet, and each cell's place in it. Spellings of a number, like 1 and 1.0, are one symbol."""
-    ranks = _ranks(dict.fromkeys(cells))
-    spellings = {ranks[symbol]: symbol for symbol in sorted(ranks, key=lambda s: (len(s), s), reverse=True)}
+    symbols = dict.fromkeys(cells)
+    ranks = _ranks(symbols)
+    spellings = {ranks[symbol]: symbol for symbol in sorted(symbols, reverse=True)}
+    if all(_DECIMAL.fullmatch(symbol) for symbol in symbols):
+        spellings = {rank: f"{rank + 0:.15g}" for rank in spellings}
     places = {rank: at for at, rank in enumerate(sorted(spellings))}
     codes = {symbol: places[rank] for symbol, rank in ranks.items()}
-    return [spellings[rank] for rank in places], np.fromiter(
-        map(codes.__getitem__, cells), np.int64, len(cells)
-    )
+    indices = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
+    return [spellings[rank] for rank in places], indices
 
 
 def _ranks(symbols: Iterable[str]) -> dict[str, float]:

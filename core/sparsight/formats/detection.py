@@ -9,6 +9,7 @@ from contextlib import suppress
 from itertools import islice
 
 from sparsight.errors import FormatError
+from sparsight.formats.hif import json_text
 from sparsight.formats.lists import has_edge_header, list_rows, title_count
 from sparsight.formats.ndarrays import NPY_MAGIC
 from sparsight.formats.numerals import is_number, is_whole
@@ -64,7 +65,7 @@ def detect_format(source: Source, name: str) -> str | None:
     named = _SUFFIXES.get(suffix)
     if named in ("npy", "npz"):
         return named
-    if re.match(r'\s*\{\s*["}]', source.text):
+    if re.match(r'\s*\{\s*["}]', json_text(source)):
         return "xgi" if '"edge-dict"' in source.text and '"incidences"' not in source.text else "hif"
     if declared := _PROBLEM_LINE.search(source.text):
         return declared[1].lower()
@@ -84,7 +85,7 @@ def _by_shape(source: Source) -> str | None:
     texts = [text for _, text in islice(uncommented(source), 5000) if not re.match(r"c(\s|\W|$)", text)]
     if texts and all(map(_CLAUSE.fullmatch, texts)) and any(text[0] == "h" or "-" in text for text in texts):
         return "wcnf"
-    rows = list_rows(source)
+    rows, _ = list_rows(source)
     titles = title_count(rows)
     body = rows[titles:]
     if not body:

@@ -11,7 +11,7 @@ import numpy as np
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.errors import FormatError
 from sparsight.formats.options import FILLS, MERGES, how_to_pass
-from sparsight.formats.source import Source, counted, listed
+from sparsight.formats.source import Source, counted, listed, quote
 from sparsight.oracles.specs import TableSpec
 
 _STATISTICS: dict[str, Callable[[Floats], float]] = {
@@ -69,7 +69,8 @@ def table_from_rows(source: Source, keys: Keys, values: Floats, lines: Sequence[
         rows = np.flatnonzero(indices == index)
         return f"{keys.spell(index)} ({f'{noun} {lines[rows[0]]}' if len(rows) else 'no row'})"
 
-    fill_gaps(source, table, spell, keys.origin)
+    stray = _stray_symbol(keys, lines, noun) if len(places) < size else ""
+    fill_gaps(source, table, spell, keys.origin + stray)
     plain = all(alphabet == ["0", "1"] for alphabet in keys.alphabets)
     return TableSpec(
         values=table.tolist(),
@@ -113,6 +114,16 @@ def fill_gaps(source: Source, table: Floats, spell: Callable[[int], str], origin
     table[gaps] = fill
     name = f"the {choice}, " if choice in FILLS and choice != "zero" else ""
     source.notes.append(f"{counted(len(gaps), 'missing value')} filled with {name}{fill:.6g}.")
+
+
+def _stray_symbol(keys: Keys, lines: Sequence[int], noun: str) -> str:
+    """A symbol that only one row has is the likeliest cause of missing rows: a slip of the hand."""
+    for codes, alphabet in zip(keys.codes, keys.alphabets, strict=True):
+        counts = np.bincount(codes)
+        if len(counts) > 2 and counts.min() == 1 and np.median(counts) > 2:
+            code = int(counts.argmin())
+            return f" (only {noun} {lines[int(np.argmax(codes == code))]} has {quote(alphabet[code])})"
+    return ""
 
 
 def _check_repeats(source: Source, keys: Keys, indices: Ints, lines: Sequence[int], noun: str) -> None:

@@ -8,14 +8,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from sparsight.formats.alphabets import encode
 from sparsight.formats.entries import Keys
 from sparsight.formats.sheets import Column, Sheet
 from sparsight.formats.source import Source, counted, problem, quote
 
-_NAMES = re.compile(r"genotypes?|sequences?|seqs?|haplotypes?|coalitions?|bit ?strings?|bits|binary|points?")
+_NAMES = re.compile(r"genotypes?|sequences?|seqs?|haplotypes?|coalitions?|bit ?strings?|bits|binary|point")
 _MEASUREMENT = re.compile(r"[+\u2212-]?[0-9]*[.,][0-9]+(?:[eE][+-]?[0-9]+)?|[+\u2212-][0-9]+")
 _PUNCTUATION = frozenset(" ,;:|/_-()[]")
 _SAMPLE = 2000
@@ -32,11 +30,15 @@ class Genotypes:
 
     @property
     def named(self) -> bool:
-        return any(map(_NAMES.fullmatch, self.column.aliases))
+        return named_as_points(self.column)
 
     @property
     def coverage(self) -> float:
         return len(self.column.symbols) / math.prod(self.sizes[:64])
+
+
+def named_as_points(column: Column) -> bool:
+    return any(map(_NAMES.fullmatch, column.aliases))
 
 
 def find_genotypes(columns: list[Column]) -> Genotypes | None:
@@ -91,15 +93,15 @@ def genotype_keys(source: Source, sheet: Sheet, found: Genotypes) -> tuple[Keys,
     positions = [encode(joined[at :: found.length]) for at in range(found.length)]
     positions = [each for each in positions if len(each[0]) > 1 or each[0][0] not in _PUNCTUATION]
     labels = [str(at + 1) for at in range(len(positions))]
-    others = [each for each in sheet.columns if each is not found.column]
-    copies: list[Column] = []
-    for start in range(len(others) - len(positions) + 1):
-        run = others[start : start + len(positions)]
-        if all(
-            len(column.symbols) <= 2 * len(alphabet) and np.array_equal(encode(column.cells)[1], codes)
-            for column, (alphabet, codes) in zip(run, positions, strict=True)
-        ):
-            copies, labels = run, [column.name for column in run]
-            break
+    small = max((len(alphabet) for alphabet, _ in positions), default=0) * 2
+    others = [each for each in sheet.columns if each is not found.column and len(each.symbols) <= small]
+    by_codes: dict[bytes, list[Column]] = {}
+    for column in others:
+        by_codes.setdefault(encode(column.cells)[1].tobytes(), []).append(column)
+    copies = [same.pop(0) for _, codes in positions if (same := by_codes.get(codes.tobytes()))]
+    if len(copies) == len(positions):
+        labels = [column.name for column in copies]
+    else:
+        copies = []
     alphabets, codes = [each[0] for each in positions], [each[1] for each in positions]
     return Keys(codes, alphabets, labels, f" in {quote(found.column.name)}"), copies

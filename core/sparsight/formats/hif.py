@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import Counter
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -15,6 +16,7 @@ from sparsight.formats.source import Source, problem, quote
 from sparsight.oracles.specs import HypergraphSpec
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_COMMENT_LINE = re.compile(r"^[ \t]*(?://|#).*", re.MULTILINE)
 _DIRECTED = "The hypergraph is directed; the cut takes no account of directions."
 
 
@@ -55,9 +57,9 @@ class _Incidence(_Node, _Edge):
 class _Hif(_Closed):
     network_type: Literal["undirected", "directed", "asc"] = Field("undirected", alias="network-type")
     metadata: dict[str, Any] = {}
-    incidences: list[_Incidence]
-    nodes: list[_Node] = []
-    edges: list[_Edge] = []
+    incidences: list[_Incidence] = Field(fail_fast=True)
+    nodes: list[_Node] = Field([], fail_fast=True)
+    edges: list[_Edge] = Field([], fail_fast=True)
 
 
 class _Xgi(_Closed):
@@ -65,7 +67,12 @@ class _Xgi(_Closed):
 
     node_data: dict[_Id, dict[str, Any]] = Field({}, alias="node-data")
     edge_data: dict[str, dict[str, Any]] = Field({}, alias="edge-data")
-    edge_dict: dict[str, list[_Id]] = Field(alias="edge-dict")
+    edge_dict: dict[str, Annotated[list[_Id], Field(fail_fast=True)]] = Field(alias="edge-dict")
+
+
+def json_text(source: Source) -> str:
+    """The text without whole-line comments. No JSON string spans lines, so none can be harmed."""
+    return _COMMENT_LINE.sub("", source.text)
 
 
 def read_hif(source: Source) -> HypergraphSpec:
@@ -135,9 +142,10 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def _validated(model: type[_Model], source: Source, name: str) -> _Model:
-    _check_depth(source)
+    text = json_text(source)
+    _check_depth(text, source.limits.max_depth)
     try:
-        document = json.loads(source.text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise problem(error.lineno, f"this is not JSON: {error.msg} (column {error.colno})") from error
     except FormatError:
@@ -160,11 +168,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _check_depth(source: Source) -> None:
-    unescaped = source.text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
+def _check_depth(text: str, most: int) -> None:
+    unescaped = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
     quotes = marks == ord('"')
     brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    if np.cumsum(steps, dtype=np.int32).max(initial=0) > source.limits.max_depth:
-        raise FormatError(f"its JSON is nested deeper than the limit of {source.limits.max_depth} levels.")
+    if np.cumsum(steps, dtype=np.int32).max(initial=0) > most:
+        raise FormatError(f"its JSON is nested deeper than the limit of {most} levels.")

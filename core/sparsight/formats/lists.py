@@ -30,8 +30,8 @@ _WEIGHT_ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)"
 _SPACED_WITH_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+[+-]?[0-9.]*,[0-9.eE+-]+")
 
 
-def list_rows(source: Source) -> list[Record]:
-    """The fields of each line. The attributes that NetworkX writes in braces give a weight."""
+def list_rows(source: Source) -> tuple[list[Record], str]:
+    """The fields of each line, and their delimiter. NetworkX's attributes in braces give a weight."""
     lines = list(uncommented(source))
     delimiter = _delimiter([text.partition("{")[0].rstrip() for _, text in lines[-200:]])
     rows = []
@@ -48,7 +48,7 @@ def list_rows(source: Source) -> list[Record]:
             fields.append(weight[1].strip() if (weight := _WEIGHT_ATTRIBUTE.search(attributes)) else "1")
         if fields:
             rows.append(Record(line, fields))
-    return rows
+    return rows, delimiter
 
 
 def has_edge_header(source: Source) -> bool:
@@ -61,7 +61,7 @@ def has_edge_header(source: Source) -> bool:
 
 def read_edge_list(source: Source) -> HypergraphSpec:
     """`U V` or `U V WEIGHT`; under a header such as `source,target,weight`, the columns in any order."""
-    rows = list_rows(source)
+    rows, delimiter = list_rows(source)
     header = next((row for row in rows[:5] if _ends(row.fields, _ENDS)), None)
     if (
         header is None
@@ -81,13 +81,13 @@ def read_edge_list(source: Source) -> HypergraphSpec:
             )
     edges, labels = _numbered(source, [Record(row.line, [row.fields[at] for at in ends]) for row in rows])
     cells = ["1" if column is None else row.fields[column] for row in rows]
-    weights = numbers(cells, [row.line for row in rows], "a weight", semicolons=";" in source.text[-200:])
+    weights = numbers(cells, [row.line for row in rows], "a weight", semicolons=delimiter == ";")
     return _hypergraph(source, edges, weights, labels)
 
 
 def read_hyperedge_list(source: Source) -> HypergraphSpec:
     """Each line lists the nodes of one edge of weight 1."""
-    edges, labels = _numbered(source, _below_titles(source, list_rows(source), None))
+    edges, labels = _numbered(source, _below_titles(source, list_rows(source)[0], None))
     return _hypergraph(source, edges, [1.0] * len(edges), labels)
 
 
@@ -105,7 +105,10 @@ def _delimiter(texts: list[str]) -> str:
 
 def _ends(fields: list[str], pairs: tuple[tuple[str, str], ...]) -> tuple[int, int] | None:
     names = [re.sub(r'[\s_"]', "", field).lower() for field in fields]
-    return next(((names.index(u), names.index(v)) for u, v in pairs if u in names and v in names), None)
+    for u, v in pairs:  # Side by side, unlike the words of a title such as "Flights from Oslo to Rome".
+        if u in names and v in names and (abs(names.index(u) - names.index(v)) == 1 or "weight" in names):
+            return names.index(u), names.index(v)
+    return None
 
 
 def title_count(rows: list[Record]) -> int:
@@ -119,11 +122,15 @@ def title_count(rows: list[Record]) -> int:
 
 def _below_titles(source: Source, rows: list[Record], header: Record | None) -> list[Record]:
     start = rows.index(header) + 1 if header else title_count(rows)
-    for row in rows[:start]:
-        if row is not header:
-            source.note_title(row.line, " ".join(row.fields))
     if start == len(rows):
         raise FormatError("it has no edges, so its function has no variables.")
+    for row in rows[:start]:
+        if not header and len(row.fields) == len(rows[start].fields) and any(map(is_number, row.fields)):
+            raise problem(
+                row.line, "this may be a title or an edge; start a title with #, or move an edge down"
+            )
+        if row is not header:
+            source.note_title(row.line, " ".join(row.fields))
     return rows[start:]
 
 

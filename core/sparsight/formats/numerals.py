@@ -12,6 +12,8 @@ _WHOLE = re.compile(r"([+-]?[0-9]{1,30})(?:[.,]0{1,2})?")
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789+-.,"}
+_BOOKED_LOSS = re.compile(r"\(([0-9][0-9., ]*)\)|([0-9][0-9., ]*)-")
 
 
 def _style(decimal: str, groups: str) -> re.Pattern[str]:
@@ -25,7 +27,7 @@ _FROM_COMMA = str.maketrans(",", ".", ". '")
 
 
 def is_whole(text: str) -> bool:
-    return _WHOLE.fullmatch(_plain(text)) is not None
+    return _WHOLE.fullmatch(text.translate(_SIGNS)) is not None
 
 
 def is_number(text: str) -> bool:
@@ -34,7 +36,7 @@ def is_number(text: str) -> bool:
 
 
 def whole(text: str, line: int, what: str) -> int:
-    if match := _WHOLE.fullmatch(_plain(text)):
+    if match := _WHOLE.fullmatch(text if text.isascii() else text.translate(_SIGNS)):
         return int(match[1])
     raise problem(line, f"{what} must be a whole number; got {quote(text)}")
 
@@ -53,7 +55,12 @@ def numbers(
 
 
 def _plain(text: str) -> str:
-    return text if text.isascii() else text.translate(_SIGNS)
+    """In ASCII, and with a leading minus for an accountant's (1.5) and 1.5-."""
+    if not text.isascii():
+        text = text.translate(_SIGNS | _FULL_WIDTH)
+    if text.endswith((")", "-")) and (loss := _BOOKED_LOSS.fullmatch(text)):
+        return "-" + (loss[1] or loss[2])
+    return text
 
 
 def _has_decimal_commas(texts: list[str], lines: Sequence[int], what: str, semicolons: bool) -> bool:

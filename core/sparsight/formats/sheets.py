@@ -21,7 +21,7 @@ _ABSENT = frozenset(
 )
 _DECLARED = re.compile(r'\s*"?sep=(.)"?\n', re.IGNORECASE)
 _SAMPLE = 200
-_MOST_COLUMNS = 1024
+_MOST_COLUMNS = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +75,9 @@ def read_sheet(source: Source) -> Sheet:
     if not rows:
         raise FormatError("it has no rows.")
     width = max(len(row.fields) for row in rows)
-    if width > _MOST_COLUMNS or width * len(rows) > 4 * len(source.text) + 4096:
+    if width * len(rows) > 4 * len(source.text) + 4096:
         widest = next(row for row in rows if len(row.fields) == width)
-        raise problem(
-            widest.line, f"{width:,} cells are too many: over {_MOST_COLUMNS:,}, or far over the rest"
-        )
+        raise problem(widest.line, f"it has {width:,} cells, far more than the other rows")
     top, body = _split_header(source, rows, width)
     top = top or _commented_header(source, delimiter, body[0])
     if top:
@@ -112,7 +110,7 @@ def _delimiter(source: Source) -> str:
     if (declared := _DECLARED.match(source.text)) and declared[1] in "\t;|,:":
         return declared[1]
     sample = list(islice(((line, text) for line, text in source.lines() if not _is_comment(text)), _SAMPLE))
-    sample = sample[len(sample) // 4 :]
+    sample = [(line, text[:4096]) for line, text in sample[len(sample) // 4 :]]
     found = []
     for delimiter in "\t;|, ":
         rows = [cells for line, text in sample if len(cells := split_line(text, delimiter, line)) > 1]
@@ -136,6 +134,8 @@ def _rows(source: Source, delimiter: str) -> Iterator[Record]:
         for cells in reader:
             if lines[line - 1].count('"') % 2 and reader.line_num == len(lines) > line:
                 raise problem(line, "a quotation mark opens here and is never closed")
+            if len(cells) > _MOST_COLUMNS:
+                raise problem(line, f"it has {len(cells):,} cells; the limit is {_MOST_COLUMNS:,}")
             if any(cells := [_bare(cell) for cell in cells]) and not _is_comment(cells[0]):
                 yield Record(line, cells)
             line = reader.line_num + 1
@@ -169,7 +169,7 @@ def _split_header(source: Source, rows: list[Record], width: int) -> tuple[list[
     below = list(zip(*(_padded(row, width) for row in lower[:: 1 + len(lower) // _SAMPLE]), strict=True))
     numeric = [at for at in range(width) if _mostly_numbers(below[at])]
     if not numeric:
-        raise FormatError("it has no column of numbers. A table needs the points, and a value for each.")
+        raise rows[-1].refuse("a point and a number, but no column holds numbers")
     top: list[Record] = []
     start = 0
     for at, row in enumerate(rows[:50]):
@@ -178,6 +178,8 @@ def _split_header(source: Source, rows: list[Record], width: int) -> tuple[list[
         keyed = _resembles(cells, below, words or numeric[-1:])
         if words and not (top and keyed) and (words[-1] == numeric[-1] or sum(map(bool, cells)) > 1):
             top, start = [*top[-1:], row], at + 1
+        elif top and not keyed and all(map(is_absent, cells)):
+            start = at + 1
         elif keyed or (not words and (top or len(row.fields) == len(lower[0].fields)) and _goes_on(rows, at)):
             break
         elif not top:
@@ -187,7 +189,7 @@ def _split_header(source: Source, rows: list[Record], width: int) -> tuple[list[
     if len(top) == 2 and sum(map(bool, top[0].fields)) < min(3, sum(map(bool, top[1].fields))):
         top = top[1:]
     for row in rows[:start]:
-        if row not in top:
+        if not top or row.line < top[0].line:
             source.note_title(row.line, " ".join(row.fields).strip())
     return top, rows[start:]
 

@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -21,8 +22,10 @@ _MARKS = (  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 )
 # Windows-1252 with its five holes filled, so that different names stay different in any code page.
 _WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+_STRAY = {0xDC00 + byte: _WESTERN.get(byte, chr(byte)) for byte in range(0x80, 0x100)}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _FILLED_LINE = re.compile(r"\S[^\n]*")
 
 
@@ -40,10 +43,12 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """The content with every line ended by a line feed alone."""
-        text = self._decode().replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        """The content with line feeds as line ends, composed accents, and no invisible marks."""
+        text = self._decode().replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
         if not text.isascii():
-            text = _INVISIBLE.sub("", text)
+            text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        if "```" in text:
+            text = _CODE_FENCE.sub("", text)
         if control := _CONTROL.search(text):
             line = text.count("\n", 0, control.start()) + 1
             raise problem(line, f"the control character {control[0]!r} shows that this is not a text file")
@@ -75,9 +80,13 @@ class Source:
                 raise FormatError(f"it starts as {encoding}, but byte {error.start:,} is not.") from error
             line = self.data.count(b"\n", 0, error.start) + 1
         self.notes.append(
-            f"Line {line} is not UTF-8, so the file was read as Windows-1252. "
-            "If names look wrong, save it as UTF-8."
+            f"Line {line} is not UTF-8 and was read as Windows-1252. "
+            "If names look wrong, save the file as UTF-8."
         )
+        mixed = self.data.decode("utf-8", "surrogateescape")
+        valid = mixed.encode("utf-8", "ignore")
+        if len(valid) - len(valid.decode("ascii", "ignore")) > 4 * (len(self.data) - len(valid)):
+            return mixed.translate(_STRAY)  # A few stray bytes must not make one name into two.
         return self.data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_WESTERN)
 
 

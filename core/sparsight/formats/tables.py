@@ -11,13 +11,14 @@ from sparsight.arrays import Floats, Ints
 from sparsight.errors import FormatError
 from sparsight.formats.alphabets import encode
 from sparsight.formats.entries import Keys, table_from_rows
-from sparsight.formats.genotypes import find_genotypes, genotype_keys
+from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
 from sparsight.formats.numerals import numbers
 from sparsight.formats.sheets import Column, Sheet, ask_for_column, is_absent, read_sheet
 from sparsight.formats.source import Source, listed, problem, quote
 from sparsight.oracles.specs import TableSpec
 
 _ROW_NAMES = frozenset({"id", "index", "idx", "row", "#", "no.", "unnamed: 0", "replicate", "rep"})
+_WITH_UNIT = re.compile(r"\W{0,3}[0-9][0-9.,]*\s?\D{0,8}|\W*")
 _VALUE_NAMES = frozenset({"value", "values", "fitness", "score", "response", "output", "result", "target"})
 
 
@@ -27,9 +28,10 @@ def read_table(source: Source) -> TableSpec:
     columns = [column for column in sheet.columns if column is not chosen]
     if len(columns) > 2 - bool(chosen):
         columns = [each for at, each in enumerate(columns) if not _names_rows(each, at == 0)]
-    keys, used = _keys(source, sheet, columns, chosen or _likeliest_value(columns))
-    rest = [column for column in columns if column not in used]
-    value = chosen or _only_value(rest, keys)
+    value = chosen or _likeliest_value(columns)
+    keys, used = _keys(source, sheet, columns, value)
+    if chosen is None:
+        value = _only_value([each for each in columns if each not in used and each.numeric]) or value
     if left_out := [quote(each.name) for each in sheet.columns if each not in used and each is not value]:
         source.notes.append(
             f"The points are{keys.origin} and the value in {quote(value.name)}; left out: {listed(left_out)}."
@@ -48,12 +50,16 @@ def _names_rows(column: Column, first: bool) -> bool:
 
 def _likeliest_value(columns: list[Column]) -> Column:
     """A column that is surely no variable, though it may not be the only such one."""
-    numeric = [column for column in columns if column.numeric]
-    if not numeric:
-        raise FormatError("it has no column of numbers. A table needs the points, and a value for each.")
+    others = [column for column in columns if not named_as_points(column)]
+    if not others:
+        raise FormatError("it has no column of values beside its points.")
+    numeric = [column for column in others if column.numeric]
     named = [column for column in numeric if column.aliases & _VALUE_NAMES]
     varied = [column for column in numeric if not _is_factor(column) and not find_genotypes([column])]
-    return (named or varied or numeric)[-1]
+    if not (named or varied) and not (others[-1].numeric or _is_factor(others[-1])):
+        with_units = [each for each in others[-1:] if all(map(_WITH_UNIT.fullmatch, each.symbols[:20]))]
+        numeric = with_units or numeric
+    return (named or varied or numeric or others)[-1]
 
 
 def _keys(source: Source, sheet: Sheet, columns: list[Column], value: Column) -> tuple[Keys, list[Column]]:
@@ -117,14 +123,12 @@ def _factor_keys(sheet: Sheet, columns: list[Column]) -> Keys:
     return Keys(codes, list(alphabets), names, f" in {listed([quote(name) for name in names])}")
 
 
-def _only_value(columns: list[Column], keys: Keys) -> Column:
-    numeric = [column for column in columns if column.numeric]
-    varied = [column for column in numeric if len(column.symbols) > 1 or column.aliases & _VALUE_NAMES]
-    if not numeric:
-        raise FormatError(f"it has no column of values beside the points{keys.origin}.")
-    if len(varied or numeric) > 1:
-        raise ask_for_column("several columns could hold the value", varied or numeric)
-    return (varied or numeric)[0]
+def _only_value(numeric: list[Column]) -> Column | None:
+    """The one column of numbers that is left, not counting those that never change."""
+    varied = [each for each in numeric if len(each.symbols) > 1 or each.aliases & _VALUE_NAMES] or numeric
+    if len(varied) > 1:
+        raise ask_for_column("several columns could hold the value", varied)
+    return varied[0] if varied else None
 
 
 def _varying(source: Source, keys: Keys) -> Keys:
