@@ -105,7 +105,7 @@ def run(truth: Spectrum, k: int, variant: str = "practical", seed: int = 0) -> s
 
 def exactness(seeds: int) -> str:
     rows = []
-    sizes = [(20, 4), (64, 16), (40, 31), (300, 8)]
+    sizes = [(20, 4), (64, 16), (40, 24), (300, 8)]
     for support in SUPPORTS:
         cases = list(product(VALUES, sizes, range(seeds)))
         row = [support.replace("_", " ")]
@@ -123,7 +123,7 @@ def tails(seeds: int) -> str:
         row = [tail]
         for variant in ("practical", "randomised"):
             ratios = []
-            for support, (n, k), seed in product(SUPPORTS, [(24, 15), (64, 8)], range(seeds)):
+            for support, (n, k), seed in product(SUPPORTS, [(24, 12), (64, 8)], range(seeds)):
                 truth = tailed_signal(support, tail, n, k, seed)
                 found = run(truth, k, variant, seed).spectrum
                 ratios.append(l1_error(found, truth) / np.abs(truth.values[k:]).sum())
@@ -159,17 +159,18 @@ def main() -> None:
 
 `python -m benchmarks.condenser`. Only the sparsity k is given.
 
-Signals of exactly k terms, with (n, k) = (20, 4), (64, 16), (40, 31) and (300, 8), and values that are equal,
+Signals of exactly k terms, with (n, k) = (20, 4), (64, 16), (40, 24) and (300, 8), and values that are equal,
 cancelling, normal, or spread over six orders of magnitude:
 
 {exactness(1 if options.quick else 8)}
 
 The l1 error over that of the best k terms, for signals of 32 k terms on each of those supports, with
-(n, k) = (24, 15) and (64, 8):
+(n, k) = (24, 12) and (64, 8):
 
 {tails(1 if options.quick else 4)}
 
-Each design's queries before validation, and the practical design's time from answers to result on uniform terms:
+Each design's queries before validation, and the practical design's time from answers to result
+on uniform terms:
 
 {costs(sizes[:3] if options.quick else sizes)}
 """

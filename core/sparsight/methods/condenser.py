@@ -21,11 +21,11 @@ class Condenser(Method):
     sparsity: int = Field(ge=1, le=1 << 32)
     """The terms that the design is sized for: the paper's k. Of a function with a tail, the terms to keep."""
     variant: Literal["practical", "proven", "randomised"] = "practical"
-    """A few fixed seeds of the GUV condenser; as many as the proof needs; or leftover hashes from the seed."""
+    """A few fixed seeds of the GUV condenser, as many as the proof needs, or random leftover hashes."""
     groups: int | None = Field(default=None, ge=1, le=1000)
     """The hashes that are searched for terms: the paper's D. 10, or 12 if randomised, unless given."""
     bin_bits: int | None = Field(default=None, ge=1, le=32)
-    """Each hash has 2^bin_bits bins: the paper's r. Unless given, the fewest that exceed the sparsity."""
+    """Each hash has 2^bin_bits bins: the paper's r. Unless given, at least 4/3 of the sparsity."""
 
     @model_validator(mode="after")
     def _proof_sets_the_size(self) -> Self:

@@ -13,6 +13,7 @@ import numpy as np
 
 from sparsight.algebra import gf2
 from sparsight.algebra.binary_polynomials import to_rows
+from sparsight.algebra.fields import MAX_BITS, field
 from sparsight.arrays import Bits
 from sparsight.domain import Cube, Domain
 from sparsight.methods.base import Design
@@ -24,9 +25,8 @@ if TYPE_CHECKING:
 
 PROVEN_ERROR = 1 / 16
 """A condenser with this error on `4k` terms makes each iteration shrink a large error to 4/7 of itself."""
-ITERATIONS = 64
-"""Figure 1's `s_0`: enough steps of 4/7 to go from a float64 to its rounding."""
 RANDOMISED_ITERATIONS = 4
+"""Figure 2's `s_0`."""
 
 _PRACTICAL_GROUPS = 10
 """The hardest supports are subspaces with equal magnitudes. They need one seed that separates all their
@@ -94,8 +94,8 @@ def choose_layout(domain: Domain, options: Condenser) -> Layout:
     """The design that the options name, or the whole domain if that costs no more."""
     options.check_domain(domain)
     assert isinstance(domain, Cube)
-    # More bins than terms, and twice as many as the largest subspace that the terms could fill.
-    bits = min(options.bin_bits or options.sparsity.bit_length(), domain.n)
+    # At most 3/4 of a term per bin, so a subspace that the terms fill, or nearly, has two bins per term.
+    bits = min(options.bin_bits or (math.ceil(4 * options.sparsity / 3) - 1).bit_length(), domain.n)
     if options.variant == "proven":
         layout = min(_proven_layouts(domain, 4 * options.sparsity), key=lambda each: each.queries)
     elif options.variant == "randomised":
@@ -146,20 +146,28 @@ def build_hashes(layout: Layout, rng: np.random.Generator) -> list[Hash]:
 
 def _matrices(layout: Layout, rng: np.random.Generator) -> Iterator[Bits]:
     n, guv = layout.domain.n, layout.guv
-    for t in count():
-        if layout.kind == "whole":
-            yield np.eye(n, dtype=np.uint8)
-        elif guv is None:
-            family = LeftoverHash(n, layout.bin_bits)
+    if layout.kind == "whole":
+        yield np.eye(n, dtype=np.uint8)
+    elif guv is None:
+        family = LeftoverHash(n, layout.bin_bits)
+        while True:
             yield family.matrix(_integer(rng.bytes(family.seed_bits // 8 + 1), family.seed_bits))
-        elif layout.kind == "proven":
-            yield guv.matrix(t)
-        else:
-            # A field of as many elements as there are bins would repeat its powers, and so confuse
-            # variables. The condenser works in a large field, and a leftover hash shortens its output.
-            shorten = LeftoverHash(guv.output_bits, layout.bin_bits)
-            wide = guv.matrix(_constant(f"seed {t}", guv.field_bits))
-            yield shorten.matrix(_constant(f"shorten {t}", shorten.seed_bits)) @ wide & 1
+    elif layout.kind == "proven":
+        yield from map(guv.matrix, range(layout.groups))
+    else:
+        yield from _practical_matrices(guv, layout.bin_bits)
+
+
+def _practical_matrices(guv: GUV, bin_bits: int) -> Iterator[Bits]:
+    if bin_bits <= MAX_BITS:
+        # This seed sends variable i to x^i, so it separates any cube on consecutive variables.
+        yield GUV(guv.n, bin_bits).matrix(int(field(bin_bits).exp[bin_bits]))
+    # In a field with one element per bin, powers repeat, and some variables would collide under every
+    # seed. So the others work in a large field, and a leftover hash shortens their output.
+    shorten = LeftoverHash(guv.output_bits, bin_bits)
+    for t in count():
+        wide = guv.matrix(_constant(f"seed {t}", guv.field_bits))
+        yield shorten.matrix(_constant(f"shorten {t}", shorten.seed_bits)) @ wide & np.uint8(1)
 
 
 def _constant(name: str, bits: int) -> int:

@@ -111,7 +111,7 @@ class LeftoverHash:
 
     @property
     def seed_bits(self) -> int:
-        """`n`, or a little more where `n` is above 512: universality holds in any field that fits the input."""
+        """`n`, or a little more where `n` is large: any field that holds the input will do."""
         return polynomials.irreducible_degree(self.n)
 
     def matrix(self, seed: int) -> Bits:

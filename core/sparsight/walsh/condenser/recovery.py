@@ -19,6 +19,8 @@ from sparsight.walsh.condenser.sketch import Sketch
 Report = Callable[[Spectrum], None]
 Seeds = Sequence[Sketch]
 
+_ITERATIONS = 64
+"""Figure 1's `s_0`: enough of the proof's steps of 4/7 to go from a float64 to its rounding."""
 _PATIENCE = 3
 """Recover stops after this many iterations that together leave its least residual almost as it was."""
 _PROGRESS = 0.98
@@ -79,14 +81,14 @@ def improve(searching: Seeds, scoring: Seeds, x: Spectrum, k: int, floor: float)
     return above(_total([x, deltas[int(np.argmin(scores))]]), floor).largest(k)
 
 
-def recover(y: Seeds, start: Spectrum, k: int, iterations: int, floor: float, report: Report) -> Spectrum:
-    """Figure 1: every iteration tries every seed. `iterations` is `s_0`, and `start` is `x^0`.
+def recover(y: Seeds, start: Spectrum, k: int, floor: float, report: Report) -> Spectrum:
+    """Figure 1: every iteration tries every seed. `start` is `x^0`.
 
     While the error is above the proven bound, each iteration shrinks it by a constant factor. So stopping
     when progress does, as here, keeps the guarantee.
     """
     x, residuals = [start], [distances(y, [start])[0]]
-    for _ in range(iterations):
+    for _ in range(_ITERATIONS):
         x.append(improve(y, y, x[-1], k, floor))
         residuals.append(distances(y, x[-1:])[0])
         report(x[-1])

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sparsight.patterns import Cosets
-from sparsight.run.session import Asking, Session, Solver
+from sparsight.run.session import Asking, Outcome, Session, Solver
 from sparsight.run.validation import reproduces_answers, tolerance
 from sparsight.spectrum import Spectrum
 from sparsight.walsh.condenser import designs, recovery
 from sparsight.walsh.condenser.designs import Layout
 from sparsight.walsh.condenser.sketch import Sketch
-from sparsight.walsh.condenser.verdict import explain, resolved
+from sparsight.walsh.condenser.verdict import explain
 from sparsight.walsh.groups import Group
 
 if TYPE_CHECKING:
@@ -25,34 +26,42 @@ _BIN_FLOOR = 6
 
 
 def solve(session: Session, options: Condenser) -> Solver:
-    k, layout = options.sparsity, designs.choose_layout(session.domain, options)
-    y = yield from _measure(session, layout, k)
-    rounding = session.rounding_error()
-    coarse, fine = _ANSWER_FLOOR * rounding, _BIN_FLOOR * rounding / math.sqrt(1 << layout.bin_bits)
-    searchable = y[: layout.groups]
-
     def report(x: Spectrum) -> None:
         session.report("recover", terms=len(x))
 
-    def fits(x: Spectrum) -> bool:
-        return reproduces_answers(session, x, tolerance(session))
-
+    k, layout = options.sparsity, designs.choose_layout(session.domain, options)
+    sketches = yield from _measure(session, layout, k)
+    y = sketches[: layout.groups]
+    rounding, limit = session.rounding_error(), tolerance(session)
+    coarse, fine = _ANSWER_FLOOR * rounding, _BIN_FLOOR * rounding / math.sqrt(1 << layout.bin_bits)
     x = recovery.zero(layout.domain)
     if layout.kind == "randomised":
-        drawn = layout.groups // designs.RANDOMISED_ITERATIONS
-        draws = [y[at : at + drawn] for at in range(0, len(y), drawn)]
-        split = designs.RANDOMISED_ITERATIONS
-        x = recovery.recover_randomised(draws[:split], draws[split:], k, fine, report)
-    # The randomised design has paid for all its seeds, so Figure 1 may as well go on with them.
-    x = recovery.recover(searchable, x, k, designs.ITERATIONS, fine, report)
-    if not fits(x) and any(seed.minus(x).occupied(coarse) < seed.group.bins for seed in searchable):
-        # An empty bin: what is left is a few terms, not a tail, and the sketch may hold them too.
-        more = recovery.recover(searchable, x, 2 * k, designs.ITERATIONS, fine, report)
-        x = more if fits(more) else x
-    for candidate in (recovery.above(x, coarse), x):
-        if fits(candidate):
-            return resolved(layout, candidate)
-    return explain(layout, searchable, x, k, coarse)
+        x = recovery.recover_randomised(
+            _draws(y, layout), _draws(sketches[len(y) :], layout), k, fine, report
+        )
+    # Figure 2's seeds are paid for, so Figure 1 goes on with them from where it ends.
+    x = recovery.recover(y, x, k, fine, report)
+    for candidate in _explanations(y, x, k, coarse, fine, report):
+        if reproduces_answers(session, candidate, limit):
+            return Outcome(candidate, "verified", layout.note, "incomplete", details=layout.to_details())
+    return explain(layout, y, x, k, coarse)
+
+
+def _explanations(
+    y: recovery.Seeds, x: Spectrum, k: int, coarse: float, fine: float, report: recovery.Report
+) -> Iterator[Spectrum]:
+    """The spectra that may be the whole function, simplest first."""
+    yield from (recovery.above(x, coarse), x)
+    if any(seed.minus(x).occupied(coarse) < seed.group.bins for seed in y):
+        # With a bin empty, what is left is a few terms and no tail. The sketch may hold them too.
+        x = recovery.recover(y, x, 2 * k, fine, report)
+        yield from (recovery.above(x, coarse), x)
+
+
+def _draws(sketches: list[Sketch], layout: Layout) -> list[list[Sketch]]:
+    """The seeds in multisets of the paper's `q`."""
+    q = layout.groups // designs.RANDOMISED_ITERATIONS
+    return [sketches[at : at + q] for at in range(0, len(sketches), q)]
 
 
 def _measure(session: Session, layout: Layout, k: int) -> Asking[list[Sketch]]:
