@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from sparsight import dense
+from dataclasses import replace
+
 from sparsight.domain import Cube
 from sparsight.methods.auto import Auto
 from sparsight.run.session import Session, Solver
@@ -10,7 +11,18 @@ from sparsight.run.session import Session, Solver
 
 def solve(session: Session, options: Auto) -> Solver:
     if isinstance(session.domain, Cube):
-        return dense.solve(session)
-    from sparsight.fourier import auto as fourier
+        from sparsight.walsh.auto.policy import solve as learner
+    else:
+        from sparsight.fourier.auto import solve as learner
 
-    return fourier.solve(session, options)
+    outcome = yield from learner(session, options)
+    found, most = len(outcome.spectrum), options.max_terms
+    if most is None or found <= most:
+        return outcome
+    message = f"The run found {found:,} terms, and max_terms keeps the largest {most:,}."
+    return replace(
+        outcome,
+        spectrum=outcome.spectrum.largest(most),
+        stop_reason="target_reached" if outcome.stop_reason == "verified" else outcome.stop_reason,
+        message=message if outcome.stop_reason == "verified" else f"{outcome.message} {message}",
+    )

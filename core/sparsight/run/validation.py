@@ -16,7 +16,7 @@ from sparsight.spectrum import Spectrum
 _FEWEST_FOR_EXACT = 8
 _ERRORS_PER_TOLERANCE = 8
 """The tolerance in standard deviations of rounding: the answer's own error, and that of the fit."""
-_MOST_MEASURED_ROUNDING = 1e-7
+MOST_MEASURED_ROUNDING = 1e-7
 
 
 def validate(
@@ -60,7 +60,7 @@ def tolerance(session: Session, rounding: float = 0.0) -> float:
     """The largest error at one point that is put down to rounding."""
     values = session.answers.all_values()
     if rounding and len(values):
-        rounding = min(rounding, _MOST_MEASURED_ROUNDING * float(np.std(values)))
+        rounding = min(rounding, MOST_MEASURED_ROUNDING * float(np.std(values)))
     return _ERRORS_PER_TOLERANCE * max(session.rounding_error(), rounding)
 
 

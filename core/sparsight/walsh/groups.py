@@ -44,6 +44,9 @@ class Group:
     def bins(self) -> int:
         return len(self.table)
 
+    def copy(self) -> Group:
+        return Group(self.domain, self.basis, self.shifts, self.table.copy())
+
     def pattern(self, shifts: Words) -> Cosets:
         """The points to ask for these shifts."""
         return Cosets(self.domain, self.basis, shifts)

@@ -1,0 +1,1 @@
+"""Method `auto` on the Boolean cube: `policy` chooses, and the strategies share one `Residual`."""

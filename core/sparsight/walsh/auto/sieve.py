@@ -1,0 +1,146 @@
+"""The strategy for terms that can be listed: thin groups are a count sketch, and need no shifts."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sparsight.arrays import Array, Floats, Words
+from sparsight.run.session import Asking
+from sparsight.spectrum import WalshSpectrum
+from sparsight.walsh.auto.candidates import Candidates
+from sparsight.walsh.auto.columns import Columns
+from sparsight.walsh.auto.probe import Profile
+from sparsight.walsh.auto.residual import Residual
+from sparsight.walsh.groups import merge_terms
+
+_FIRST_ROWS_PER_TERM = 3.0
+_MOST_ROWS_PER_TERM = 24.0
+_GROWTH = 0.16
+_MOST_PASSES = 40
+_FULLEST = 0.6
+"""The support never has more terms than this share of the rows."""
+
+
+class Sieve:
+    """Holds a trial support with values, on top of the known terms, until it explains the bins."""
+
+    def __init__(self, residual: Residual, profile: Profile) -> None:
+        self._residual = residual
+        self._profile = profile
+        self._masks: Words = np.zeros((1, residual.domain.row_width), dtype=np.uint64)
+        self._values: Floats = np.zeros(1)
+        self.unexplained: list[float] = []
+        """For each round, the mean square that the fit before it left in its newest group."""
+
+    def spectrum(self) -> WalshSpectrum:
+        """The known terms and the trial ones."""
+        residual = self._residual
+        masks = np.concatenate([residual.masks, self._masks])
+        values = np.concatenate([residual.values, self._values])
+        return WalshSpectrum(residual.domain, *merge_terms(residual.domain, masks, values, residual.rounding))
+
+    def forget(self) -> None:
+        """Drop the trial terms that another strategy has since made known."""
+        known = self._residual.domain.keys(self._residual.masks)
+        trial = ~np.isin(self._residual.domain.keys(self._masks), known)
+        self._masks, self._values = self._masks[trial], self._values[trial]
+
+    def promising(self, terms: float) -> bool:
+        """Whether more thin groups are likely to pay. It is not so once the misfit has stopped falling."""
+        rows, history = self._rows(), self.unexplained
+        stuck = len(history) > 4 and history[-1] > 0.8 * history[-5] and rows > 8 * terms
+        return rows < _MOST_ROWS_PER_TERM * terms + 256 and not stuck
+
+    def _rows(self) -> int:
+        return sum(group.table.size for group in self._residual.thin)
+
+    def step(self, terms: float) -> Asking[None]:
+        """Buy thin groups for a function of about this many terms, and sift."""
+        residual, rows = self._residual, self._rows()
+        growth = max(_GROWTH, 3 ** (1 / max(1, residual.rounds_left - 2)) - 1)
+        wanted = max(_FIRST_ROWS_PER_TERM * terms - rows, growth * rows, 32)
+        wanted = min(wanted, max(residual.session.remaining, 32))
+        bins = 2 ** int(math.log2(min(wanted, (rows + wanted) / 5)))
+        fresh = [residual.new_group(bins) for _ in range(int(wanted / bins))]
+        yield from residual.buy([(group, residual.random_shifts(1)) for group in fresh])
+        residual.thin += fresh
+        trial = fresh[-1].copy()
+        trial.subtract(self._masks, self._values)
+        self.unexplained.append(residual.energy(trial))
+        self.sift()
+
+    def sift(self) -> None:
+        """Score, grow, solve and prune, until the bins are explained or the misfit stops falling."""
+        residual = self._residual
+        columns = Columns(residual)
+        candidates = Candidates(columns, self._profile.degree or 4, self._profile.even)
+        masks = np.concatenate([residual.masks, self._masks])
+        values = np.concatenate([np.zeros(len(residual.values)), self._values / columns.unit])
+        masks, values = merge_terms(residual.domain, masks, values, -1.0)
+        known = np.zeros(len(values))
+        known[: len(residual.values)] = residual.values / columns.unit
+        codes, errors = columns.codes(masks), []
+        for turn in range(_MOST_PASSES):
+            values, misfit = columns.fit(columns.matrix(codes), values, steps=150, gain=1e-3)
+            if (np.abs(misfit) <= columns.tolerances).all():
+                break
+            spare = max(1, columns.rows - len(values))
+            errors.append(math.sqrt(misfit @ misfit) / spare)
+            if (turn >= 3 and errors[-1] > 0.93 * errors[-4]) or turn == _MOST_PASSES - 1:
+                break
+            most = min(columns.rows // 12 + 4, int(_FULLEST * columns.rows) - len(values))
+            strengths = np.abs(values + known) / errors[-1]
+            choice = candidates.choose(masks, codes, strengths, misfit, max(1, most), wide=turn == 0)
+            stay = choice.stay | (known != 0) | ~masks.any(axis=1)
+            zeros = np.zeros(len(choice.masks))
+            masks = np.concatenate([masks[stay], choice.masks])
+            codes = np.concatenate([codes[stay], columns.codes(choice.masks)])
+            values, known = np.concatenate([values[stay], zeros]), np.concatenate([known[stay], zeros])
+            residual.session.report(terms=len(values))
+        self._masks, self._values = masks, values * columns.unit
+        if (np.abs(misfit) <= columns.tolerances).all():
+            self.settle()
+
+    def settle(self) -> None:
+        """Make known the trial terms that the bins confirm to rounding.
+
+        Terms outside the support spoil only their own rows. So the fit is repeated on the rows that it
+        meets best, which closes in on the exact values if most rows are clean.
+        """
+        residual = self._residual
+        columns = Columns(residual)
+        codes = columns.codes(self._masks)
+        matrix = columns.matrix(codes)
+        values, misfit = columns.fit(matrix, self._values / columns.unit, steps=150, gain=1e-4)
+        for _ in range(30):
+            sizes = np.abs(misfit)
+            bar = 4 * np.quantile(sizes, 0.55)
+            if bar <= columns.tolerances.min():
+                break
+            values, misfit = columns.fit(matrix, values, steps=40, gain=1e-3, rows=sizes <= bar)
+        if (np.abs(misfit) <= columns.tolerances).all():
+            values = _sparsest(columns, codes, values)
+        confirmed = self._confirmed(columns, codes, misfit) & (np.abs(values) > columns.rounding)
+        residual.add(self._masks[confirmed], values[confirmed] * columns.unit)
+        self._values = np.where(confirmed, 0.0, values * columns.unit)
+        trial = (np.abs(self._values) > residual.rounding) | ~self._masks.any(axis=1)
+        self._masks, self._values = self._masks[trial], self._values[trial]
+
+    @staticmethod
+    def _confirmed(columns: Columns, codes: Array, misfit: Floats) -> Array:
+        clean = np.abs(misfit) <= columns.tolerances
+        return clean[(codes >> 1) + columns.starts].mean(axis=1) >= 0.4
+
+
+def _sparsest(columns: Columns, codes: Array, values: Floats) -> Floats:
+    """The same fit without the false terms, which an ill-conditioned solve leaves a little off zero."""
+    for bar in (1e6, 1e3, 30):
+        large = np.abs(values) > bar * columns.rounding
+        fitted, misfit = columns.fit(columns.matrix(codes[large]), values[large], steps=150, gain=1e-4)
+        if (np.abs(misfit) <= columns.tolerances).all():
+            values = np.zeros(len(values))
+            values[large] = fitted
+            break
+    return values
