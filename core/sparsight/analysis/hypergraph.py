@@ -42,7 +42,7 @@ class Hypergraph(Record):
     edges: list[Hyperedge]
     max_size: int | None
     non_negative: bool
-    """No weight is negative. If false, no explanation without negative weights was found to exist."""
+    """No weight is negative. If false, the cuts have no explanation without negative weights."""
     max_error: float
     """The largest difference between a term of the spectrum and that of these edges: rounding or noise."""
 

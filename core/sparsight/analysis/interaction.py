@@ -48,6 +48,8 @@ class Interactions:
     """`f(none)`, the function at the all-zero point. It is 0 for Sobol indices."""
     _blocks: tuple[_Block, ...]
 
+    __iter__ = None  # Python would otherwise iterate by `table[0]`, `table[1]`...
+
     def __len__(self) -> int:
         """The number of values that are not zero."""
         return sum(len(values) for _, values in self._blocks)
@@ -61,9 +63,6 @@ class Interactions:
             return self.baseline
         blocks = (block for block in self._blocks if block[0].shape[1] == len(wanted))
         return float(sum(values[(sets == wanted).all(axis=1)].sum() for sets, values in blocks))
-
-    def __iter__(self) -> Any:
-        return iter(self.to_dict())
 
     def to_dict(self) -> dict[tuple[int, ...], float]:
         """The values that are not zero, largest first: `{(0, 3): -0.5}`."""

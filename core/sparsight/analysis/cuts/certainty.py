@@ -137,7 +137,7 @@ def _nearby(matrix: sparse.csc_array, present: Flags, at: int, witness: Floats) 
         bounds = Bounds(pinned, np.where(columns == at, pinned, np.inf))
         balanced = LinearConstraint(block[np.diff(block.indptr) > 0], 0, 0)
         if (amounts := milp(np.ones(len(columns)), constraints=balanced, bounds=bounds).x) is not None:
-            return np.bincount(columns, signs * amounts, len(present))
+            return np.bincount(columns, signs * amounts, len(present)).astype(np.float64)
 
 
 def _as_far_as_possible(change: Loads, loads: Loads) -> Loads:

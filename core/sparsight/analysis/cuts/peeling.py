@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import accumulate, pairwise, permutations
 
 import numpy as np
 from scipy import sparse
@@ -53,14 +54,17 @@ def _edges_over(
     """The edges whose top terms are in `level`, with their loads and slacks. The caller subtracts each."""
     present = [term for term, height in level.items() if abs(height) > slacks[term]]
     remaining = set(present)
-    for edge in sets.grown(present) if odd else ():
+    pairs = bool(present) and len(present[0]) == 2
+    above = _tied_triangles(present, level, slacks, remaining) if pairs else sets.grown(present)
+    for edge in above if odd else ():
         if not remaining.issuperset(sets.faces(edge)):
             continue
         around = sorted(sets.faces(edge), key=level.__getitem__)
         middle = around[len(around) // 2]
         load = level[middle]
         agreeing = [f for f in around if abs(level[f] - load) <= math.hypot(slacks[f], slacks[middle])]
-        overdrawn = any(level[face] / load < 1 for face in around if face not in agreeing)
+        # A triangle with a side too low for a 3-edge is as well explained by its pairs.
+        overdrawn = pairs and any(level[face] / load < 1 for face in around if face not in agreeing)
         if 2 * len(agreeing) > len(around) and not overdrawn:
             remaining.difference_update(agreeing)
             mean = load + sum(level[face] - load for face in agreeing) / len(agreeing)
@@ -68,6 +72,28 @@ def _edges_over(
     for term in present:
         if term in remaining and abs(level[term]) > slacks[term]:
             yield term, level[term], slacks[term]
+
+
+def _tied_triangles(
+    pairs: list[Nodes], level: Loads, slacks: Loads, remaining: set[Nodes]
+) -> Iterator[Nodes]:
+    """The triangles with two sides of about one height: a dense graph has too many to try them all."""
+    ordered = sorted(pairs, key=level.__getitem__)
+    gaps = (
+        level[high] - level[low] > math.hypot(slacks[low], slacks[high]) for low, high in pairwise(ordered)
+    )
+    ranks = dict(zip(ordered, accumulate(gaps, initial=0), strict=True))
+    neighbours: defaultdict[int, set[int]] = defaultdict(set)
+    tied: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+    for pair, rank in ranks.items():
+        for node, other in permutations(pair):
+            neighbours[node].add(other)
+            tied[node, rank].add(other)
+    for (a, b), rank in ranks.items():
+        for third in sorted(tied[a, rank] & neighbours[b] | tied[b, rank] & neighbours[a]):
+            if (a, b) not in remaining:
+                break
+            yield tuple(sorted((a, b, third)))
 
 
 def refit(matrix: sparse.csr_array, loads: Floats, values: Floats, slacks: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import combinations
 from statistics import median
 
@@ -25,6 +26,7 @@ _COARSEST = 1e-5
 _BELOW_SMALLEST = 0.02
 """The most rounding in a term, beside the smallest term."""
 _STEP = 30
+_CHANCE = 30
 _FAINT = 4
 """A term within this many slacks of zero has siblings that the noise may have hidden."""
 
@@ -55,28 +57,47 @@ class Reading:
         self._check_constant(_COARSEST * scale)
 
     def explain(self) -> tuple[Heights, Loads]:
-        """The heights at the finest tolerance that leaves no edge made of rounding, and their peeled edges.
+        """The heights with their slacks, and their peeled edges.
 
-        A cut function is 0 at the all-zero point, so its value there is a first measure of the rounding.
+        A spectrum does not say how it was rounded. But a cut function is 0 at the all-zero point, so its
+        value there is one sample of the rounding, and tolerances from that upward are tried.
         """
-        precise = abs(self._at_zero) <= self.finest
-        measured = 10 * abs(self._at_zero) / math.sqrt(len(self._values) + 1)
-        rounding = self.finest if self.noisy else min(max(self.finest, measured), self._coarsest)
-        while rounding < self._coarsest and not self.noisy:
+        if self.noisy:
+            seen = self._heights(self.finest)
+            wide = dict.fromkeys(self._hidden, _FAINT * seen.default_slack)
+            heights = Heights(seen.values | self._hidden, seen.slacks | wide, seen.default_slack)
+            return heights, peel(heights, self._max_size)
+        if abs(self._at_zero) > self.finest:
+            measured = max(self.finest, 10 * abs(self._at_zero) / math.sqrt(len(self._values)))
+            return self._simplest(measured * _STEP**power for power in range(3))
+        with suppress(sets.TooLargeError):
+            heights, loads = self._simplest([self.finest])
+            if not any(-self._coarsest < load < 0 for load in loads.values()):
+                return heights, loads
+        return self._simplest(self.finest * _STEP**power for power in range(7))
+
+    def largest_error(self, heights: dict[Nodes, float]) -> float:
+        """The most that a term differs from that of the cut function with these heights, unscaled."""
+        explained = {term: -height for term, height in heights.items()} | {(): math.fsum(heights.values())}
+        terms = zip(gf2.to_sets(self._spectrum.locations), self._values.tolist(), strict=True)
+        errors = [value - explained.pop(term, 0.0) for term, value in terms]
+        return self.unit * max(map(abs, [*errors, *explained.values()]))
+
+    def _simplest(self, tolerances: Iterable[float]) -> tuple[Heights, Loads]:
+        """A coarser tolerance wins if it saves more edges than chance agreements within it would."""
+        typical = float(np.median(np.abs(self._values))) if len(self._values) else 1.0
+        roundings = sorted({min(tolerance, self._coarsest) for tolerance in tolerances}, reverse=True)
+        options = []
+        for rounding in roundings:
             heights = self._heights(rounding)
             try:
                 loads = peel(heights, self._max_size)
             except sets.TooLargeError:
-                pass
-            else:
-                dust = 0.0 if precise else min(_STEP**2 * rounding, 10 * self._coarsest)
-                if not any(-max(dust, self._coarsest) < load < dust for load in loads.values()):
-                    return heights, loads
-            rounding = min(_STEP * rounding, self._coarsest)
-        seen = self._heights(rounding)
-        wide = dict.fromkeys(self._hidden, _FAINT * seen.default_slack)
-        heights = Heights(seen.values | self._hidden, seen.slacks | wide, seen.default_slack)
-        return heights, peel(heights, self._max_size)
+                if not options:
+                    raise
+                break
+            options.append((len(loads) * (1 + _CHANCE * rounding / typical), heights, loads))
+        return min(options, key=lambda option: option[0])[1:]
 
     def _heights(self, rounding: float) -> Heights:
         slacks = self._noise[self._even] + rounding

@@ -15,13 +15,15 @@ from sparsight.arrays import Floats, Ints
 _MARGIN = 0.25
 """The share of a term's slack within which it counts as no higher than a term above it."""
 _REWEIGHTINGS = 3
+_SMALL_SHARE = 0.05
+_UPDATES = 100
 _RESOLUTION = 1e-6
 """The share of a height that HiGHS can tell from zero."""
 _LARGEST_OPTIONAL_PROGRAM = 12_000
 """Candidates in a tangle above which a non-negative explanation is kept as it is."""
-_LARGEST_INTEGER_PROGRAM = 120
-_ALL_INTEGER_PROGRAMS = 3000
-_NODE_LIMIT = 50
+_LARGEST_INTEGER_PROGRAM = 60
+_ALL_INTEGER_PROGRAMS = 1500
+_NODE_LIMIT = 1000
 
 
 def simplify(loads: Loads, heights: Heights, max_size: int) -> Loads:
@@ -72,15 +74,25 @@ class _Tangle:
         options = [loads]
         # The least total weight favours large edges. Reweighting then drives small loads to zero.
         weights = self._caps * 2.0**self._sizes
-        costs = weights / weights.max()
-        for _ in range(_REWEIGHTINGS):
-            if (shares := self._cheapest(costs, np.ones(len(loads)))) is None:
-                return min(options, key=self._rank)
-            options += self._polished(shares)
-            costs = self._prices / (shares + 0.05)
+        for costs in (weights / weights.max(), self._prices / (self._consensus() + _SMALL_SHARE)):
+            previous = None
+            for _ in range(_REWEIGHTINGS):
+                shares = self._cheapest(costs, np.ones(len(loads)))
+                if shares is None or (previous is not None and np.allclose(shares, previous)):
+                    break
+                options += self._polished(shares)
+                costs, previous = self._prices / (shares + _SMALL_SHARE), shares
         if thorough:
             options += self._fewest()
         return min(options, key=self._rank)
+
+    def _consensus(self) -> Floats:
+        """Shares near the most likely fit, by multiplicative updates: unlike a vertex, it uses all edges."""
+        shares, by_edge = np.ones(len(self._sizes)), self._scaled.T.tocsr()
+        totals, wanted = by_edge.sum(axis=1), self._limits[1]
+        for _ in range(_UPDATES):
+            shares *= by_edge @ (wanted / (self._scaled @ shares + _RESOLUTION)) / totals
+        return shares
 
     def _rank(self, loads: Floats) -> tuple[bool, int, int]:
         return bool((loads < 0).any()), int(np.count_nonzero(loads)), int(self._sizes[loads != 0].sum())

@@ -64,12 +64,12 @@ def hyperedges(spectrum: Spectrum, *, max_size: int | None = None) -> Hypergraph
         edges=sorted(edges, key=lambda edge: (-abs(edge.weight), edge.nodes)),
         max_size=max_size,
         non_negative=non_negative,
-        max_error=max_error * reading.unit,
+        max_error=max_error,
     )
 
 
 def _fitted(loads: Loads, heights: Heights, reading: Reading) -> tuple[Loads, Loads, float]:
-    """The best loads for these edges, their standard errors, and the largest error in a height."""
+    """The best loads for these edges, their standard errors, and the largest error in a term."""
     system = sets.build_system(loads)
     values, slacks = heights.at(system.terms)
     fitted = refit(system.matrix, np.array(list(loads.values())), values, slacks)
@@ -77,9 +77,8 @@ def _fitted(loads: Loads, heights: Heights, reading: Reading) -> tuple[Loads, Lo
     if reading.noisy and loads:
         deviations = spreads(system.matrix, slacks / reading.deviations).tolist()
         errors = {edge: error for edge, error in zip(loads, deviations, strict=True) if math.isfinite(error)}
-    unexplained = [abs(heights.values[term]) for term in heights.values.keys() - set(system.terms)]
-    max_error = np.abs(system.matrix @ fitted - values).max(initial=max(unexplained, default=0.0))
-    return dict(zip(loads, fitted.tolist(), strict=True)), errors, float(max_error)
+    max_error = reading.largest_error(dict(zip(system.terms, (system.matrix @ fitted).tolist(), strict=True)))
+    return dict(zip(loads, fitted.tolist(), strict=True)), errors, max_error
 
 
 class _Writer:
