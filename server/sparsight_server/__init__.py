@@ -1,0 +1,1 @@
+"""The Sparsight service: hosted oracles, durable solver jobs and the `sparsight` command."""

@@ -1,0 +1,86 @@
+"""The flags that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sparsight.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsight_client.client import Client
+
+DEFAULT_SERVER = "http://127.0.0.1:8000"
+
+Server = Annotated[
+    str, typer.Option("--server", envvar="SPARSIGHT_SERVER", metavar="URL", help="The server.")
+]
+ApiKey = Annotated[
+    str | None,
+    typer.Option("--api-key", envvar="SPARSIGHT_API_KEY", metavar="KEY", help="For a server that has keys."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save the result here.")]
+Top = Annotated[int, typer.Option("--top", min=0, metavar="K", help="Show the K largest terms.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        "--method", "-m", metavar="M", help='A name, or JSON such as {"name": "auto", "sparsity": 9}.'
+    ),
+]
+Budget = Annotated[
+    int | None,
+    typer.Option("--budget", metavar="Q", help="The most queries to spend, earlier answers included."),
+]
+Seed = Annotated[
+    int, typer.Option("--seed", metavar="S", help="The same seed and answers give the same run.")
+]
+Quota = Annotated[int | None, typer.Option("--quota", metavar="Q", help="The most queries in all.")]
+NewQuota = Annotated[str, typer.Argument(metavar="Q", help="The most queries in all, or 'none'.")]
+
+Format = Annotated[
+    str | None, typer.Option("--format", metavar="NAME", help="The file's format, if its name does not tell.")
+]
+ValueColumn = Annotated[
+    str | None, typer.Option("--value-column", metavar="NAME", help="The column of a table with the values.")
+]
+Missing = Annotated[
+    str | None, typer.Option("--missing", metavar="RULE", help="What to do about points that a table lacks.")
+]
+Repeated = Annotated[
+    str | None, typer.Option("--repeated", metavar="RULE", help="What to do about points listed twice.")
+]
+
+
+def reading_options(
+    file_format: str | None, value_column: str | None, missing: str | None, repeated: str | None
+) -> dict[str, Any]:
+    """The keyword arguments of `read_file` and `load_oracle`, which check them."""
+    return {"format": file_format, "value_column": value_column, "missing": missing, "repeated": repeated}
+
+
+def parse_quota(text: str) -> int | None:
+    if text != "none" and not text.isdecimal():
+        raise InputError(f"The quota must be a whole number or 'none'; got {text!r}.")
+    return None if text == "none" else int(text)
+
+
+def connect(server: str, api_key: str | None) -> Client:
+    from sparsight_client.client import Client
+
+    return Client(server, api_key=api_key)
+
+
+def command_group(summary: str) -> typer.Typer:
+    """Help is plain text, since loading Rich for it would double the time that it takes."""
+    return typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )

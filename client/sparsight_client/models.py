@@ -1,0 +1,241 @@
+"""The JSON bodies of the HTTP API, shared by the server and its clients. See `docs/http-api.md`."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from sparsight.checks import StrictModel
+from sparsight.document import Status, StopReason
+from sparsight.errors import InputError, SparsightError
+from sparsight.methods import DEFAULT_BUDGET, AnyMethod, Auto, parse_method
+from sparsight_client.errors import ServerError, error_class, problem_type
+from sparsight_client.urls import redact
+
+NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"
+LARGEST_COUNT = 2**63 - 1
+"""What a database column holds."""
+
+BINARY = "application/octet-stream"
+JOB_HEADER = "Sparsight-Job"
+ORACLE_ID_HEADER = "Sparsight-Oracle-Id"
+
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
+Count = Annotated[int, Field(ge=0, le=LARGEST_COUNT)]
+Budget = Annotated[int, Field(ge=1, le=LARGEST_COUNT)]
+JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+NamedMethod = Annotated[AnyMethod, BeforeValidator(parse_method, json_schema_input_type=str | AnyMethod)]
+Item = TypeVar("Item")
+
+
+def is_name(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(NAME_PATTERN, text) is not None
+
+
+def check_name(argument: str, text: str) -> str:
+    """The name of an oracle, a job or a key, which is safe in a path, a header and a CSV file."""
+    if not is_name(text):
+        raise InputError(
+            f"{argument} must be 1 to 100 letters, digits, '_', '.' or '-', and not start with '.' or '-'; "
+            f"got {redact(repr(text)):.120}."
+        )
+    return text
+
+
+class Reply(BaseModel):
+    """Unknown fields are ignored, so that a client reads the replies of a later server."""
+
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
+    )
+
+
+class Problem(Reply):
+    """An error, as RFC 9457 describes it."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+
+    @classmethod
+    def from_error(cls, error: BaseException) -> Problem:
+        kind = problem_type(error)
+        return cls(type=kind.uri, title=kind.title, status=kind.status, detail=str(error))
+
+    def to_error(self) -> SparsightError:
+        return (error_class(self.type) or ServerError)(self.detail)
+
+
+class Page(Reply, Generic[Item]):
+    items: list[Item]
+    next: str | None = None
+    """The `cursor` of the next page. Null on the last."""
+
+
+class OracleLimits(Reply):
+    max_points: int = Field(default=4096, ge=1)
+    """The most points in one request, however they are described."""
+    max_body_bytes: int = Field(default=1 << 20, ge=1)
+    batch_size: int = Field(default=4096, ge=1)
+    """The points per request that suit this oracle."""
+    concurrency: int = Field(default=1, ge=1)
+    """The requests that it evaluates at once."""
+
+
+class OracleDescription(Reply):
+    """What a client must know to query an oracle. A server of your own need only give `n` or `shape`."""
+
+    id: str | None = None
+    """Differs for an oracle that is added later under the same name."""
+    n: int | None = None
+    shape: list[int] | None = None
+    labels: list[str] | None = None
+    alphabets: list[list[str]] | None = None
+    notes: list[str] = []
+    """What the user should know about how this function was read."""
+    encodings: list[str] = ["json"]
+    limits: OracleLimits = OracleLimits()
+
+
+class OracleInfo(OracleDescription):
+    """A hosted oracle. It never holds the hidden function."""
+
+    name: str
+    kind: str
+    queries: int
+    """Those answered so far, for all callers."""
+    quota: int | None
+    """The most that it will answer."""
+    created_at: datetime
+
+
+class OracleChange(StrictModel):
+    quota: Count | None
+    """Null lifts the quota."""
+
+
+PointList = Annotated[
+    Annotated[list[str], Field(fail_fast=True)]
+    | Annotated[list[Annotated[list[int], Field(fail_fast=True)]], Field(fail_fast=True)],
+    Field(union_mode="left_to_right"),
+]
+
+
+class CosetsBody(StrictModel):
+    """For each offset in turn, the points `offset + span(basis)`. Point `j` adds the rows at `j`'s bits."""
+
+    basis: PointList
+    offsets: PointList
+
+
+class LatticeBody(StrictModel):
+    """For each offset in turn, `offset + sum of j[r] * steps[r]` modulo the shape, the last `j` fastest."""
+
+    steps: PointList
+    counts: list[Budget] = Field(fail_fast=True)
+    """Each `j[r]` runs from 0 to `counts[r] - 1`."""
+    offsets: PointList
+
+
+class QueryBody(StrictModel):
+    """Exactly one of the three fields. A point is a string such as "0110", or a list of whole numbers."""
+
+    points: PointList | None = None
+    cosets: CosetsBody | None = None
+    """For an oracle with `n`."""
+    lattice: LatticeBody | None = None
+    """For an oracle with `shape`."""
+
+
+class Values(Reply):
+    values: list[float] | list[tuple[float, float]] = Field(union_mode="left_to_right")
+    """One per point, in order. With `shape`, each is the real and the imaginary part."""
+
+
+class UsagePeriod(Reply):
+    start: datetime
+    queries: int
+
+
+class Usage(Reply):
+    """The query log of one oracle, summed. A batch that was retried counts once."""
+
+    oracle: str
+    queries: int
+    requests: int
+    quota: int | None
+    by_caller: dict[str, int]
+    by_job: dict[str, int]
+    interval: int
+    """The length of a period of `by_time`, in seconds."""
+    by_time: list[UsagePeriod]
+    """Oldest first. Periods without queries are left out."""
+
+
+class LogEntry(Reply):
+    """One counted request."""
+
+    id: int
+    time: datetime
+    caller: str
+    job: str | None
+    queries: int
+
+
+class JobRequest(StrictModel):
+    oracle: str = Field(min_length=1, max_length=2000)
+    """The name of a hosted oracle, or a URL that the server allows."""
+    method: NamedMethod = Auto()
+    """A name, or an object with `name` and options."""
+    budget: Budget = DEFAULT_BUDGET
+    seed: Count = 0
+
+
+class ResumeRequest(StrictModel):
+    """What to change. The budget covers the answers already paid for."""
+
+    budget: Budget | None = None
+    method: NamedMethod | None = None
+
+
+class JobProgress(Reply):
+    stage: str = "start"
+    pending: int = 0
+    """Queries of the current round that are still to be answered."""
+    rounds: int = 0
+    terms: int = 0
+    """The terms found so far."""
+
+
+class Job(Reply):
+    """A run of a solver on the server."""
+
+    id: str
+    state: JobState
+    oracle: str
+    method: dict[str, Any]
+    budget: int
+    seed: int
+    caller: str
+    queries: int
+    """The answers in its ledger."""
+    in_flight: int
+    """Queries sent and not yet answered. The oracle may have counted them; a resume collects them."""
+    progress: JobProgress
+    cancel_requested: bool
+    status: Status | None
+    """The result's, once the job has succeeded."""
+    stop_reason: StopReason | None
+    error: Problem | None
+    """Why it failed."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+    @property
+    def done(self) -> bool:
+        return self.state not in ("queued", "running")

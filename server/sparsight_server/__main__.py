@@ -1,0 +1,3 @@
+from sparsight_server.cli import main
+
+main()

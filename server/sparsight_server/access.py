@@ -1,0 +1,119 @@
+"""Who a caller is, what they may do, and which URLs a job may query."""
+
+from __future__ import annotations
+
+import hmac
+import re
+from dataclasses import dataclass
+
+import httpx
+
+from sparsight.errors import InputError
+from sparsight_client.errors import AccessError, BadKeyError
+from sparsight_client.urls import is_loopback, parse_url, without_credentials
+from sparsight_server.settings import Settings
+from sparsight_server.store.keys import ANONYMOUS, BOOTSTRAP, Keys, digest
+
+
+@dataclass(frozen=True)
+class Caller:
+    name: str
+    oracles: frozenset[str] | None = None
+    """Those that the caller may query. None for an administrator."""
+
+    def check_admin(self) -> None:
+        if self.oracles is not None:
+            raise AccessError(f"The API key {self.name!r} may only query oracles. This needs an admin key.")
+
+    def check_oracle(self, name: str) -> None:
+        if self.oracles is not None and name not in self.oracles:
+            raise AccessError(f"The API key {self.name!r} may not query the oracle {name!r:.110}.")
+
+
+def needs_keys(settings: Settings, keys: Keys) -> bool:
+    return settings.admin_key is not None or not is_loopback(settings.host) or keys.exist()
+
+
+def check_exposure(settings: Settings, keys: Keys) -> None:
+    """Refuse to listen where strangers can connect, unless there is a key to tell them apart."""
+    if (
+        not is_loopback(settings.host)
+        and settings.admin_key is None
+        and all(key.revoked for key in keys.all())
+    ):
+        raise InputError(
+            f"Listening on {settings.host} lets other machines connect, so it needs an API key. "
+            "Make one with 'sparsight keys add NAME --role admin', or set SPARSIGHT_ADMIN_KEY."
+        )
+
+
+def identify(settings: Settings, keys: Keys, key: str) -> Caller:
+    """The caller who has `key`, on a server that needs keys."""
+    if not key:
+        raise BadKeyError(
+            "This server needs an API key. Send 'Authorization: Bearer KEY'; on the command line, "
+            "give --api-key or set SPARSIGHT_API_KEY."
+        )
+    if settings.admin_key is not None and hmac.compare_digest(digest(key), digest(settings.admin_key)):
+        return Caller(BOOTSTRAP)
+    record = keys.find(key)
+    if record is None:
+        raise BadKeyError("The API key is unknown or has been revoked.")
+    return Caller(record.name, None if record.role == "admin" else frozenset(record.oracles))
+
+
+def local_caller(host: str, origin: str | None) -> Caller:
+    """The caller on a server without keys, unless a web page from elsewhere sent the request."""
+    if not is_loopback(re.sub(r":[0-9]+$", "", host)):
+        raise AccessError(
+            f"A server without API keys answers only to localhost or a loopback address; "
+            f"got Host {host!r:.110}."
+        )
+    if origin is not None and origin != f"http://{host}":
+        raise AccessError(f"A server without API keys refuses pages from other origins; got {origin!r:.110}.")
+    return Caller(ANONYMOUS)
+
+
+class AllowedOracles:
+    """The URLs under `--allow-oracle`, and the credentials that the settings hold for them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._prefixes = [parse_url(prefix) for prefix in settings.allow_oracle]
+        self._keys = {parse_url(prefix): key for prefix, key in settings.oracle_keys.items()}
+
+    def check(self, text: str) -> str:
+        """The URL in the form that a job's record holds."""
+        url = parse_url(text)
+        if url.userinfo:
+            raise InputError(
+                "A job's URL must not hold credentials, since its record is shown. "
+                "The server takes them from SPARSIGHT_ORACLE_KEYS."
+            )
+        # What another server would make of escapes and dots cannot be known, so they are refused.
+        plain = re.fullmatch(rb"/|(/[\w~:@=+-][\w~:@=+.-]*)+", url.raw_path)
+        if not plain or not any(_covers(prefix, url) for prefix in self._prefixes):
+            raise AccessError(
+                f"Jobs may not query {without_credentials(url)}. A job may query hosted oracles, by name, "
+                "and the URLs under those that the server was given with --allow-oracle."
+            )
+        return without_credentials(url)
+
+    def credentials(self, text: str) -> tuple[str, str | None]:
+        """The URL with its `--allow-oracle`'s password, and its API key. The longest prefix wins."""
+        url = parse_url(text)
+        login = _closest([prefix for prefix in self._prefixes if prefix.userinfo], url)
+        keyed = _closest(list(self._keys), url)
+        return str(url.copy_with(userinfo=login.userinfo) if login else url), self._keys[
+            keyed
+        ] if keyed else None
+
+
+def _covers(prefix: httpx.URL, url: httpx.URL) -> bool:
+    same_server = (prefix.scheme, prefix.host, prefix.port) == (url.scheme, url.host, url.port)
+    return same_server and (url.raw_path + b"/").startswith(prefix.raw_path.rstrip(b"/") + b"/")
+
+
+def _closest(prefixes: list[httpx.URL], url: httpx.URL) -> httpx.URL | None:
+    return max(
+        (each for each in prefixes if _covers(each, url)), key=lambda each: len(each.path), default=None
+    )

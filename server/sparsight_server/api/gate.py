@@ -1,0 +1,116 @@
+"""What every request passes first: it gets an id, its caller is identified, and it is logged and measured."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import time
+
+from anyio import to_thread
+from starlette.datastructures import Headers
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from sparsight.errors import SparsightError
+from sparsight_client.errors import AccessError, ServerError
+from sparsight_client.models import JOB_HEADER, is_name
+from sparsight_server import access
+from sparsight_server.api.context import Service
+from sparsight_server.api.metrics import Metrics
+from sparsight_server.api.problems import problem_response
+from sparsight_server.logs import log, log_context
+
+_GUARDED = ("/v1", "/metrics")
+"""Other paths (probes, documentation) hold no data, and need no key."""
+_PROBES = ("/healthz", "/readyz", "/metrics")
+_CLIENT_LEFT = 499
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, service: Service, metrics: Metrics) -> None:
+        self._app = app
+        self._service = service
+        self._metrics = metrics
+        self._needs_keys = access.needs_keys(service.settings, service.store.keys)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        headers, started, status = Headers(scope=scope), time.perf_counter(), _CLIENT_LEFT
+        request_id = headers["X-Request-Id"] if is_name(headers.get("X-Request-Id")) else secrets.token_hex(8)
+        job = {"job_id": headers[JOB_HEADER]} if is_name(headers.get(JOB_HEADER)) else {}
+
+        async def reply(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                added = [(b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")]
+                message["headers"] = [*message.get("headers", ()), *added]
+            await send(message)
+
+        with log_context(request_id=request_id, **job):
+            try:
+                await self._admit(scope, headers)
+                await self._app(scope, receive, reply)
+            except ClientDisconnect:
+                pass
+            except Exception as error:
+                shown = _as_shown(error, request_id)
+                if status == _CLIENT_LEFT:
+                    await problem_response(shown)(scope, receive, reply)
+            finally:
+                self._record(scope, status, time.perf_counter() - started)
+
+    async def _admit(self, scope: Scope, headers: Headers) -> None:
+        if scope["path"].startswith(_GUARDED):
+            scope.setdefault("state", {})["caller"] = await to_thread.run_sync(self._identify, headers)
+        elif not self._needs_keys:
+            # A probe from this machine must not wait for the database.
+            try:
+                _local_caller(headers)
+            except AccessError:
+                if not await to_thread.run_sync(self._check_keys):
+                    raise
+
+    def _check_keys(self) -> bool:
+        """The first key may be added while the server runs. There is no way back."""
+        self._needs_keys = self._needs_keys or self._service.store.keys.exist()
+        return self._needs_keys
+
+    def _identify(self, headers: Headers) -> access.Caller:
+        if not self._check_keys():
+            return _local_caller(headers)
+        scheme, _, bearer = headers.get("Authorization", "").partition(" ")
+        key = bearer if scheme.lower() == "bearer" else headers.get("X-API-Key", "")
+        return access.identify(self._service.settings, self._service.store.keys, key.strip())
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        self._metrics.observe(scope["method"], getattr(scope.get("route"), "path", "other"), status, seconds)
+        caller = scope.get("state", {}).get("caller")
+        fields = {
+            "status": status,
+            "caller": caller and caller.name,
+            "milliseconds": round(1000 * seconds, 1),
+        }
+        if job_id := scope.get("path_params", {}).get("job_id"):
+            fields["job_id"] = job_id if is_name(job_id) else None
+        level = logging.DEBUG if scope["path"] in _PROBES and status == 200 else logging.INFO
+        with log_context(**fields):
+            log.log(level, "%s %.200s", scope["method"], scope["raw_path"].decode("latin-1"))
+
+
+def _local_caller(headers: Headers) -> access.Caller:
+    return access.local_caller(headers.get("Host", ""), headers.get("Origin"))
+
+
+def _as_shown(error: Exception, request_id: str) -> SparsightError:
+    """Log what is the server's fault. A bug's details go to the log alone."""
+    if isinstance(error, SparsightError):
+        if isinstance(error, ServerError):
+            log.error("%s", error)
+        return error
+    log.error("The request failed", exc_info=error)
+    return ServerError(
+        f"The server met an unexpected error. Its log has the details under request {request_id}."
+    )

@@ -1,0 +1,44 @@
+"""Routes for the machines that watch a server."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+
+from sparsight import __version__
+from sparsight_client.models import Reply
+from sparsight_server.api.context import ADMIN_ONLY, TheService
+
+router = APIRouter(tags=["health"])
+
+_NO_KEY: dict[str, Any] = {"security": [{}]}
+
+
+class Health(Reply):
+    status: Literal["ok"] = "ok"
+    version: str = __version__
+
+
+class Readiness(Health):
+    workers: int
+    """The live workers that share this server's database."""
+
+
+@router.get("/healthz", openapi_extra=_NO_KEY)
+async def liveness() -> Health:
+    """Whether the process answers."""
+    return Health()
+
+
+@router.get("/readyz", openapi_extra=_NO_KEY)
+def readiness(service: TheService) -> Readiness:
+    """Whether the database answers too. 503 if not."""
+    return Readiness(workers=len(service.store.workers.alive()))
+
+
+@router.get("/metrics", dependencies=ADMIN_ONLY, response_class=PlainTextResponse)
+def metrics(request: Request) -> Response:
+    """Prometheus metrics."""
+    return Response(request.app.state.metrics.render(), media_type="text/plain; version=0.0.4; charset=utf-8")

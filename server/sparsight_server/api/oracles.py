@@ -1,0 +1,114 @@
+"""Routes that host, describe and remove oracles."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated
+
+from anyio import to_thread
+from fastapi import APIRouter, Query, Response
+
+from sparsight.formats import UPLOAD_LIMITS, read_bytes
+from sparsight.oracles.specs import Noise
+from sparsight_client.models import BINARY, LARGEST_COUNT, OracleInfo, Page, check_name
+from sparsight_server.api.bodies import BYTES_SCHEMA, NEW_ORACLE, ORACLE_CHANGE, RawBody
+from sparsight_server.api.context import (
+    ADMIN_ONLY,
+    Limit,
+    NameFilter,
+    OracleName,
+    TheCaller,
+    TheService,
+    page_of,
+)
+
+router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
+
+_Text = Annotated[str | None, Query(max_length=255)]
+
+
+@router.post("", status_code=201, dependencies=ADMIN_ONLY, openapi_extra=NEW_ORACLE.openapi())
+async def add_oracle(content: RawBody, service: TheService, response: Response) -> OracleInfo:
+    """Host a function. No route gives it back."""
+
+    def add() -> OracleInfo:
+        new = NEW_ORACLE.parse(content)
+        return service.host.add(new.name, new, new.quota)
+
+    return _created(await to_thread.run_sync(add, limiter=service.heavy_work), response)
+
+
+@router.post(
+    "/{name}/upload",
+    status_code=201,
+    dependencies=ADMIN_ONLY,
+    openapi_extra={"requestBody": {"required": True, "content": {BINARY: BYTES_SCHEMA}}},
+)
+async def upload_oracle(
+    name: OracleName,
+    content: RawBody,
+    service: TheService,
+    response: Response,
+    filename: Annotated[str, Query(max_length=255, description="Only hints at the format.")] = "the upload",
+    file_format: Annotated[str | None, Query(alias="format", max_length=255)] = None,
+    value_column: _Text = None,
+    missing: _Text = None,
+    repeated: _Text = None,
+    quota: Annotated[int | None, Query(ge=0, le=LARGEST_COUNT)] = None,
+    noise: Annotated[float | None, Query(description="The standard deviation of Gaussian noise.")] = None,
+    fixed_noise: bool = False,
+) -> OracleInfo:
+    """Host the function in a file, whose bytes are the body."""
+    check_name("An oracle's name", name)
+    settings = service.settings
+    limits = replace(UPLOAD_LIMITS, max_bytes=settings.max_body_bytes, max_variables=settings.max_variables)
+
+    def add() -> OracleInfo:
+        spec = read_bytes(
+            content,
+            filename,
+            format=file_format,
+            value_column=value_column,
+            missing=missing,
+            repeated=repeated,
+            limits=limits,
+        )
+        if noise is not None:
+            spec = spec.model_copy(update={"noise": Noise(level=noise, fixed=fixed_noise)})
+        return service.host.add(name, spec, quota)
+
+    return _created(await to_thread.run_sync(add, limiter=service.heavy_work), response)
+
+
+@router.get("")
+def list_oracles(
+    service: TheService, caller: TheCaller, limit: Limit = 100, cursor: NameFilter = None
+) -> Page[OracleInfo]:
+    """The oracles that the caller may query, by name."""
+    rows = service.store.oracles.page(after=cursor, limit=limit + 1, among=caller.oracles)
+    return page_of([(record.name, service.host.info(record, described)) for record, described in rows], limit)
+
+
+@router.get("/{name}")
+def show_oracle(name: OracleName, service: TheService) -> OracleInfo:
+    """An oracle's domain, labels and limits."""
+    return service.host.info(service.store.oracles.get(name))
+
+
+@router.patch("/{name}", dependencies=ADMIN_ONLY, openapi_extra=ORACLE_CHANGE.openapi())
+def change_oracle(name: OracleName, content: RawBody, service: TheService) -> OracleInfo:
+    """Change or lift the quota."""
+    record, quota = service.store.oracles.get(name), ORACLE_CHANGE.parse(content).quota
+    service.store.oracles.set_quota(record, quota)
+    return service.host.info(replace(record, quota=quota))
+
+
+@router.delete("/{name}", status_code=204, dependencies=ADMIN_ONLY)
+def remove_oracle(name: OracleName, service: TheService) -> None:
+    """Delete an oracle and its query log. Its unfinished jobs fail; results are kept."""
+    service.host.remove(service.store.oracles.get(name))
+
+
+def _created(info: OracleInfo, response: Response) -> OracleInfo:
+    response.headers["Location"] = f"{router.prefix}/{info.name}"
+    return info

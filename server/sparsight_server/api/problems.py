@@ -1,0 +1,71 @@
+"""Every error as an RFC 9457 problem document."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from sparsight.errors import InputError
+from sparsight_client.errors import NotFoundError
+from sparsight_client.models import Problem
+from sparsight_client.urls import redact
+
+MEDIA_TYPE = "application/problem+json"
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_PROBLEMS_SHOWN = 3
+
+
+class MalformedBodyError(InputError):
+    """The body is not JSON at all."""
+
+
+def problem_response(error: BaseException) -> Response:
+    problem = Problem.from_error(error)
+    if isinstance(error, MalformedBodyError):
+        problem = problem.model_copy(update={"status": 400})
+    return _respond(problem, _HEADERS.get(problem.status))
+
+
+def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Each field's path, rule and value. Unknown fields and URLs may hold secrets, so are not echoed."""
+    parts = []
+    for error in errors[:_PROBLEMS_SHOWN]:
+        # Pydantic puts the type that it tried for a union in the path.
+        path = ".".join(str(step)[:60] for step in error["loc"] if "[" not in str(step))
+        text = error["msg"].removeprefix("Value error, ").rstrip(".")[:400]
+        value = error.get("input")
+        if error["type"] not in ("extra_forbidden", "missing", "value_error") and isinstance(
+            value, str | int | float
+        ):
+            text += f" (got {redact(repr(value)[:4096]):.60})"
+        parts.append(f"{path}: {text}" if path else text)
+    more = len(errors) - _PROBLEMS_SHOWN
+    return redact("; ".join(dict.fromkeys(parts))) + (f"; and {more:,} more." if more > 0 else ".")
+
+
+def translate_framework_errors(app: FastAPI) -> None:
+    """Sparsight's own errors pass up to the gate."""
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(_: Request, error: RequestValidationError) -> Response:
+        return problem_response(InputError(describe_invalid(error.errors())))
+
+    @app.exception_handler(HTTPException)
+    async def refused(request: Request, error: HTTPException) -> Response:
+        route = f"{request.method} {request.scope['path']!r:.200}"
+        if error.status_code == 404:
+            return problem_response(NotFoundError(f"There is no route {route}. /docs lists the routes."))
+        title = HTTPStatus(error.status_code).phrase
+        problem = Problem(
+            type="about:blank", title=title, status=error.status_code, detail=f"{title}: {route}."
+        )
+        return _respond(problem, error.headers)
+
+
+def _respond(problem: Problem, headers: Mapping[str, str] | None) -> Response:
+    return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)

@@ -1,0 +1,93 @@
+"""Routes that read an oracle's query log. A key that may only query sees only its own part."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+from fastapi.responses import StreamingResponse
+
+from sparsight_client.errors import AccessError
+from sparsight_client.models import LogEntry, Page, Usage
+from sparsight_server.api.context import (
+    Limit,
+    NameFilter,
+    NumberCursor,
+    OracleName,
+    TheCaller,
+    TheService,
+    page_of,
+)
+
+router = APIRouter(prefix="/v1/oracles", tags=["usage"])
+
+_ROWS_PER_READ = 5000
+
+
+class _CsvResponse(StreamingResponse):
+    media_type = "text/csv"
+
+
+async def _visible_caller(asker: TheCaller, caller: NameFilter = None) -> str | None:
+    if asker.oracles is None:
+        return caller
+    if caller not in (None, asker.name):
+        raise AccessError(f"The API key {asker.name!r} may see only its own queries.")
+    return asker.name
+
+
+_CallerFilter = Annotated[str | None, Depends(_visible_caller)]
+
+
+@router.get("/{name}/usage")
+def show_usage(
+    name: OracleName,
+    service: TheService,
+    caller: _CallerFilter,
+    job: NameFilter = None,
+    interval: Annotated[
+        int | None,
+        Query(ge=1, le=10**9, description="Seconds in a period. By default, about 240 cover the log."),
+    ] = None,
+) -> Usage:
+    """The queries in all, and by caller, job and time."""
+    return service.store.log.usage(service.store.oracles.get(name), caller=caller, job=job, interval=interval)
+
+
+@router.get("/{name}/log")
+def list_log(
+    name: OracleName,
+    service: TheService,
+    caller: _CallerFilter,
+    job: NameFilter = None,
+    limit: Limit = 100,
+    cursor: NumberCursor = None,
+) -> Page[LogEntry]:
+    """Each counted request, oldest first."""
+    record = service.store.oracles.get(name)
+    entries = service.store.log.page(record, caller=caller, job=job, after=int(cursor or 0), limit=limit + 1)
+    return page_of([(entry.id, entry) for entry in entries], limit)
+
+
+@router.get("/{name}/log.csv", response_class=_CsvResponse)
+def export_log(
+    name: OracleName, service: TheService, caller: _CallerFilter, job: NameFilter = None
+) -> _CsvResponse:
+    """The whole log as CSV."""
+    record = service.store.oracles.get(name)
+
+    def lines() -> Iterator[str]:
+        yield ",".join(LogEntry.model_fields) + "\r\n"
+        after = 0
+        while entries := service.store.log.page(
+            record, caller=caller, job=job, after=after, limit=_ROWS_PER_READ
+        ):
+            text = io.StringIO()
+            csv.writer(text).writerows(entry.model_dump(mode="json").values() for entry in entries)
+            yield text.getvalue()
+            after = entries[-1].id
+
+    return _CsvResponse(lines(), headers={"Content-Disposition": f'attachment; filename="{name}-log.csv"'})

@@ -1,0 +1,133 @@
+"""The demo: learn a hidden hypergraph's cuts in two ways, and check both against the truth."""
+
+from __future__ import annotations
+
+import secrets
+import tempfile
+from collections import defaultdict
+from contextlib import ExitStack
+from itertools import combinations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsight.checks import whole_number
+from sparsight.errors import InputError, RecoveryError
+from sparsight.learning import learn
+from sparsight.result import Result
+from sparsight_client.client import Client
+from sparsight_client.commands.jobs import follow
+from sparsight_client.commands.learn import show_progress
+from sparsight_client.commands.results import term_name
+from sparsight_client.commands.terminal import ProgressBar, print_json, print_table, remark
+from sparsight_server.launch import Launched
+
+NODES = 400
+_EDGES = 9
+_LARGEST_EDGE = 6
+_TERMS_SHOWN = 6
+_TOLERANCE = 1e-9
+
+Terms = dict[tuple[int, ...], float]
+
+
+class Place(NamedTuple):
+    url: str
+    api_key: str | None = None
+
+
+def demonstrate(solver: Place | None, oracle: Place | None, *, seed: int, as_json: bool, quiet: bool) -> None:
+    """Without a `solver`, on a temporary server. The hypergraph is hidden at `oracle`, or else there too."""
+    if solver is None and oracle is not None:
+        raise InputError("--oracle-server needs --server, whose jobs must be allowed to query it.")
+    edges = random_edges(whole_number("seed", seed, 0))
+    with ExitStack() as stack:
+        solver = solver or _temporary_server(stack, quiet)
+        results, counted = _learn_both_ways(stack, solver, oracle, edges, seed, quiet)
+    truth = cut_spectrum(edges)
+    runs = {way: _compare(result, truth) for way, result in results.items()}
+    spent = sum(result.queries for result in results.values())
+    if as_json:
+        print_json({"n": NODES, "edges": edges, "terms": len(truth), "runs": runs, "server_queries": counted})
+    else:
+        _print_report(edges, truth, results, runs)
+        print(f"\nThe server counted {counted:,} queries, and the two solvers report {spent:,}.")
+    if counted != spent or not all(run["correct"] for run in runs.values()):
+        raise RecoveryError("The demo's answers or counts do not match the truth.")
+
+
+def random_edges(seed: int) -> list[list[int]]:
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, _LARGEST_EDGE + 1, size=_EDGES)
+    return [sorted(rng.choice(NODES, size, replace=False).tolist()) for size in sizes]
+
+
+def cut_spectrum(edges: list[list[int]]) -> Terms:
+    """An edge of k nodes is cut unless they agree: 1 minus 2^(1-k) times the parities of its even subsets."""
+    terms: Terms = defaultdict(float)
+    for edge in edges:
+        terms[()] += 1
+        for size in range(0, len(edge) + 1, 2):
+            for subset in combinations(edge, size):
+                terms[subset] -= 2.0 ** (1 - len(edge))
+    return dict(terms)
+
+
+def _temporary_server(stack: ExitStack, quiet: bool) -> Place:
+    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="sparsight-demo-"))
+    server = Launched(["serve", "--port", "0", "--data-dir", folder], Path(folder) / "server.log")
+    url = stack.enter_context(server).ready()
+    if not quiet:
+        remark(f"Started a temporary server at {url}")
+    return Place(url)
+
+
+def _learn_both_ways(
+    stack: ExitStack, solver: Place, oracle: Place | None, edges: list[list[int]], seed: int, quiet: bool
+) -> tuple[dict[str, Result], int]:
+    """The two results, and the queries that the oracle's server counted."""
+    jobs = stack.enter_context(Client(solver.url, api_key=solver.api_key))
+    hider = jobs if oracle is None else stack.enter_context(Client(oracle.url, api_key=oracle.api_key))
+    name = f"demo-{secrets.token_hex(4)}"
+    hider.add_oracle(name, {"kind": "hypergraph", "n": NODES, "edges": edges})
+    with hider.oracle(name) as remote, ProgressBar(quiet=quiet) as bar:
+        if not quiet:
+            remark(f"Learning {remote.url} with a solver in this process")
+        here = learn(remote, seed=seed, progress=lambda progress: show_progress(bar, progress))
+    job = jobs.submit(name if oracle is None else remote.url, seed=seed + 1)
+    if not quiet:
+        remark(f"Learning it again by the job {job.id}")
+    there = follow(jobs, job.id, quiet=quiet)
+    return {"client": here, "job": there}, hider.usage(name).queries
+
+
+def _compare(result: Result, truth: Terms) -> dict[str, Any]:
+    found = result.spectrum.to_dict()
+    error = max(abs(found.get(place, 0.0) - truth.get(place, 0.0)) for place in found.keys() | truth.keys())
+    return {
+        "status": result.status,
+        "terms": len(found),
+        "queries": result.queries,
+        "rounds": result.rounds,
+        "max_error": error,
+        "correct": result.status == "exact" and found.keys() == truth.keys() and error < _TOLERANCE,
+    }
+
+
+def _print_report(
+    edges: list[list[int]], truth: Terms, results: dict[str, Result], runs: dict[str, dict[str, Any]]
+) -> None:
+    print(f"\nThe server hid {len(edges)} edges among {NODES} nodes, and told only how many a point cuts:")
+    print("\n".join(f"  {edge}" for edge in edges))
+    print(f"\nOf its 2^{NODES} Walsh terms, {len(truth)} are not zero. The largest:\n")
+    found = [result.spectrum.to_dict() for result in results.values()]
+    largest = sorted(truth, key=lambda place: -abs(truth[place]))[:_TERMS_SHOWN]
+    spectrum = results["client"].spectrum
+    rows = [[term_name(spectrum, at), truth[at], *(terms.get(at, 0.0) for terms in found)] for at in largest]
+    print_table(["variables", "truth", *results], rows)
+    print()
+    print_table(
+        ["solver", "status", "terms", "queries", "rounds", "largest error", "matches the truth"],
+        [[way, *list(run.values())[:-1], "yes" if run["correct"] else "NO"] for way, run in runs.items()],
+    )

@@ -1,0 +1,168 @@
+"""A worker's hold on a running job, and the job's ledger.
+
+Each write names the claim's token. A process that lost the job (it was deleted, or the worker was taken
+for dead) finds its token gone and can change nothing.
+"""
+
+from __future__ import annotations
+
+import json
+import secrets
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from sparsight.errors import LedgerError, SparsightError
+from sparsight_client.errors import ServerError
+from sparsight_client.models import JobProgress, Problem
+from sparsight_server.store.database import Database, now
+from sparsight_server.store.jobs import ACTIVE, ended, requeued
+from sparsight_server.store.tables import jobs, ledger, results
+
+if TYPE_CHECKING:
+    from sparsight.result import Result
+    from sparsight.run.ledger import Entry
+
+
+class ClaimLostError(SparsightError):
+    """The job is no longer this process's to run."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    database: Database
+    job_id: str
+    token: str
+
+    @classmethod
+    def take(cls, database: Database, job_id: str, turn: int, *, worker: str, attempts: int) -> Claim | None:
+        """Start a job's turn, or take it over from a dead worker. None if there is nothing to run."""
+        claim = cls(database, job_id, secrets.token_hex(16))
+        current = (jobs.c.id == job_id) & (jobs.c.turn == turn) & jobs.c.state.in_(ACTIVE)
+        with database.write() as connection:
+            row = connection.execute(sa.select(jobs).where(current).with_for_update()).first()
+            if row is None:
+                return None
+            crashes = row.crashes + (row.state == "running")
+            if row.cancel_requested:
+                values = ended("cancelled")
+            elif crashes >= attempts:
+                values = _failed(_keeps_dying(crashes, "its worker died"))
+            else:
+                values = {"state": "running", "token": claim.token, "worker": worker, "crashes": crashes}
+                values["started_at"] = row.started_at or now()
+            connection.execute(sa.update(jobs).where(current).values(values))
+        return claim if values["state"] == "running" else None
+
+    def job(self) -> Any:
+        """The job's row."""
+        with self.database.read() as connection:
+            row = connection.execute(sa.select(jobs).where(self._held())).first()
+        if row is None:
+            raise ClaimLostError(self.job_id)
+        return row
+
+    def report(self, progress: JobProgress) -> None:
+        self._write({"progress": progress.model_dump()})
+
+    def mark_in_flight(self, queries: int, settings: dict[str, Any]) -> None:
+        """Note, before a batch is sent, the method and budget that would send the same batch again."""
+        self._write({"in_flight": {"queries": queries, **settings} if queries else None})
+
+    def succeed(self, result: Result) -> None:
+        document = zlib.compress(json.dumps(result.to_document(), allow_nan=False).encode(), 1)
+        progress = JobProgress(stage="done", rounds=result.rounds, terms=len(result.spectrum))
+        verdict = {
+            "status": result.status,
+            "stop_reason": result.stop_reason,
+            "progress": progress.model_dump(),
+        }
+        with self.writing(ended("succeeded") | verdict) as connection:
+            connection.execute(sa.insert(results).values(job_id=self.job_id, document=document))
+
+    def fail(self, error: SparsightError) -> None:
+        self._write(_failed(error))
+
+    def stop(self) -> None:
+        """Let go of a job that was interrupted: it ends if it was cancelled, and is queued again if not."""
+        self._write(ended("cancelled") if self.job().cancel_requested else requeued())
+
+    def crash(self, cause: str, *, attempts: int) -> None:
+        crashes = self.job().crashes + 1
+        self._write(
+            _failed(_keeps_dying(crashes, cause))
+            if crashes >= attempts
+            else requeued() | {"crashes": crashes}
+        )
+
+    @contextmanager
+    def writing(self, values: dict[str, Any]) -> Iterator[sa.Connection]:
+        """A transaction that begins by changing the job's row, if the claim still holds."""
+        with self.database.write() as connection:
+            if not connection.execute(sa.update(jobs).where(self._held()).values(values)).rowcount:
+                raise ClaimLostError(self.job_id)
+            yield connection
+
+    def _write(self, values: dict[str, Any]) -> None:
+        with self.writing(values):
+            pass
+
+    def _held(self) -> sa.ColumnElement[bool]:
+        return (jobs.c.id == self.job_id) & (jobs.c.token == self.token)
+
+
+class JobLedger:
+    """A job's answers, as `sparsight.run.ledger.Ledger` describes them."""
+
+    def __init__(self, claim: Claim) -> None:
+        self._claim = claim
+        self._value_bytes = 8
+
+    def open(self, function: dict[str, Any]) -> str:
+        job = self._claim.job()
+        self._value_bytes = 16 if "shape" in function else 8
+        if job.source != function:
+            if job.queries:
+                raise LedgerError(
+                    f"The oracle {job.oracle} is not the function that this job began with: it was "
+                    f"{job.source}, and is {function}. Submit a new job."
+                )
+            with self._claim.writing({"source": function}):
+                pass
+        # The request key is as stable as the job's id, and unlike the id it is never shown.
+        return job.request_key + job.id
+
+    def entries(self) -> list[Entry]:
+        from sparsight.run.ledger import Entry
+
+        query = sa.select(*ledger.c["key", "run", "draw", "pattern", "answer"]).order_by(ledger.c.id)
+        with self._claim.database.read() as connection:
+            return [
+                Entry(*row) for row in connection.execute(query.where(ledger.c.job_id == self._claim.job_id))
+            ]
+
+    def append(self, entry: Entry) -> None:
+        counted = {"queries": jobs.c.queries + len(entry.values) // self._value_bytes}
+        row = {"key": entry.key, "run": entry.run, "draw": entry.draw, "pattern": entry.pattern}
+        with self._claim.writing(counted | {"in_flight": None, "crashes": 0}) as connection:
+            connection.execute(
+                sa.insert(ledger), {"job_id": self._claim.job_id, "answer": entry.values, **row}
+            )
+
+    def close(self) -> None:
+        pass
+
+
+def _failed(error: SparsightError) -> dict[str, Any]:
+    return ended("failed") | {"error": Problem.from_error(error).model_dump()}
+
+
+def _keeps_dying(crashes: int, cause: str) -> ServerError:
+    return ServerError(
+        f"The job crashed {crashes} times in a row without getting a new answer; the last time, {cause}. "
+        "It may need more memory, or its function may crash. Its answers are kept."
+    )
