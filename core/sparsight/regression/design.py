@@ -5,6 +5,7 @@ The matrix is never stored as numbers. Each block of points multiplies by it in 
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,13 +15,15 @@ import numpy as np
 import scipy.fft
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Array, Floats, Ints, Words
+from sparsight.arrays import Array, Flags, Floats, Ints, Words
 from sparsight.domain import Cube
 from sparsight.kernels import columns, hadamard
 from sparsight.patterns import Cosets, Pattern, Points
-from sparsight.regression.terms import Letters, Terms
+from sparsight.regression.terms import Letters, Series, Terms
 
-_LARGEST_TABLE = 1 << 20
+Sample = tuple[Pattern, Array]
+
+LARGEST_TABLE = 1 << 20
 _FEWEST_BIN_BITS = 6
 """Smaller cosets are cheaper as plain points."""
 _SIGN_BYTES = 1 << 25
@@ -155,61 +158,104 @@ class Table:
 class Design:
     """Distinct points, with a value for each. `values` is in the order of the matrix's rows."""
 
-    def __init__(self, letters: Letters, samples: Sequence[tuple[Pattern, Array]]) -> None:
+    def __init__(self, letters: Letters, samples: Sequence[Sample]) -> None:
         domain = letters.domain
+        samples = merged(samples)
         self.letters = letters
-        merged = _merged(samples)
-        self.values: Array = np.concatenate([values for _, values in merged])
-        self._blocks = [_block(pattern, letters) for pattern, _ in merged]
-        self.cost = sum(block.cost for block in self._blocks)
-        self.table = None
-        if domain.size <= _LARGEST_TABLE:
-            self.table = Table(letters, np.concatenate([p.keys() for p, _ in merged]).astype(np.int64))
+        self.patterns = [pattern for pattern, _ in samples]
+        self.values: Array = np.concatenate([values for _, values in samples])
+        self.mirrored = not isinstance(domain, Cube) and not self.values.imag.any()
+        """The values are real on a grid, so terms come in conjugate pairs."""
+        self._blocks = [_block(pattern, letters) for pattern in self.patterns]
+        self._cost = sum(block.cost for block in self._blocks)
+        self._kept: Flags | None = None
+        self._table = Table(letters, self.places()) if domain.size <= LARGEST_TABLE else None
 
     def __len__(self) -> int:
         return len(self.values)
 
+    def subset(self, kept: Flags) -> Design:
+        """Some points of a whole design. A product costs the same, since cosets cannot be thinned."""
+        part = copy.copy(self)
+        part.values, part._kept = self.values[kept], kept
+        return part
+
+    def work(self, terms: int) -> float:
+        """The look-ups in one product with this many terms."""
+        return min(self._cost * terms, self._table.cost if self._table else math.inf) + 30.0 * len(self)
+
     def affordable(self, work: float) -> float:
         """The most terms whose product takes no more than `work` look-ups."""
-        return math.inf if self.table and self.table.cost <= work else work / self.cost
+        return math.inf if self._table and self._table.cost <= work else work / self._cost
 
     def matrix(self, terms: Terms) -> Matrix:
-        if self.table and self.table.cost < self.cost * len(terms):
-            return self.table.matrix(terms)
-        parts = [block.matrix(terms) for block in self._blocks]
-        edges = np.cumsum([block.size for block in self._blocks])[:-1]
+        if self._table and self._table.cost < self._cost * len(terms):
+            whole = self._table.matrix(terms)
+        else:
+            whole = _stacked(self._blocks, terms)
+        if self._kept is None:
+            return whole
+        return Matrix(lambda c: whole.combine(c)[self._kept], lambda r: whole.correlate(self._spread(r)))
 
-        def correlate(values: Array) -> Array:
-            pieces = zip(parts, np.split(values, edges), strict=True)
-            return np.sum([part.correlate(piece) for part, piece in pieces], axis=0)
-
-        return Matrix(lambda values: np.concatenate([part.combine(values) for part in parts]), correlate)
+    def predict(self, series: Series) -> Array:
+        """The series at each point, in bounded memory."""
+        parts = (series[chunk] for chunk in self._chunks(len(series.terms)))
+        return sum((self.matrix(part.terms).combine(part.values) for part in parts), 0 * self.values)
 
     def correlate(self, terms: Terms, values: Array) -> Array:
         """`matrix(terms).correlate(values)`, in bounded memory."""
-        step = int(max(4096, min(self.affordable(_SIGN_BYTES), 1 << 30)))
-        if len(terms) <= step:
-            return self.matrix(terms).correlate(values)
-        chunks = np.array_split(np.arange(len(terms)), math.ceil(len(terms) / step))
-        return np.concatenate([self.matrix(terms[chunk]).correlate(values) for chunk in chunks])
+        return np.concatenate([self.matrix(terms[at]).correlate(values) for at in self._chunks(len(terms))])
+
+    def correlate_all(self, values: Array) -> Array | None:
+        """The inner product with every term of a small domain, in the order of array indices."""
+        return self._table.correlate_all(self._spread(values)) if self._table else None
+
+    def places(self) -> Ints:
+        """The array index of each point. For small domains."""
+        places = np.concatenate([pattern.keys() for pattern in self.patterns]).astype(np.int64)
+        return places if self._kept is None else places[self._kept]
+
+    def _chunks(self, terms: int) -> list[Ints]:
+        step = max(1024.0, self.affordable(_SIGN_BYTES))
+        return np.array_split(np.arange(terms), max(1, math.ceil(terms / step)))
+
+    def _spread(self, values: Array) -> Array:
+        if self._kept is None:
+            return values
+        spread = np.zeros(len(self._kept), dtype=values.dtype)
+        spread[self._kept] = values
+        return spread
 
 
-def _merged(samples: Sequence[tuple[Pattern, Array]]) -> list[tuple[Pattern, Array]]:
+def _stacked(blocks: Sequence[Block], terms: Terms) -> Matrix:
+    parts = [block.matrix(terms) for block in blocks]
+    if len(parts) == 1:
+        return parts[0]
+    edges = np.cumsum([block.size for block in blocks])[:-1]
+
+    def correlate(values: Array) -> Array:
+        pieces = zip(parts, np.split(values, edges), strict=True)
+        return np.sum([part.correlate(piece) for part, piece in pieces], axis=0)
+
+    return Matrix(lambda values: np.concatenate([part.combine(values) for part in parts]), correlate)
+
+
+def merged(samples: Sequence[Sample]) -> list[Sample]:
     """The samples as one pattern for each large subspace, and one for all other points."""
-    groups: dict[bytes, list[tuple[Pattern, Array]]] = {}
+    groups: dict[bytes, list[Sample]] = {}
     for pattern, values in samples:
         large = isinstance(pattern, Cosets) and len(pattern.basis) >= _FEWEST_BIN_BITS
         key = pattern.basis.tobytes() if large and isinstance(pattern, Cosets) else b""
         groups.setdefault(key, []).append((pattern, values))
-    merged: list[tuple[Pattern, Array]] = []
+    parts: list[Sample] = []
     for key, group in groups.items():
         first, values = group[0][0], np.concatenate([values for _, values in group])
         if key and isinstance(first, Cosets):
             offsets = np.concatenate([part.offsets for part, _ in group if isinstance(part, Cosets)])
-            merged.append((Cosets(first.domain, first.basis, offsets), values))
+            parts.append((Cosets(first.domain, first.basis, offsets), values))
         else:
-            merged.append((Points(first.domain, np.concatenate([part.rows() for part, _ in group])), values))
-    return merged
+            parts.append((Points(first.domain, np.concatenate([part.rows() for part, _ in group])), values))
+    return parts
 
 
 def _block(pattern: Pattern, letters: Letters) -> Block:

@@ -1,4 +1,8 @@
-"""The fit: ridge regression with a penalty for each term, in turn with learning those penalties."""
+"""The fit: ridge regression with a penalty for each term, in turn with learning those penalties.
+
+One *sweep* renews the pool of candidate terms, estimates each candidate as if it alone were left out of the
+fit, lets the prior say how far to shrink that estimate, and solves the ridge problem that shrinks so.
+"""
 
 from __future__ import annotations
 
@@ -6,126 +10,134 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats
-from sparsight.domain import Cube
+from sparsight.arrays import Array, Flags, Floats
 from sparsight.regression import search
-from sparsight.regression.design import Design, Matrix
+from sparsight.regression.design import Design
 from sparsight.regression.prior import Prior, context
-from sparsight.regression.terms import Letters, Terms
-from sparsight.spectrum import Spectrum, make_spectrum
+from sparsight.regression.ridge import free_points, ridge, squared_norm
+from sparsight.regression.terms import Letters, Series
 
-import os
-
-P = dict(pool=12, sweeps=14, exc=1.0, floor=0.3, damp=0.5, cg=12, drop=0.01, v=0)
+PRODUCT_WORK = 2e8
+"""The most look-ups in one product with the terms in use. It bounds their number, and so the memory."""
+_FIT_WORK = 1.5e10
+_MOST_SWEEPS = 40
+_LARGEST_POOL = 40_000
+_FEWEST_TERMS = 2_000
+_FREE_SHARE = 0.3
+"""Penalties are set as if at least this share of the points were free. Less makes the sweeps oscillate."""
+_IDLE_SHARE = 0.002
+"""The terms left out of a ridge problem could together remove this share of the error."""
 
 
 class Estimator:
-    def __init__(self, letters: Letters, report: Callable[[], None] = lambda: None) -> None:
-        self.letters = letters
-        self.terms = letters.constant().joined(letters.singles())
-        self.values = np.zeros(len(self.terms), dtype=letters.domain.value_type)
-        self.energy = np.zeros(len(self.terms))
-        self.prior = Prior(1 if isinstance(letters.domain, Cube) else 2)
-        self.report = report
+    """Fits values that are centred and of order one. Each fit starts from what the last one learned."""
 
-    def fit(self, design: Design, watch=None) -> Spectrum:
-        m = len(design)
-        mean = design.values.mean()
-        scale = np.abs(design.values - mean).max() or 1.0
-        y = (design.values - mean) / scale
-        residual = y - design.matrix(self.terms).combine(self.values)
-        free = float(m)
-        pool = int(min(max(P["pool"] * m, 2000), 40000, design.affordable(2e8)))
-        most = int(min(design.affordable(4e7), pool))
-        shrink = np.zeros(len(self.terms))
-        for sweep in range(P["sweeps"]):
-            unit = max(np.vdot(residual, residual).real, 1e-30)
-            tau = unit / free**2
-            if sweep and (sweep < 6 or sweep % 2 == 0) and sweep < P["sweeps"] - 2:
-                e = self.energy / tau
-                keep = self.terms[(e > 2) | (self.terms.degrees <= 1)]
-                new = [search.relatives(self.terms, e, pool)]
-                if sweep % 3 == 2:
-                    new.append(
-                        search.outliers(
-                            design,
-                            self.terms,
-                            e,
-                            residual,
-                            unit,
-                            int(min(design.affordable(1e9), 1e6, 200 * m)),
-                        )
-                    )
-                terms = keep.joined(*new)
-                at = self.terms.find(terms.keys)
-                self.values, self.energy, shrink = (
-                    np.append(a, 0)[at] for a in (self.values, self.energy, shrink)
-                )
-                self.terms = terms
-            z = self.values + design.correlate(self.terms, residual) / free
-            power = np.abs(z) ** 2 / tau
-            power[0] = 0
-            if sweep == 0:
-                self.energy = np.maximum(power - 1, 0.1) * tau
-            post = self.prior.update(context(self.terms, self.energy / tau), power)
-            self.energy = post.energy * tau
-            self.energy[0] = 0
-            h = post.shrinkage.copy()
-            h[0] = 1
-            gain = h**2 * power
-            gain[0] = np.inf
-            order = np.argsort(-gain)[:most]
-            tail = np.cumsum(gain[order][::-1])[::-1]
-            active = np.sort(order[tail > 0.002 * m])
-            h = h[active]
-            excess = max(0.0, (post.slope - post.shrinkage)[active].sum()) * P["exc"]
-            target = max(m - h.sum() - excess, 0.02 * m)
-            used = free ** P["damp"] * target ** (1 - P["damp"])
-            penalty = used * (1 / h - 1)
-            start = self.values[active]
-            solved, residual = ridge(design.matrix(self.terms[active]), y, penalty, start, P["cg"])
-            self.values = np.zeros_like(self.values)
-            self.values[active] = solved
-            linear = _free(penalty, m)
-            free = max(linear - excess * linear / max(linear, m - h.sum()), P["floor"] * linear)
-            if watch:
-                watch(
-                    self._spectrum(mean, scale, tau * m),
-                    f"{sweep} pool {len(self.terms)} act {len(active)} lin {linear:.0f} exc {excess:.0f} free {free:.0f} est {1 - tau * m / y.var():.4f} {np.round(self.prior._weights, 2)}",
-                )
-        return self._spectrum(mean, scale, tau * m)
+    def __init__(self, letters: Letters, report: Callable[[], None], given: Series | None = None) -> None:
+        self._report = report
+        self._always = letters.constant().joined(letters.singles(), *([given.terms] if given else []))
+        self._given = given.terms if given else None
+        self._pool = self._always
+        self._values = given.on(self._pool) if given else np.zeros(len(self._pool), letters.domain.value_type)
+        self._energy = np.abs(self._values) ** 2
+        self._prior = Prior()
+        self._free_share = 1.0
+        self._used = np.zeros(1, dtype=np.int64)
+        self._penalty = np.zeros(1)
+        self.error = 1.0
+        """The last fit's own estimate of its mean squared error on other points. It tends to be low."""
 
-    def _spectrum(self, mean, scale, error):
-        values = self.values * scale
-        values[0] += mean
-        power = np.abs(self.values) ** 2
-        power[0] = np.inf
-        order = np.argsort(power)
-        keep = order[np.cumsum(power[order]) > P["drop"] * error]
-        return make_spectrum(self.letters.domain, self.terms[keep].locations(), values[keep])
+    def fit(self, design: Design, target: Array) -> Series:
+        """Sweep until the error stops falling, and return the mean of the sweeps since it did."""
+        nonzero = np.flatnonzero(self._values)
+        residual = target - design.predict(Series(self._pool[nonzero], self._values[nonzero]))
+        patience = 6 if len(design) < 4000 else 3
+        calm: list[Series] = []
+        best, work = np.inf, 0.0
+        self._free_share = 1.0
+        for sweep in range(_MOST_SWEEPS):
+            self._report()
+            if sweep and len(calm) < patience - 1:
+                work += self._renew(design, residual, far=sweep % 2 == 0)
+            residual, spent = self._sweep(design, target, residual)
+            work += spent
+            self.error = squared_norm(residual) / len(design) / self._free_share**2
+            if self.error < 0.95 * best:
+                best, calm = self.error, []
+            calm.append(Series(self._pool[self._used], self._values[self._used]))
+            if len(calm) == patience or work > _FIT_WORK or self.error < 1e-20:
+                break
+        return Series.mean(calm)
 
+    def left_out(self, design: Design, targets: list[Array]) -> list[Array]:
+        """For other targets, about what the last penalties would predict at each point without it."""
+        matrix = design.matrix(self._pool[self._used])
+        zeros = np.zeros(len(self._used), dtype=self._values.dtype)
+        predictions = []
+        for target in targets:
+            self._report()
+            residual = ridge(matrix, target, self._penalty, zeros, steps=25, slack=1e-3).residual
+            predictions.append(target - residual / self._free_share)
+        return predictions
 
-def _free(penalty: Floats, points: int) -> float:
-    low, high = 0.0, float(points)
-    for _ in range(20):
-        middle = (low + high) / 2
-        low, high = (middle, high) if middle + np.sum(middle / (middle + penalty)) < points else (low, middle)
-    return high
+    def _variance(self, residual: Array) -> float:
+        """The variance of one term's estimate."""
+        return max(squared_norm(residual), 1e-40) / (self._free_share * len(residual)) ** 2
 
+    def _renew(self, design: Design, residual: Array, *, far: bool) -> float:
+        """Replace the pool by its strong terms, their relatives and, if `far`, outliers. Return the work."""
+        pool, energy = self._pool, self._energy / self._variance(residual)
+        size = int(min(max(6 * len(design), 2000), _LARGEST_POOL, design.affordable(3 * PRODUCT_WORK)))
+        found = [pool[energy > 2], search.relatives(pool, energy, size)]
+        scouted = int(min(design.affordable(6 * PRODUCT_WORK), 300 * len(design), 1e6)) if far else 0
+        if scouted:
+            found.append(search.outliers(design, pool, energy, residual, scouted))
+        self._pool = self._always.joined(*found)
+        if design.mirrored:
+            self._pool = self._pool.joined(self._pool.mirrored())
+        before = pool.find(self._pool.keys)
+        self._values, self._energy = np.append(self._values, 0)[before], np.append(self._energy, 0)[before]
+        return design.work(scouted) + 400.0 * scouted
 
-def ridge(matrix: Matrix, target: Array, penalty: Floats, start: Array, steps: int) -> tuple[Array, Array]:
-    values = start.copy()
-    residual = target - matrix.combine(values)
-    direction, before = np.zeros_like(values), 1.0
-    for _ in range(steps):
-        gradient = matrix.correlate(residual) - penalty * values
-        scaled = gradient / (len(target) + penalty)
-        size = np.vdot(gradient, scaled).real
-        if size <= 1e-5 * np.vdot(residual, residual).real:
-            break
-        direction, before = scaled + size / before * direction, size
-        moved = matrix.combine(direction)
-        length = size / (np.vdot(moved, moved).real + penalty @ np.abs(direction) ** 2)
-        values += length * direction
-        residual -= length * moved
-    return values, residual
+    def _sweep(self, design: Design, target: Array, residual: Array) -> tuple[Array, float]:
+        """Update the prior, the penalties and the values. Return the new residual, and the work."""
+        points, variance = len(design), self._variance(residual)
+        free = self._free_share * points
+        estimates = self._values + design.correlate(self._pool, residual) / free
+        estimates[0] = 0
+        power = np.abs(estimates) ** 2 / variance
+        if not self._energy.any():
+            self._energy = np.maximum(power - 1, 0.1) * variance
+        self._energy[0] = 0
+        rows = context(self._pool, self._energy / variance, self._is_given())
+        posterior = self._prior.update(rows, power, search.is_real(estimates))
+        energy = posterior.energy * variance
+        self._energy = np.where(self._energy > 0, (self._energy + energy) / 2, energy)
+        self._energy[0] = 0
+
+        self._used = self._worth_fitting(design, posterior.shrinkage**2 * power)
+        shrinkage = posterior.shrinkage[self._used]
+        shrinkage[0] = 1
+        # Choosing the penalties by the answers takes degrees of freedom beyond the ridge's own.
+        chosen = max(0.0, float((posterior.slope - posterior.shrinkage)[self._used].sum()))
+        expected = max(points - shrinkage.sum() - chosen, _FREE_SHARE * points)
+        self._penalty = np.sqrt(free * expected) * (1 / shrinkage - 1).clip(0)
+        matrix = design.matrix(self._pool[self._used])
+        solution = ridge(matrix, target, self._penalty, self._values[self._used], steps=12, slack=2e-4)
+        self._values = np.zeros_like(self._values)
+        self._values[self._used] = solution.values
+        linear = free_points(self._penalty, points)
+        self._free_share = linear / points * max(1 - chosen / max(linear, points - shrinkage.sum()), 0.3)
+        work = solution.products * design.work(len(self._used)) + 2 * design.work(len(self._pool))
+        return solution.residual, work + 200.0 * len(self._pool.items)
+
+    def _is_given(self) -> Flags:
+        if self._given is None:
+            return np.zeros(len(self._pool), dtype=bool)
+        return self._given.find(self._pool.keys) >= 0
+
+    def _worth_fitting(self, design: Design, gain: Floats) -> Array:
+        """The places of the constant and of the terms that gain most, in the pool's order."""
+        gain[0] = np.inf
+        most = max(design.affordable(PRODUCT_WORK), _FEWEST_TERMS + len(self._given or ()))
+        order = np.argsort(-gain)[: int(min(most, len(gain)))]
+        return np.sort(order[np.cumsum(gain[order][::-1])[::-1] > _IDLE_SHARE * len(design)])

@@ -12,16 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsight.arrays import Floats
+from sparsight.arrays import Flags, Floats, Ints
 from sparsight.regression.terms import Terms
 
 _FLOOR = 1e-2
 """Energies below this share of the estimates' variance all look alike."""
 _MOST_RUNGS = 14
 _MOST_FITTED = 6000
-_PULL = 1.0
+_PULL = 0.2
 """The precision of the normal prior that holds the weights near `_FIRST_WEIGHTS`."""
-_FIRST_WEIGHTS = np.array([-3.0, 0, 0, 0, 0.3, 0.2, 0, 0.1, 0.2, 0.3, 0.8])
+_FIRST_WEIGHTS = np.array([-1.0, 0, 0, 0, 0.8, 0, 0.3, 0.3, 5.0, 1.0])
 """One for each column of `context`, then the logistic's steepness."""
 
 
@@ -37,32 +37,28 @@ class Posterior:
     """The derivative of the posterior mean by `z`: the degrees of freedom that the term takes."""
 
 
-def context(terms: Terms, energy: Floats) -> Floats:
-    """One row per term, from the energy of the others in units of an estimate's variance."""
-    degrees = np.maximum(terms.degrees, 1)
-    linked = (terms.parents >= 0) & (terms.degrees[terms.owners] > 1)
-    parents = np.where(linked, terms.parents, len(terms))
-    own = energy[terms.owners]
-    above = np.append(energy, 0.0)[parents]
-    below = np.bincount(parents, own, len(terms) + 1)
-    beside = np.where(linked, below[parents] - own, 0.0)
-    axes = terms.letters.axes[terms.items]
+def context(terms: Terms, energy: Floats, given: Flags) -> Floats:
+    """One row per term, from the energy of the others in units of an estimate's variance.
+
+    A term's children are left out: parent and child would raise each other, and so fit noise.
+    """
+    degrees, deep = np.maximum(terms.degrees, 1), terms.degrees > 1
+    above = np.append(energy, 0.0)[terms.parents]
+    axes, own = terms.letters.axes[terms.items], energy[terms.owners]
     influence = np.bincount(axes, own)[axes] - own
-    alike = np.bincount(terms.supports)[terms.supports] - 1
-    shared = (np.bincount(terms.supports, energy)[terms.supports] - energy) / np.maximum(alike, 1)
-    deep = terms.degrees > 1
+    siblings = np.bincount(terms.supports)[terms.supports] - 1
+    beside = np.bincount(terms.supports, energy)[terms.supports] - energy
     return np.column_stack(
         [
             np.ones(len(terms)),
             terms.degrees == 1,
             terms.degrees == 2,
-            np.log(degrees),
+            np.minimum(degrees, 12),
             terms.total(_level(above)) / degrees * deep,
             _level(terms.total(above) / degrees) * deep,
-            terms.total(_level(beside)) / degrees * deep,
             np.maximum(terms.total(_level(influence) - _level(energy.sum())), -30.0),
-            _level(below[:-1]),
-            _level(shared) * (alike > 0),
+            _level(beside / np.maximum(siblings, 1)) * (siblings > 0),
+            given,
         ]
     )
 
@@ -74,24 +70,22 @@ def _level(energy: Floats) -> Floats:
 class Prior:
     """The weights, which carry over from one update to the next."""
 
-    def __init__(self, parts: int) -> None:
-        """`parts` is the number of real numbers in a coefficient."""
-        self._half = parts / 2
+    def __init__(self) -> None:
         self._weights = _FIRST_WEIGHTS.copy()
 
-    def update(self, rows: Floats, power: Floats) -> Posterior:
-        """Improve the weights and apply them. `power` is `|z|^2` over the variance of `z`."""
+    def update(self, rows: Floats, power: Floats, real: Flags) -> Posterior:
+        """Improve the weights and apply them. `power` is `|z|^2` over the variance of the estimate `z`."""
         top = max(float(power.max()), 16.0)
         rungs = np.geomspace(_FLOOR / 4, top, min(_MOST_RUNGS, int(np.log(top / _FLOOR) / 1.3) + 2))
         cuts = np.log(rungs[1:] * rungs[:-1])[:, None] / 2
-        logs = -self._half * (power / (1 + rungs[:, None]) + np.log1p(rungs[:, None]))
+        logs = np.where(real, -0.5, -1.0) * (power / (1 + rungs[:, None]) + np.log1p(rungs[:, None]))
         likelihood = np.exp(logs - logs.max(axis=0))
-        chosen, counts = _thinned(rows @ self._weights[:-1], power)
+        chosen, counts = _thinned(_scores(self._weights, rows), power)
         self._improve(rows[chosen], likelihood[:, chosen], counts, cuts)
         belief = _shares(_exceeds(self._weights, rows, cuts)) * likelihood
         belief /= belief.sum(axis=0)
         kept = rungs / (1 + rungs)
-        shrinkage, square = kept @ belief, kept**2 @ belief
+        shrinkage, square = _mix(kept, belief), _mix(kept**2, belief)
         return Posterior(shrinkage, shrinkage + square * power, shrinkage + (square - shrinkage**2) * power)
 
     def _improve(self, rows: Floats, likelihood: Floats, counts: Floats, cuts: Floats) -> None:
@@ -101,15 +95,16 @@ class Prior:
             exceeds = _exceeds(weights, rows, cuts)
             evidence = (_shares(exceeds) * likelihood).sum(axis=0)
             pull = _PULL * np.sum((weights - _FIRST_WEIGHTS) ** 2) / 2
-            return counts @ np.log(evidence) - pull, exceeds, evidence
+            return np.sum(counts * np.log(evidence)) - pull, exceeds, evidence
 
         rises = np.diff(likelihood, axis=0)
         value, exceeds, evidence = evaluate(self._weights)
         for _ in range(3):
             slopes = exceeds * (1 - exceeds) * rises / evidence
-            scores = np.column_stack([rows * slopes.sum(axis=0)[:, None], -cuts[:, 0] @ slopes])
-            gradient = counts @ scores - _PULL * (self._weights - _FIRST_WEIGHTS)
-            step = np.linalg.solve((scores.T * counts) @ scores + _PULL * np.eye(len(gradient)), gradient)
+            scores = np.column_stack([rows * slopes.sum(axis=0)[:, None], -_mix(cuts[:, 0], slopes)])
+            gradient = _mix(counts, scores) - _PULL * (self._weights - _FIRST_WEIGHTS)
+            curvature = np.einsum("ki,kj", scores * counts[:, None], scores) + _PULL * np.eye(len(gradient))
+            step = np.linalg.solve(curvature, gradient)
             for length in (1.0, 0.4, 0.1, 0.02):
                 weights = self._weights + length * step
                 weights[-1] = max(weights[-1], 0.05)
@@ -124,9 +119,18 @@ class Prior:
                 return
 
 
+def _mix(weights: Floats, rows: Floats) -> Floats:
+    """`weights @ rows` without BLAS, for the reason given in `ridge`."""
+    return np.einsum("k,kj", weights, rows)
+
+
+def _scores(weights: Floats, rows: Floats) -> Floats:
+    return _mix(weights[:-1], rows.T)
+
+
 def _exceeds(weights: Floats, rows: Floats, cuts: Floats) -> Floats:
     """The chance that each term's log variance is above each cut, as (cuts, terms)."""
-    return 1 / (1 + np.exp(np.minimum(weights[-1] * cuts - rows @ weights[:-1], 200.0)))
+    return 1 / (1 + np.exp(np.minimum(weights[-1] * cuts - _scores(weights, rows), 200.0)))
 
 
 def _shares(exceeds: Floats) -> Floats:
@@ -134,7 +138,7 @@ def _shares(exceeds: Floats) -> Floats:
     return 1e-12 - np.diff(exceeds, axis=0, prepend=1.0, append=0.0)
 
 
-def _thinned(expected: Floats, power: Floats) -> tuple[np.ndarray, Floats]:
+def _thinned(expected: Floats, power: Floats) -> tuple[Ints, Floats]:
     """The terms to fit the weights on and how many each stands for: all that matter, some of the rest."""
     count = len(power)
     if count <= _MOST_FITTED:

@@ -7,11 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats, Ints
+from sparsight.arrays import Array, Flags, Floats, Ints
 from sparsight.regression.design import Design
+from sparsight.regression.ridge import squared_norm
 from sparsight.regression.terms import Terms
 
-_CHUNK = 1 << 17
+_CHUNK = 1 << 16
+_MOST_OUTLIERS = 2000
+_DEEPEST_PARENT = 16
+"""A term of higher degree says nothing of its neighbours."""
 
 
 def relatives(terms: Terms, energy: Floats, count: int) -> Terms:
@@ -19,41 +23,48 @@ def relatives(terms: Terms, energy: Floats, count: int) -> Terms:
 
     The choice does not look at a term's own estimate, so the prior can be fitted on them without bias.
     """
-    letters = terms.letters
+    letters, energy = terms.letters, _fertile(terms, energy)
     influence = np.bincount(letters.axes[terms.items], energy[terms.owners], len(letters.sizes))
     weights = (influence / np.maximum(letters.sizes - 1, 1))[letters.axes]
-    parent, letter = _largest_products(energy * (terms.degrees > 0), weights, 3 * count)
+    parent, letter = _largest_products(energy, weights, 3 * count)
+    parent, letter = parent[energy[parent] > 0], letter[energy[parent] > 0]
     children = terms[parent].times(letters.singles()[letter]).joined()
     return children[np.arange(min(count, len(children)))]
 
 
-def outliers(design: Design, terms: Terms, energy: Floats, residual: Array, unit: float, count: int) -> Terms:
+def outliers(design: Design, terms: Terms, energy: Floats, residual: Array, count: int) -> Terms:
     """Of about `count` further terms, those that correlate with the residual more than chance allows.
 
-    `unit` is the variance of a correlation that is due to chance.
+    In a small domain one transform tries every term.
     """
     letters = design.letters
-    if design.table is not None:
-        places = _standing_out(design.table.correlate_all(residual), unit, letters.domain.size, len(design))
+    everything = design.correlate_all(residual)
+    if everything is not None:
+        places = _standing_out(everything, residual, len(everything))
         return letters.terms_at(letters.domain.rows_at(places))
     found = [
-        part[_standing_out(design.correlate(part, residual), unit, count, len(design))]
+        part[_standing_out(design.correlate(part, residual), residual, count)]
         for part in _far_terms(terms, energy, count)
         if len(part)
     ]
     return letters.constant().joined(*found)
 
 
-def _standing_out(correlations: Array, unit: float, tried: int, points: int) -> Ints:
+def is_real(estimates: Array) -> Flags:
+    """Which estimates have one degree of freedom, not two."""
+    return np.abs(estimates.imag) <= 1e-9 * np.abs(estimates.real)
+
+
+def _standing_out(correlations: Array, residual: Array, tried: int) -> Ints:
+    """The places of the correlations that chance would give to only a few of `tried` terms."""
     power = np.abs(correlations) ** 2
-    places = np.flatnonzero(
-        power > 2 * math.log(tried + 1) * unit * (0.5 if np.iscomplexobj(correlations) else 0.9)
-    )
-    return places[np.argsort(-power[places])[: points // 4 + 1]]
+    bar = 0.8 * math.log(tried + 1) * squared_norm(residual) * np.where(is_real(correlations), 2, 1)
+    places = np.flatnonzero(power > bar)
+    return places[np.argsort(-power[places])[: min(len(residual) // 4 + 1, _MOST_OUTLIERS)]]
 
 
 def _far_terms(terms: Terms, energy: Floats, count: int) -> Iterator[Terms]:
-    """Every pair and triple of letters if there is room, strong terms times any letter, and times each other."""
+    """All pairs and triples of letters if there is room, and strong terms times a letter or each other."""
     singles = terms.letters.singles()
     size = len(singles)
     if math.comb(size, 2) <= count:
@@ -63,7 +74,8 @@ def _far_terms(terms: Terms, energy: Floats, count: int) -> Iterator[Terms]:
             pairs = singles[first].times(singles[second])
             pair, third = np.nonzero(pairs.items[1::2, None] < np.arange(size))
             yield from _products(pairs, pair, singles, third)
-    strong = np.argsort(-energy * (terms.degrees > 0))[: np.count_nonzero(energy > 4)]
+    energy = _fertile(terms, energy)
+    strong = np.argsort(-energy)[: np.count_nonzero(energy > 4)]
     parent, letter = np.divmod(np.arange(min(len(strong) * size, count // 2)), size)
     yield from _products(terms, strong[parent], singles, letter)
     strong = strong[terms.degrees[strong] > 1][: math.isqrt(count // 2)]
@@ -72,9 +84,12 @@ def _far_terms(terms: Terms, energy: Floats, count: int) -> Iterator[Terms]:
 
 
 def _products(left: Terms, first: Ints, right: Terms, second: Ints) -> Iterator[Terms]:
-    step = max(1, 4 * _CHUNK // max(4, int(left.degrees.max(initial=0))))
-    for at in range(0, len(first), step):
-        yield left[first[at : at + step]].times(right[second[at : at + step]])
+    for at in range(0, len(first), _CHUNK):
+        yield left[first[at : at + _CHUNK]].times(right[second[at : at + _CHUNK]])
+
+
+def _fertile(terms: Terms, energy: Floats) -> Floats:
+    return energy * ((terms.degrees > 0) & (terms.degrees <= _DEEPEST_PARENT))
 
 
 def _largest_products(left: Floats, right: Floats, count: int) -> tuple[Ints, Ints]:

@@ -1,18 +1,49 @@
-"""The regression stage of a run: buy uniform points in rounds, and fit all that has been paid for."""
+"""The regression stage of a run: buy uniform points in rounds, and fit all that has been paid for.
+
+Each round's points first score the fit that has not seen them, and then join the next fit. Those scores
+make every decision. The points that report the result's quality are asked last, and decide nothing.
+"""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sparsight import dense
+from sparsight.arrays import Array
+from sparsight.document import CurvePoint, StopReason
 from sparsight.domain import Cube, Domain
+from sparsight.patterns import Points
+from sparsight.regression import advice
+from sparsight.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
 from sparsight.regression.design import Design
-from sparsight.regression.estimator import Estimator
+from sparsight.regression.model import Model, at_most
+from sparsight.regression.observed import held_out, mean_answers, most_points, observe
 from sparsight.regression.terms import Letters
-from sparsight.run.session import Outcome, Session, Solver
-from sparsight.spectrum import Spectrum
+from sparsight.run.answers import Repeat
+from sparsight.run.scoring import r_squared, r_squared_interval
+from sparsight.run.session import VALIDATION_POINTS, Asking, Outcome, Session, Solver
+from sparsight.run.validation import tolerance, validate
+from sparsight.spectrum import Spectrum, make_spectrum
+
+_LARGEST_ALPHABET = 64
+_MOST_LETTERS = 20_000
+_FIRST_POINTS = 48
+_MOST_VALIDATION = 2000
+_REPEATS = 64
+_FEWEST_TO_STALL = 4096
+"""With fewer points than this, a flat learning curve may still be about to rise."""
+_MOST_IN_FEW_ROUNDS = 1 << 16
+"""What a run aims for when it has too few rounds to feel its way."""
 
 
 def supports(domain: Domain) -> bool:
     """Whether the domain is a cube, or a grid whose axes are small alphabets."""
-    return isinstance(domain, Cube) or max(domain.shape) <= 32
+    if isinstance(domain, Cube):
+        return True
+    return max(domain.shape) <= _LARGEST_ALPHABET and sum(domain.shape) <= _MOST_LETTERS
 
 
 def solve(
@@ -23,9 +54,205 @@ def solve(
     max_rounds: int | None = None,
     start: Spectrum | None = None,
 ) -> Solver:
-    """The best spectrum that the budget buys."""
-    session.report("regression")
-    yield from session.ask(session.fresh_points(min(session.remaining, 10_000)))
-    letters = Letters(session.domain)
-    spectrum = Estimator(letters).fit(Design(letters, session.samples()))
-    return Outcome(spectrum.largest(max_terms or len(spectrum)), "budget", "The budget is spent.")
+    """The best spectrum that the budget buys. `max_rounds` counts the whole run's, validation included."""
+    return _Regression(session, target_r2, max_terms, max_rounds, start).run()
+
+
+def ask_all(session: Session, max_terms: int | None) -> Solver:
+    """The dense transform of the mean answers, or its largest terms."""
+    outcome = yield from dense.solve(session)
+    domain, samples = session.domain, session.samples()
+    if session.queries > domain.size:
+        table = np.empty(domain.size, dtype=domain.value_type)
+        means, _ = mean_answers(samples)
+        table[np.concatenate([pattern.keys() for pattern, _ in means])] = np.concatenate(
+            [v for _, v in means]
+        )
+        spectrum = dense.from_table(domain, table, session.rounding_error(), tolerance(session))
+        outcome = replace(outcome, spectrum=spectrum)
+    spectrum = at_most(outcome.spectrum, max_terms, paired=not session.answers.all_values().imag.any())
+    if spectrum is outcome.spectrum:
+        return outcome
+    message = (
+        f"Every point has an answer. These are the largest of {len(outcome.spectrum):,} terms: "
+        "raise max_terms for a closer fit."
+    )
+    return Outcome(spectrum, "stalled", message)
+
+
+class _Regression:
+    def __init__(
+        self,
+        session: Session,
+        target_r2: float | None,
+        max_terms: int | None,
+        max_rounds: int | None,
+        start: Spectrum | None,
+    ) -> None:
+        self._session, self._target, self._max_terms = session, target_r2, max_terms
+        self._max_rounds = math.inf if max_rounds is None else max_rounds
+        self._letters = Letters(session.domain)
+        self._model = Model(self._letters, session.rng, session.report, start=start, max_terms=max_terms)
+        self._course = Course(self._model)
+        self._noise: float | None = None
+        self._error = math.inf
+        """The root mean squared error in the last round."""
+        self._bought = 0
+
+    def run(self) -> Solver:
+        session = self._session
+        session.report("regression")
+        session.reserve = max(session.reserve, _validation_size(session.remaining))
+        stop: StopReason | None = None
+        while stop is None:
+            count = self._next_count()
+            if self._prefers_dense(2 * (session.queries + count)):
+                return (yield from self._ask_all())
+            if count == 0:
+                break
+            stop = yield from self._round(count)
+            if self._model.kind == "exact" and not self._model.bounded and self._can_try_exact():
+                check = yield from validate(session, self._spectrum())
+                if check.exact:
+                    return Outcome(check.spectrum, "verified", check=check, curve=self._course.curve)
+        if stop == "stalled" and self._prefers_dense(math.inf if self._target else 16 * session.queries):
+            return (yield from self._ask_all())
+        if not self._bought and session.queries:
+            self._train(alone=True)
+        return (yield from self._finish(stop))
+
+    @property
+    def _spare_rounds(self) -> float:
+        """The rounds left before the one that validation takes."""
+        return self._max_rounds - self._session.rounds - 1
+
+    def _next_count(self) -> int:
+        """The points of the next round: the totals grow geometrically, and end at the budget."""
+        session = self._session
+        room = min(session.remaining, session.unasked - session.reserve)
+        room = min(room, most_points(session.domain) - self._bought)
+        if room <= 0 or self._spare_rounds < 1:
+            return 0
+        have, last = session.queries, session.queries + room
+        growth = 2.0 if self._target is None else math.sqrt(2)
+        least = max(have * growth**0.6, _FIRST_POINTS * growth)
+        steps = max(0, math.floor(math.log(last / least, growth)))
+        if steps >= self._spare_rounds:
+            last = min(last, max(_MOST_IN_FEW_ROUNDS, 4 * have))
+            growth = max(growth, (last / max(have, _FIRST_POINTS)) ** (1 / self._spare_rounds))
+            steps = max(0, min(int(self._spare_rounds) - 1, math.floor(math.log(last / least, growth))))
+        return math.ceil(last / growth**steps) - have
+
+    def _prefers_dense(self, worth: float) -> bool:
+        """Whether the rest of the domain is affordable, and the domain no larger than `worth`."""
+        session = self._session
+        affordable = session.unasked <= session.budget - session.queries
+        in_time = self._spare_rounds >= 0 or session.unasked == 0
+        return affordable and in_time and session.domain.size <= max(worth, 2 * session.reserve)
+
+    def _ask_all(self) -> Solver:
+        outcome = yield from ask_all(self._session, self._max_terms)
+        return replace(outcome, curve=self._course.curve)
+
+    def _round(self, count: int) -> Asking[StopReason | None]:
+        """Buy `count` queries, score the last fit on them, fit again, and say whether that is enough."""
+        session = self._session
+        can_score = count >= max(FEWEST_TO_SCORE, min(session.queries // 8, 256))
+        if can_score and not self._course.fits and session.queries >= FEWEST_TO_SCORE:
+            self._train(alone=False)
+        repeats = _REPEATS if self._noise is None and count >= 32 * _REPEATS else 0
+        points = session.fresh_points(count - repeats)
+        again = [Repeat(Points(session.domain, points.rows()[:repeats]), 1)] if repeats else []
+        values, *_ = yield from session.ask(points, *again)
+        self._bought += count
+        if not self._course.fits:
+            self._train(alone=self._next_count() == 0)
+            return None
+        errors = self._course.score(Design(self._letters, [(points, values)]), tolerance(session))
+        self._error = root_mean_square(errors)
+        self._train(alone=False)
+        return self._verdict(values, errors)
+
+    def _train(self, *, alone: bool) -> None:
+        """Fit every answer. `alone`: no round will score this fit, so held-out answers choose its kind."""
+        session, course = self._session, self._course
+        observed = observe(self._letters, session.samples())
+        design, limit = observed.design, tolerance(session)
+        self._noise = observed.noise
+        if alone and len(design) >= 4 * FEWEST_TO_SCORE:
+            unseen = held_out(design, 0.25 if len(design) < 20_000 else 0.1, session.rng)
+            course.train(design.subset(~unseen), int(session.queries * np.mean(~unseen)), limit)
+            course.score(design.subset(unseen), limit)
+        course.train(design, session.queries, limit)
+        session.report(terms=len(self._spectrum()))
+
+    def _verdict(self, truth: Array, errors: Array) -> StopReason | None:
+        session, gains = self._session, self._course.gains
+        if self._target is not None and len(truth) >= 2 * FEWEST_TO_SCORE:
+            interval = r_squared_interval(truth, errors)
+            if interval is not None and interval[0] >= self._target:
+                return "target_reached"
+        recent = 2 if self._target is None else 4
+        flat = len(gains) >= recent and not any(gain.helped for gain in gains[-recent:])
+        early = self._bought < max(_FEWEST_TO_STALL, 16 * len(self._letters))
+        if not flat or early or session.remaining <= 1.5 * session.queries:
+            return None
+        return "noise_floor" if advice.explained_by_noise(self._error, self._noise) else "stalled"
+
+    def _can_try_exact(self) -> bool:
+        """Whether a failed validation would leave the queries and the round for another."""
+        return self._spare_rounds >= 1 and self._session.remaining >= VALIDATION_POINTS
+
+    def _spectrum(self) -> Spectrum:
+        if self._course.fits:
+            return self._course.fits[-1][1]
+        domain = self._session.domain
+        return make_spectrum(domain, np.zeros((0, domain.row_width)), np.zeros(0))
+
+    def _finish(self, stop: StopReason | None) -> Solver:
+        session, course = self._session, self._course
+        fitted, out_of_rounds = session.queries, self._spare_rounds < 1 and session.remaining > 0
+        count = (
+            session.reserve
+            if session.remaining == 0
+            else max(VALIDATION_POINTS, _validation_size(2 * fitted))
+        )
+        check = yield from validate(session, self._spectrum(), count=count if self._spare_rounds >= 0 else 0)
+        curve, error = list(course.curve), self._error
+        if check.uniform > 1:
+            truth, errors = check.truth[: check.uniform], check.errors[: check.uniform]
+            curve.append(CurvePoint(queries=fitted, r2=r_squared(truth, errors, check.tolerance)))
+            error = root_mean_square(errors)
+        reason, opening = self._opening(stop, out_of_rounds=out_of_rounds)
+        outlook = advice.outlook(
+            course.gains[-1] if course.gains else None,
+            more="more queries",
+            noisy=reason == "noise_floor" or advice.explained_by_noise(error, self._noise),
+            max_terms=self._max_terms if self._model.bounded else None,
+        )
+        return Outcome(
+            check.spectrum,
+            reason,
+            f"{opening} {outlook}",
+            check=check,
+            noise=advice.noise_estimate(error, self._noise, fitted) if math.isfinite(error) else None,
+            curve=curve,
+            details={"fit": self._model.kind},
+        )
+
+    def _opening(self, stop: StopReason | None, *, out_of_rounds: bool) -> tuple[StopReason, str]:
+        if stop == "target_reached":
+            return stop, f"Unseen points supported an R² of at least {self._target}."
+        missed = "" if self._target is None else f" before validation supported an R² of {self._target}"
+        if stop is not None:
+            return stop, f"The fit stopped improving{missed}, so the rest of the budget was not spent."
+        if out_of_rounds:
+            return "budget", f"The run reached max_rounds = {self._max_rounds}{missed}."
+        if self._bought >= most_points(self._session.domain):
+            return "stalled", f"Regression reached its limit of {self._bought:,} points{missed}."
+        return "budget", f"The budget ran out{missed}."
+
+
+def _validation_size(queries: int) -> int:
+    """A twentieth of the queries: a larger run can afford a narrower interval."""
+    return min(queries // 20, _MOST_VALIDATION)

@@ -6,6 +6,7 @@ and its *parents* are the terms with one letter fewer.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -144,6 +145,30 @@ class Terms:
         else:
             rows[self.owners, self.letters.axes[self.items]] = self.letters.frequencies[self.items]
         return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Distinct terms with a coefficient for each."""
+
+    terms: Terms
+    values: Array
+
+    def on(self, terms: Terms) -> Array:
+        """The coefficient of each of `terms`, which is zero for one that is not here."""
+        return np.append(self.values, 0)[self.terms.find(terms.keys)]
+
+    def __getitem__(self, chosen: Ints | Flags) -> Series:
+        return Series(self.terms[chosen], self.values[chosen])
+
+    @staticmethod
+    def mean(parts: Sequence[Series]) -> Series:
+        terms = parts[0].terms.joined(*(part.terms for part in parts[1:]))
+        return Series(terms, np.mean([part.on(terms) for part in parts], axis=0))
+
+    def real_part(self) -> Series:
+        """The series of the function's real part: opposite frequencies get conjugate coefficients."""
+        return Series.mean([self, Series(self.terms.mirrored(), self.values.conj())])
 
 
 def _starts(degrees: Ints) -> Ints:

@@ -1,0 +1,155 @@
+"""Several ways to explain the answers, and the choice among them on points that none of them has seen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from sparsight.arrays import Array, Floats
+from sparsight.domain import Cube
+from sparsight.regression import links
+from sparsight.regression.design import Design
+from sparsight.regression.estimator import Estimator
+from sparsight.regression.exact import exact_series, least_squares
+from sparsight.regression.terms import Letters, Series
+from sparsight.spectrum import Spectrum, make_spectrum
+
+_DROPPED_SHARE = 0.015
+"""The smallest terms are dropped until the error would grow by this share."""
+_MOST_TERMS = 20_000
+_FEWEST_FOR_LINK = 40
+
+
+class Model:
+    """Call `train` on the answers so far, `compare` on new ones, `train` on them all, and so on.
+
+    The contenders, most trusted first: the spectrum given at the start; its terms with their values
+    refitted; the direct fit; a fit behind a link. `train` returns the kind that won the last comparison.
+    """
+
+    def __init__(
+        self,
+        letters: Letters,
+        rng: np.random.Generator,
+        report: Callable[[], None],
+        *,
+        start: Spectrum | None = None,
+        max_terms: int | None = None,
+    ) -> None:
+        self._letters, self._rng, self._report = letters, rng, report
+        self._start = start if start else None
+        self._max_terms = max_terms
+        self._centre, self._scale = 0.0, 0.0
+        self._contenders: dict[str, Callable[[Design], Array]] = {}
+        self._errors: dict[str, float] = {}
+        self._winner = "direct"
+        self.kind = "direct"
+        """The contender that `train` last returned, or "exact" if that reproduces every answer."""
+        self.bounded = False
+        """Whether `max_terms` cut the last spectrum short."""
+
+    def train(self, design: Design, tolerance: float) -> Spectrum:
+        """The best spectrum for these answers. `tolerance` is the error that is put down to rounding."""
+        if np.abs(design.values - design.values[0]).max() <= tolerance and not self._scale:
+            self.kind = "exact"
+            constant = self._letters.constant().locations()
+            return make_spectrum(self._letters.domain, constant, design.values[:1])
+        if not self._scale:
+            self._begin(design)
+        target = self._standard(design.values)
+        series = self._direct.fit(design, target)
+        self._contenders = {"direct": partial(Design.predict, series=series)}
+        exact = exact_series(
+            design, target, series, self._direct.error, tolerance / self._scale, self._report
+        )
+        if exact is not None:
+            self.kind = "exact"
+            return self._spectrum(exact, 0.0, design, tolerance)
+        series, error = self._challenge(design, target, series)
+        return self._spectrum(series, error, design, 0.0)
+
+    def compare(self, unseen: Design) -> None:
+        """Pick the winner. The terms given at the start yield only to a clear gain."""
+        if not self._contenders:
+            return
+        target = self._standard(unseen.values)
+        losses = {kind: np.abs(predict(unseen) - target) ** 2 for kind, predict in self._contenders.items()}
+        self._errors = {kind: float(loss.mean()) for kind, loss in losses.items()}
+        self._winner = next(iter(losses))
+        for kind, loss in losses.items():
+            if _less(loss, losses[self._winner], margin=0.0 if self._winner == "direct" else 1.0):
+                self._winner = kind
+
+    def _begin(self, design: Design) -> None:
+        self._centre = design.values.mean()
+        self._scale = float(np.abs(design.values - self._centre).max())
+        self._given = None
+        if self._start is not None:
+            given = Series(self._letters.terms_at(self._start.locations), self._start.values)
+            terms = self._letters.constant().joined(given.terms)
+            values = given.on(terms)
+            values[0] -= self._centre
+            self._given = Series(terms, values / self._scale)
+        self._direct = Estimator(self._letters, self._report, self._given)
+        self._linked = links.LinkedFit(lambda: Estimator(self._letters, self._report))
+
+    def _standard(self, values: Array) -> Array:
+        return (values - self._centre) / self._scale
+
+    def _challenge(self, design: Design, target: Array, direct: Series) -> tuple[Series, float]:
+        """Train the other contenders. Return the winner's series, and the error to judge its size by."""
+        fits = {"direct": direct}
+        if self._given is not None:
+            refitted = least_squares(design, target, self._given, steps=20)[0]
+            fits = {"start": self._given, "refitted": refitted, **fits}
+        self._contenders = {kind: partial(Design.predict, series=series) for kind, series in fits.items()}
+        if self._may_saturate(design) and self._linked.fit(design, target, self._direct):
+            self._contenders["linked"] = self._linked.predict
+        if self._winner == "linked" and "linked" in self._contenders:
+            series, added = self._linked.expand(design, target, self._rng)
+            error = self._direct.error * self._errors["linked"] / self._errors["direct"] + added
+            if error < self._direct.error:
+                self.kind = "linked"
+                return series, 2 * error
+        self.kind = self._winner if self._winner in fits else "direct"
+        return fits[self.kind], self._direct.error if self.kind == "direct" else 0.0
+
+    def _may_saturate(self, design: Design) -> bool:
+        real = not design.values.imag.any()
+        return real and _FEWEST_FOR_LINK <= len(design) <= links.MOST_POINTS and self._direct.error > 1e-12
+
+    def _spectrum(self, series: Series, error: float, design: Design, tolerance: float) -> Spectrum:
+        """The series in the answers' own units, without the terms that hardly matter."""
+        series = series.real_part() if design.mirrored else series
+        sizes = np.abs(series.values)
+        constant = series.terms.degrees == 0
+        values = series.values * self._scale + self._centre * constant
+        ranked = np.sort(sizes[~constant])
+        dropped = int(np.searchsorted(np.cumsum(ranked**2), _DROPPED_SHARE * error, side="right"))
+        if self.kind in ("direct", "linked"):
+            dropped = max(dropped, len(ranked) - _MOST_TERMS - len(self._start or ()))
+        # By size, not by place, so that a conjugate pair stays or goes as one.
+        kept = np.where(constant, np.abs(values) > tolerance / 8, sizes > np.append(0.0, ranked)[dropped])
+        spectrum = make_spectrum(self._letters.domain, series.terms[kept].locations(), values[kept])
+        self.bounded = self._max_terms is not None and len(spectrum) > self._max_terms
+        return at_most(spectrum, self._max_terms, paired=design.mirrored)
+
+
+def at_most(spectrum: Spectrum, count: int | None, *, paired: bool) -> Spectrum:
+    """The largest terms. If `paired`, a term whose conjugate does not fit in goes as well."""
+    if count is None or len(spectrum) <= count:
+        return spectrum
+    largest = spectrum.largest(count)
+    if not paired or isinstance(spectrum.domain, Cube):
+        return largest
+    grid = spectrum.domain
+    whole = np.isin(grid.keys(-largest.locations % np.array(grid.shape)), grid.keys(largest.locations))
+    return make_spectrum(spectrum.domain, largest.locations[whole], largest.values[whole])
+
+
+def _less(loss: Floats, other: Floats, *, margin: float) -> bool:
+    """Whether the mean is lower by `margin` standard errors, and by enough to matter."""
+    gain = other - loss
+    return bool(gain.mean() > max(margin * gain.std() / np.sqrt(len(gain)), 0.01 * other.mean()))
