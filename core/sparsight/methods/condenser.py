@@ -23,7 +23,7 @@ class Condenser(Method):
     variant: Literal["practical", "proven", "randomised"] = "practical"
     """A few fixed seeds of the GUV condenser, as many as the proof needs, or random leftover hashes."""
     groups: int | None = Field(default=None, ge=1, le=1000)
-    """The hashes that are searched for terms: the paper's D. 10, or 12 if randomised, unless given."""
+    """The hashes that are searched for terms: the paper's D. Unless given, 8 or 10; 12 if randomised."""
     bin_bits: int | None = Field(default=None, ge=1, le=32)
     """Each hash has 2^bin_bits bins: the paper's r. Unless given, at least 4/3 of the sparsity."""
 

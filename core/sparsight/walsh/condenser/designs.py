@@ -31,6 +31,8 @@ RANDOMISED_ITERATIONS = 4
 _PRACTICAL_GROUPS = 10
 """The hardest supports are subspaces with equal magnitudes. They need one seed that separates all their
 terms, and with two bins per term a seed fails to with a probability of at most 0.43."""
+_ROOMY_GROUPS = 8
+"""With over two bins per term, such a subspace is not full, and Recover can often start from its gaps."""
 _RANDOMISED_GROUPS = 12
 _PRACTICAL_FIELD_BITS = 13
 _NOTES = {
@@ -105,7 +107,8 @@ def choose_layout(domain: Domain, options: Condenser) -> Layout:
     else:
         symbols = max(2, bits // _PRACTICAL_FIELD_BITS + 1)
         guv = GUV(domain.n, _PRACTICAL_FIELD_BITS, symbols, power_bits=math.ceil((bits + 2) / symbols))
-        layout = Layout("practical", domain, bits, options.groups or _PRACTICAL_GROUPS, guv=guv)
+        groups = _ROOMY_GROUPS if 1 << bits > 2 * options.sparsity else _PRACTICAL_GROUPS
+        layout = Layout("practical", domain, bits, options.groups or groups, guv=guv)
     return layout if layout.queries < domain.size else _whole(domain)
 
 
