@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _FEWEST_BIN_BITS = 4
 """With fewer bins, too few are empty to show the noise level."""
 _MOST_SEARCHED_BITS = 26
+_FEWEST_VARIABLES = 7
 _REPEATS = 32
 
 
@@ -73,7 +74,7 @@ class Spright(Method):
 
     def asks_table(self, n: int) -> bool:
         """Whether a group has so few cosets that most of its shifts would ask the same points."""
-        return 1 << (n - self._bin_bits(n)) <= 4 * max(n, 4)
+        return n < _FEWEST_VARIABLES or 1 << (n - self._bin_bits(n)) <= 4 * n
 
     def _bin_bits(self, n: int) -> int:
         if self.bin_bits is None:

@@ -7,34 +7,28 @@ from typing import cast
 
 import numpy as np
 
-from sparsight.algebra import gf2
 from sparsight.arrays import Floats
 from sparsight.document import StopReason
 from sparsight.domain import Cube
-from sparsight.run.session import Asking, Outcome, Query, Session, Solver
-from sparsight.spectrum import WalshSpectrum
-from sparsight.walsh.groups import Group
+from sparsight.run.session import Asking, Outcome, Session, Solver
 from sparsight.walsh.noisy import conclusion, planning, table
-from sparsight.walsh.noisy.codes import CodedShifts, Message
-from sparsight.walsh.noisy.peeling import NoisyGroup, Peeler
+from sparsight.walsh.noisy.degree import Degree
+from sparsight.walsh.noisy.evidence import GLANCE, LOOK, SEARCH, Evidence
 from sparsight.walsh.noisy.planning import Plan
-from sparsight.walsh.noisy.probes import Probe, Reading
-from sparsight.walsh.noisy.refit import Sample
-from sparsight.walsh.noisy.relatives import relatives
-from sparsight.walsh.noisy.survey import SHIFTS, Survey
+from sparsight.walsh.noisy.probes import Probe
+from sparsight.walsh.noisy.survey import SHIFTS
 
 _FEWEST_QUERIES = 200
 _FIRST_SURVEY = 256
-_GLANCE, _LOOK, _SEARCH = 1 << 10, 1 << 12, 1 << 14
-"""The survey that must show nothing before a run ends: where the floor is known to be noise, where it is
-likely to be, and where it may be the function."""
-_SEEING_COST = 6
-"""Naming a term costs about this many times the survey that shows its size."""
-_FRUITLESS = 3
+_CROWDED = 0.4
+_SEEING_COST = 3
+"""A survey shows the size of a term if it costs a third to a sixth of the group that would name it."""
+_MOST_FRUITLESS = 3
 _WORTH_BUYING = 0.2
 """The share of the missing energy that the rest of the budget must be expected to find."""
 _LAST_GROUPS = 4
 _GUESSED_TERMS, _GUESSED_RATIO = 100, 3.0
+"""The function that a run of one round is sized for: its terms, and its ratio of signal to noise power."""
 
 
 def solve(
@@ -49,233 +43,157 @@ def solve(
 
     If the function is not sparse enough, it stops early with "budget" or "stalled". It never validates.
     """
-    search = _Search(session, cast(Cube, session.domain), max_degree, max_rounds, target_r2)
-    if search.rounds_left >= 1 and search.table_costs_less(2 * _GLANCE):
+    search = _Search(session, cast(Cube, session.domain), max_degree, max_rounds)
+    if search.table_within(2 * GLANCE):
         return (yield from search.ask_table())
-    if search.rounds_left < 1 or session.remaining < _FEWEST_QUERIES or session.unasked < 4 * _FIRST_SURVEY:
+    if search.rounds_left < 1 or session.remaining < _FEWEST_QUERIES or session.unasked < 2 * _FIRST_SURVEY:
         message = "Too few queries or rounds are left to tell terms from noise. Raise budget or max_rounds."
-        return Outcome(
-            WalshSpectrum(search.domain, search.peeler.masks, search.peeler.values), "budget", message
-        )
+        return Outcome(search.peeler.spectrum(), "budget", message)
     yield from search.begin(sparsity)
-    while (outcome := (yield from search.step())) is None:
-        pass
-    return outcome
+    while target_r2 is None or not search.reaches(target_r2):
+        if outcome := (yield from search.step()):
+            return outcome
+    return search.stop("target_reached", f"The fit has reached the target R² of {target_r2:g}.")
 
 
 class _Search:
-    """The state of one run."""
-
     def __init__(
-        self, session: Session, domain: Cube, degree: int | None, max_rounds: int | None, target: float | None
+        self, session: Session, domain: Cube, max_degree: int | None, max_rounds: int | None
     ) -> None:
-        self.session, self.domain = session, domain
-        self.peeler = Peeler(session, domain)
+        self._session, self._domain = session, domain
+        self._evidence = Evidence(session, domain)
+        self.peeler = self._evidence.peeler
+        self._degree = Degree(domain.n, max_degree)
         self._max_rounds = math.inf if max_rounds is None else max_rounds
-        self._target = target
-        self._earlier: list[Sample] = session.samples()
-        self._samples: dict[NoisyGroup, Sample] = {}
-        self._survey = Survey(domain, session.rng)
-        self._surveyed: NoisyGroup | None = None
         self._largest_survey = _power_below(min(max(session.remaining // 8, 64), domain.size // 8))
-        self._message = None if degree is None else Message.shortest(domain.n, degree)
         self._fruitless = 0
-        self._reading: Reading
 
     @property
     def rounds_left(self) -> float:
         """One round is kept for validation."""
-        return self._max_rounds - self.session.rounds - 1
+        return self._max_rounds - self._session.rounds - 1
 
-    def table_costs_less(self, cost: float) -> bool:
-        session = self.session
-        return session.unasked <= min(cost, session.budget - session.queries)
+    def table_within(self, cost: float) -> bool:
+        """Whether the rest of the domain can be asked, and for no more than `cost`."""
+        session = self._session
+        return self.rounds_left >= 1 and session.unasked <= min(cost, session.budget - session.queries)
 
     def ask_table(self) -> Solver:
-        most = max(_SEARCH, min(4 * self.domain.size, 16 * _SEARCH))
-        return table.solve(
-            self.session, self.domain, most=most, rounds=self.rounds_left, sparse=self.domain.n > 4
-        )
+        domain = self._domain
+        most = max(SEARCH, min(4 * domain.size, 16 * SEARCH))
+        return table.solve(self._session, domain, most=most, rounds=self.rounds_left, sparse=domain.n > 4)
 
     def begin(self, sparsity: int | None) -> Asking[None]:
         """The probe and a first survey. With one round to spend, groups for a guessed function too."""
-        session, domain = self.session, self.domain
-        probe = Probe(domain, min(128 if domain.n <= 128 else 256, session.remaining // 24), session.rng)
-        size = max(_FIRST_SURVEY, 2 * SHIFTS * (sparsity or 0), _SEARCH if self.rounds_left < 6 else 0)
+        session, domain = self._session, self._domain
+        count = min(128 if domain.n <= 128 else 256, session.remaining // 24)
+        # Repeats must not put the whole table out of reach.
+        spare = session.budget - session.queries - session.unasked
+        probe = Probe(domain, count, count if spare < 0 else min(count, spare), session.rng)
+        size = max(_FIRST_SURVEY, 2 * SHIFTS * (sparsity or 0), SEARCH if self.rounds_left < 4 else 0)
         plans: list[Plan] = []
         if self.rounds_left < 2:
-            self._message = self._message or Message(domain.n)
             terms = min(sparsity or _GUESSED_TERMS, session.remaining)
-            plans = self._last_plans(np.full(terms, _GUESSED_RATIO / terms), 1.0, session.remaining * 5 // 8)
-        answers = yield from self._buy(min(_power_below(size), self._largest_survey), plans, probe.queries())
-        self._reading = probe.read(answers)
-        self._earlier += [(probe.centres, answers[0]), *zip(probe.neighbours, answers[2:], strict=True)]
+            plans = self._last_plans(np.full(terms, _GUESSED_RATIO / terms), 1.0, session.remaining // 2)
+        yield from self._evidence.buy(min(_power_below(size), self._largest_survey), plans, probe)
+
+    def reaches(self, target: float) -> bool:
+        """Whether R² is above the target, by more than a validation's sampling error."""
+        left = float(self._evidence.view.values.mean())
+        return bool(1.3 * left < (1 - target) * (left + self.peeler.signal.sum()))
 
     def step(self) -> Asking[Outcome | None]:
         """Buy a larger survey or more groups, or end the run."""
-        session, peeler = self.session, self.peeler
-        if self._target is not None and self._reaches(self._target):
-            return self._stop(
-                "target_reached", f"The fit explains the share {self._target:g} of the variance."
-            )
+        peeler, evidence = self.peeler, self._evidence
         missing = planning.missing_terms(peeler.powers, peeler.variance, peeler.signal)
         plan = self._plan(missing) if len(missing) else None
+        if len(missing) and self._only_a_tail(missing, plan):
+            if evidence.view.values.mean() > 1.25 * peeler.variance:
+                return self.stop("budget", "A long tail of small terms is left, too dear for this budget.")
+            missing = missing[:0]
         size = min(self._survey_wanted(missing, plan), self._largest_survey)
-        if size > self._survey.size and self.rounds_left >= 2 and size <= session.remaining:
-            if self.table_costs_less(4 * size):
+        if evidence.survey.size < size <= self._session.remaining and self.rounds_left >= 2:
+            if self.table_within(4 * size):
                 return (yield from self.ask_table())
-            yield from self._buy(size, [])
+            yield from evidence.buy(size)
             return None
         if not len(missing):
-            if self._hides_terms() and self.rounds_left >= 1 and self.table_costs_less(math.inf):
-                return (yield from self.ask_table())
-            return self._finish()
-        cost = math.inf if plan is None else plan.cost / max(plan.share, _WORTH_BUYING)
-        if self.rounds_left >= 1 and self.table_costs_less(2 * cost):
+            hidden = evidence.floor_hides_terms()
+            return (yield from self.ask_table()) if hidden and self.table_within(math.inf) else self._finish()
+        if self.table_within(math.inf if plan is None else 2 * plan.cost / max(plan.share, _WORTH_BUYING)):
             return (yield from self.ask_table())
+        return (yield from self._pursue(missing, plan))
+
+    def stop(self, reason: StopReason, message: str) -> Outcome:
+        return Outcome(self.peeler.spectrum(), reason, message, noise=self._evidence.noise())
+
+    def _pursue(self, missing: Floats, plan: Plan | None) -> Asking[Outcome | None]:
+        """Buy groups for the missing terms, or say why not."""
+        remaining, peeler = self._session.remaining, self.peeler
         left = f"About {len(missing):,} more terms stand above the noise"
         if self.rounds_left < 1:
-            return self._stop("budget", f"{left}, and the rounds are spent. Raise max_rounds.")
-        if plan is None or plan.share * session.remaining / plan.cost < _WORTH_BUYING:
-            return self._stop("budget", f"{left}, and the budget cannot pay to find them. Raise it.")
-        if self._fruitless >= _FRUITLESS:
-            return self._stop(
-                "stalled", f"{left}, but no group could name them: they may be many small ones."
-            )
-        plans = [plan] * (2 if self.rounds_left < 4 and 2 * plan.cost <= session.remaining else 1)
+            return self.stop("budget", f"{left}, and the rounds are spent. Raise max_rounds.")
+        if plan is None or plan.share * remaining / plan.cost < _WORTH_BUYING:
+            return self.stop("budget", f"{left}, and the budget cannot pay to find them. Raise it.")
+        if self._fruitless >= _MOST_FRUITLESS:
+            return self.stop("stalled", f"{left}, but no group names them: they may be many small ones.")
+        plans = [plan] * (2 if self.rounds_left < 4 and 2 * plan.cost <= remaining else 1)
         if self.rounds_left < 2:
-            plans = self._last_plans(missing, peeler.variance, session.remaining) or plans
-        yield from self._buy(0, plans)
+            plans = self._last_plans(missing, peeler.variance, remaining) or plans
+        before = len(peeler.masks)
+        yield from self._evidence.buy(plans=plans)
+        fruitless = len(peeler.masks) <= before
+        explained = self._degree.follow(self._evidence, fruitless=fruitless and self._fruitless > 0)
+        self._fruitless = self._fruitless + 1 if fruitless and not explained else 0
         return None
 
-    def _buy(self, survey: int, plans: list[Plan], extra: list[Query] | None = None) -> Asking[list[Floats]]:
-        """One round: a survey of this size unless 0, these groups, and `extra`, whose answers it returns."""
-        session, peeler, extra = self.session, self.peeler, extra or []
-        session.report("noisy groups" if plans else "noise survey")
-        orders: list[tuple[Group, gf2.Words, CodedShifts | None]] = []
-        first: list[Query] = []
-        if survey:
-            group, new = self._survey.grow(survey)
-            orders.append((group, self._survey.shifts, None))
-            first.append(new)
-        for plan in plans:
-            group = Group.random(self.domain, plan.bin_bits, session.rng)
-            code = CodedShifts(group, cast(Message, self._message), plan.shifts, session.rng)
-            orders.append((group, code.shifts, code))
-        patterns = [group.pattern(shifts) for group, shifts, _ in orders]
-        answers = yield from session.ask(*first, *patterns, *extra)
-        if survey and self._surveyed is not None:
-            peeler.groups.remove(self._surveyed)
-            del self._samples[self._surveyed]
-        for (group, shifts, detector), pattern, values in zip(
-            orders, patterns, answers[len(first) :], strict=False
-        ):
-            added = peeler.add(group, shifts, values, detector)
-            self._samples[added] = (pattern, values)
-            self._surveyed = self._surveyed if detector else added
-        before = len(peeler.masks)
-        peeler.peel(lambda: relatives(peeler.masks, peeler.values, self.domain.n))
-        if plans:
-            self._fruitless = (
-                0 if self._adjust_degree() or len(peeler.masks) > before else self._fruitless + 1
-            )
-        return answers[len(first) + len(patterns) :]
-
     def _plan(self, missing: Floats) -> Plan | None:
-        session, peeler = self.session, self.peeler
-        message = self._message
-        if message is None or (len(peeler.groups) == 1 and self._guessed):
-            share = missing.sum() / (missing.sum() + peeler.variance)
-            message = Message.shortest(self.domain.n, self._reading.degree(peeler.spectrum(), share))
-            self._message, self._guessed = message, True
+        self._degree.guess(self._evidence, float(missing.sum()))
         # After a group that found nothing, the terms are smaller or more crowded than they looked.
-        squares = np.repeat(missing, 1 << self._fruitless) / 2**self._fruitless
-        overhead = 64 + session.queries * (0.04 + 2 / max(self.rounds_left, 1) ** 2)
-        return planning.plan_group(
-            squares, peeler.variance, message, most=session.remaining, overhead=overhead, rng=session.rng
-        )
-
-    _guessed = False
+        squares = np.repeat(missing, 1 << self._fruitless) / 1.6**self._fruitless
+        overhead = 64 + self._session.queries * (0.04 + 2 / max(self.rounds_left, 1) ** 2)
+        return self._best_group(squares, self.peeler.variance, self._session.remaining, overhead)
 
     def _last_plans(self, missing: Floats, variance: float, most: int) -> list[Plan]:
         """Groups that should finish the peel together, since no round can follow them."""
-        squares = np.repeat(missing, 2) / 1.5
-        overhead = 16.0 * cast(Message, self._message).bits
-        plan = planning.plan_group(
-            squares,
-            variance,
-            cast(Message, self._message),
-            most=most // _LAST_GROUPS,
-            overhead=overhead,
-            rng=self.session.rng,
-        )
+        squares, overhead = np.repeat(missing, 2) / 1.5, 16 * self._degree.message.bits
+        plan = self._best_group(squares, variance, most // _LAST_GROUPS, overhead)
         return [] if plan is None else [plan] * _LAST_GROUPS
 
-    def _adjust_degree(self) -> bool:
-        """Follow the degree of the terms found. Tells whether it had to rise."""
-        peeler, n = self.peeler, self.domain.n
-        code = cast(CodedShifts, peeler.groups[-1].detector)
-        lit = np.flatnonzero(peeler.powers[-1].lit(peeler.variance))
-        beyond = code.beyond_degree(lit, peeler.variance)
-        if code.message.degree is not None and beyond >= max(1, len(lit) / 5):
-            factor = 4 if beyond > len(peeler.masks) else 2
-            self._message, self._may_lower = Message.shortest(n, factor * code.message.degree), False
-            return True
-        if self._may_lower and len(peeler.masks) > 20:
-            self._message = Message.shortest(n, int(gf2.weights(peeler.masks).max()))
-        return False
+    def _best_group(self, squares: Floats, variance: float, most: int, overhead: float) -> Plan | None:
+        message, rng = self._degree.message, self._session.rng
+        return planning.plan_group(squares / variance, message, most=most, overhead=overhead, rng=rng)
 
-    _may_lower = True
+    def _only_a_tail(self, missing: Floats, plan: Plan | None) -> bool:
+        """Whether the missing terms are dear to find, smaller than those found, and slight beside the floor."""
+        found, energy = self.peeler.signal, missing.sum()
+        dear = plan is None or plan.cost > self._session.budget / 8
+        slight = energy < min(0.5 * self.peeler.variance, 0.01 * found.sum())
+        return bool(dear and slight and np.median(missing) < 0.5 * np.median(found))
 
     def _survey_wanted(self, missing: Floats, plan: Plan | None) -> int:
         """The size of survey that shows what is missing, or that nothing is."""
-        size, view = self._survey.size, self._view()
+        evidence, variance = self._evidence, self.peeler.variance
+        size = evidence.survey.size
         if not len(missing):
-            return min(self._horizon(), max(8 * size, _GLANCE))
-        if view.lit(self.peeler.variance).mean() > 0.4:
+            return min(_power_below(evidence.horizon()), max(8 * size, GLANCE))
+        if plan is None or evidence.view.lit(variance).mean() > _CROWDED:
             return 4 * size
-        if plan is not None and len(self.peeler.groups) > 1:
-            return size
-        return 4 * size if plan is None else min(4 * size, _power_below(2 * plan.cost // _SEEING_COST))
-
-    def _horizon(self) -> int:
-        peeler = self.peeler
-        signal, known = peeler.signal.sum(), self._reading.fresh.explains(peeler.variance)
-        if self._hides_terms():
-            return max(_SEARCH, 2 * self._survey.size)
-        if signal < peeler.variance / 4 or (self._reading.fresh.variance > 0 and not known):
-            return _SEARCH
-        return _GLANCE if known or peeler.variance < 1e-6 * signal else _LOOK
-
-    def _hides_terms(self) -> bool:
-        """Whether the floor is not noise after all, though no bin is lit."""
-        peeler = self.peeler
-        if self._reading.fresh.explains(peeler.variance):
-            return peeler.signal.sum() < peeler.variance / 4 and self._view().uneven()
-        doubted = self._reading.fresh.variance > 0 or peeler.signal.sum() < 4 * peeler.variance
-        return self._reading.smooth(peeler.spectrum()) or (doubted and self._view().uneven())
-
-    def _view(self) -> planning.Powers:
-        return self.peeler.powers[self.peeler.groups.index(cast(NoisyGroup, self._surveyed))]
-
-    def _reaches(self, target: float) -> bool:
-        """Whether R² is above the target, by more than a validation's sampling error."""
-        left = float(self._view().values.mean())
-        return left * 1.3 < (1 - target) * (left + self.peeler.signal.sum())
+        if not evidence.floor_is_fresh and variance > 0.25 * missing.sum():
+            # The floor may be a crowd of terms, and groups sized for the few above it would be wasted.
+            if evidence.sinking or (evidence.floor_is_mixed and size < SEARCH):
+                return 4 * size
+            size = max(size, _power_below(self._session.queries / 4))
+        seeing = _power_below(plan.cost / _SEEING_COST / (2 if evidence.codes else 1))
+        return max(size, min(4 * evidence.survey.size, seeing))
 
     def _finish(self) -> Outcome:
-        peeler = self.peeler
-        unsearched = self._survey.size < _LOOK and peeler.signal.sum() < peeler.variance
-        if self._hides_terms() or (unsearched and not self._reading.fresh.explains(peeler.variance)):
+        evidence, peeler = self._evidence, self.peeler
+        unsearched = evidence.survey.size < LOOK and peeler.signal.sum() < peeler.variance
+        if evidence.floor_hides_terms() or (unsearched and not evidence.floor_is_fresh):
             message = "What is left may be terms too many or too small for this budget to tell from noise."
-            return self._stop("budget", message)
-        return conclusion.at_floor(self.session, peeler, [*self._samples.values(), *self._earlier])
-
-    def _stop(self, reason: StopReason, message: str) -> Outcome:
-        noise = conclusion.noise_of(self.peeler)
-        if self._reading.fresh.variance > 0 and not self._reading.fresh.explains(self.peeler.variance):
-            noise = noise.model_copy(update={"level": math.sqrt(self._reading.fresh.variance)})
-        return Outcome(self.peeler.spectrum(), reason, message, noise=noise)
+            return self.stop("budget", message)
+        return conclusion.at_floor(self._session, peeler, evidence.samples)
 
 
 def _power_below(number: float) -> int:

@@ -72,7 +72,9 @@ class CodedShifts:
         for (low, high), (start, stop) in zip(cuts, self._spans, strict=True):
             generator = rng.integers(0, 2, (stop - start, high - low), dtype=np.uint8)
             rows = gf2.units(np.arange(low, high), n) if features is None else features[low:high]
-            parts.append(np.stack([np.bitwise_xor.reduce(rows[bits > 0], axis=0) for bits in generator]))
+            # The offset only signs the block. Without it, terms of low degree would agree on most blocks.
+            offset = gf2.random_rows(rng, 1, n)
+            parts += [offset ^ np.bitwise_xor.reduce(rows[bits > 0], axis=0) for bits in generator]
             self._generators.append(generator)
         self.shifts: Words = np.concatenate(parts)
 
@@ -85,12 +87,12 @@ class CodedShifts:
             return 0
         rows = self._group.table[bins]
         messages = self._messages(rows, bins)
-        words, start = [], 0
-        for generator in self._generators:
-            stop = start + generator.shape[1]
-            words.append(products(gf2.pack(messages[:, start:stop]), gf2.pack(generator)))
-            start = stop
-        explained = np.mean(rows * (1.0 - 2.0 * np.concatenate(words, axis=1)), axis=1) ** 2
+        matches, low = np.zeros(len(rows)), 0
+        for generator, (start, stop) in zip(self._generators, self._spans, strict=True):
+            word = products(gf2.pack(messages[:, low : low + generator.shape[1]]), gf2.pack(generator))
+            matches += np.abs(np.sum(rows[:, start:stop] * (1.0 - 2.0 * word), axis=1))
+            low += generator.shape[1]
+        explained = (matches / rows.shape[1]) ** 2
         left = np.maximum(np.mean(rows**2, axis=1) - explained, variance / self._group.bins)
         alone = left < 1.5 * variance / self._group.bins + 0.05 * explained
         clear = rows.shape[1] * np.log2(1 + explained / left) / 2 > self.message.bits + _SPARE_BITS

@@ -41,8 +41,11 @@ class Powers:
         return self.values > variance * self.limit(FALSE_ALARM / len(self.values))
 
     def excess(self, variance: float) -> Floats:
-        """The sum of the squared terms in each lit bin."""
-        return (self.values[self.lit(variance)] - variance) / len(self.values)
+        """The sum of the squared terms in each lit bin. One that is barely lit owes part of that to luck."""
+        limit = variance * self.limit(FALSE_ALARM / len(self.values))
+        powers = self.values[self.values > limit]
+        luck = 0.4 * np.exp(-3 * np.minimum((powers - limit) / (limit - variance), 50))
+        return (powers - variance) * (1 - luck) / len(self.values)
 
     def smallest_visible(self, variance: float) -> float:
         """The size of a term that lights its bin 99 times in 100."""

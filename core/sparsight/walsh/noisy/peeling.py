@@ -105,7 +105,9 @@ class Peeler:
 
     def spectrum(self) -> WalshSpectrum:
         """The terms, with standard errors that allow for the unknown terms in their bins."""
-        return WalshSpectrum(self.domain, self.masks, self.values, self._terms[:, _PRECISION] ** -0.5)
+        errors = self._terms[:, _PRECISION] ** -0.5
+        kept = self.masks.any(axis=1) | (np.abs(self.values) > floor.thresholds(np.zeros(1, int), 1) * errors)
+        return WalshSpectrum(self.domain, self.masks[kept], self.values[kept], errors[kept])
 
     def add(self, group: Group, shifts: Words, answers: Floats, detector: Detector | None) -> NoisyGroup:
         """Take in an empty group, with the answers to its pattern for these shifts."""
@@ -124,7 +126,7 @@ class Peeler:
             added = self._admit(candidates)
             settled = self._refit() and not added
             self._session.report(terms=len(self.masks))
-            if settled and not (suggest and self._admit(suggest())):
+            if settled and not (suggest and self._admit(suggest(), listed=True)):
                 break
         self._measure()
 
@@ -164,12 +166,19 @@ class Peeler:
     def _sweep(self, masks: Words, terms: Floats, *, commit: bool) -> float:
         return sweep(self._cells, self._rows, self._layout, self._scales, masks, terms, commit)
 
-    def _admit(self, candidates: Words) -> int:
-        """Add the candidates that are worth their price, the best first."""
+    def _admit(self, candidates: Words, *, listed: bool = False) -> int:
+        """Add the candidates that are worth their price, the best first.
+
+        Candidates that were `listed` without a look at their bins have only each other for rivals.
+        """
         keys = self.domain.keys(np.concatenate([self.masks, candidates]))
         candidates = candidates[KeyTable().add(keys)[1][len(self.masks) :]]
         terms = np.zeros((len(candidates), 4))
         terms[:, _PRICE] = floor.prices(gf2.weights(candidates), self.domain.n)
+        if listed:
+            terms[:, _PRICE] = np.minimum(
+                terms[:, _PRICE], math.log(10 * (len(terms) + 1) / floor.FALSE_ALARM)
+            )
         # The constant is there until the final fit says otherwise: it can dwarf everything else.
         terms[~candidates.any(axis=1), _PRICE] = -np.inf
         self._sweep(candidates, terms, commit=False)

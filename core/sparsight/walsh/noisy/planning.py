@@ -18,6 +18,8 @@ _TYPICAL = 0.3
 """or this share of that of the median term found,"""
 _NEGLIGIBLE = 0.05
 """or until all that are left come to this share of the noise variance."""
+_APART = 0.4
+"""Terms this far below the smallest square found are not its tail, and may be the first of many."""
 _REACH = 0.6
 """The share of the missing terms that a group must be able to decode where they are alone in a bin."""
 _STRETCHES = np.array([1.0, 1.04, 1.1, 1.2, 1.35, 1.5, 1.7, 2.0, 2.3, 2.7, 3.2, 4.0])
@@ -27,6 +29,9 @@ _TRIALS = 2000
 
 @dataclass(frozen=True)
 class Plan:
+    """One group to buy."""
+
+    message: Message
     bin_bits: int
     shifts: int
     share: float
@@ -45,22 +50,19 @@ def missing_terms(groups: Sequence[Powers], variance: float, found: Floats) -> F
     count = round(-bins * math.log(1 - len(excess) / (bins + 1)) * (1 + 1 / bins))
     squares = np.quantile(excess, (np.arange(count) + 0.5) / count)
     squares *= excess.sum() / squares.sum()
+    if count > 1 and len(found) and squares[-1] < _APART * found.min():
+        return squares
     least = min(_NOTABLE * variance, _TYPICAL * np.median(found) if len(found) else 0.0)
     return squares[(squares >= least) | (np.cumsum(squares) > _NEGLIGIBLE * variance)]
 
 
 def plan_group(
-    squares: Floats,
-    variance: float,
-    message: Message,
-    *,
-    most: int,
-    overhead: float,
-    rng: np.random.Generator,
+    squares: Floats, message: Message, *, most: int, overhead: float, rng: np.random.Generator
 ) -> Plan | None:
-    """The best group of at most `most` queries, by hashing terms of these squares into each size of group.
+    """The best group of at most `most` queries, found by hashing stand-ins into each size of group.
 
-    The other terms in a bin count as noise. `overhead` is the price of one more round, in queries.
+    `squares` are those of the terms, over the noise variance. The other terms in a bin count as noise.
+    `overhead` is the price of one more round, in queries.
     """
     copies = math.ceil(_TRIALS / len(squares))
     terms = np.tile(squares, copies)
@@ -75,13 +77,16 @@ def plan_group(
             owners << bin_bits | rng.integers(1 << bin_bits, size=len(terms)), return_inverse=True
         )[1]
         others = np.maximum(np.bincount(bins, weights=terms)[bins] - terms, 0)
-        noise = variance / (1 << bin_bits)
+        noise = 0.5**bin_bits
         alone = message.shifts_needed(terms / noise, bin_bits) <= shifts[:, None]
         found = message.shifts_needed(terms / (noise + others), bin_bits) <= shifts[:, None]
         for count, reached, hits in zip(shifts.tolist(), alone.mean(axis=1), found, strict=True):
             score = (bool(reached >= _REACH and hits.any()), hits.mean() / ((count << bin_bits) + overhead))
             if score > best_score:
-                best, best_score = Plan(bin_bits, count, float(terms[hits].sum() / terms.sum())), score
+                best, best_score = (
+                    Plan(message, bin_bits, count, float(terms[hits].sum() / terms.sum())),
+                    score,
+                )
         if found[0].mean() > 0.95:
             break
     return best

@@ -15,6 +15,7 @@ from sparsight.patterns import Pattern, Points
 from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Query, Session
 from sparsight.spectrum import Spectrum
+from sparsight.walsh.noisy.refit import Sample
 
 REPEATS = 32
 """The points that a fixed design asks twice, where it must know whether noise is fresh."""
@@ -31,6 +32,8 @@ class FreshNoise:
     @staticmethod
     def between(draws: Sequence[Floats]) -> FreshNoise:
         """From two or more answers at each of some points."""
+        if not len(draws[0]):
+            return FreshNoise()
         spread = np.var(np.array(draws) - draws[0], axis=0, ddof=1)
         return FreshNoise(float(spread.mean()), (len(draws) - 1) * len(draws[0]))
 
@@ -55,28 +58,31 @@ def saving(n: int, degree: int) -> float:
 
 
 class Probe:
-    """Uniform points, asked twice, and neighbours of them at a few distances.
+    """Uniform points, some asked twice, and neighbours of them at a few distances.
 
     Flipping each bit with probability `p` keeps `(1 - 2p)^d` of a term of degree `d`, and none of the noise.
     """
 
-    def __init__(self, domain: Cube, count: int, rng: np.random.Generator) -> None:
+    def __init__(self, domain: Cube, count: int, repeats: int, rng: np.random.Generator) -> None:
         self.n = n = domain.n
         self.degrees = [_LOWEST_DEGREE]
         """For each distance, the degree whose terms are still correlated across it."""
         while saving(n, 4 * self.degrees[-1]) > 2:
             self.degrees.append(4 * self.degrees[-1])
         self.centres = Points(domain, domain.random_rows(rng, count))
+        self._repeated = Repeat(Points(domain, self.centres.rows()[:repeats]), 1)
         self.neighbours = [
             Points(domain, self.centres.rows() ^ _flips(count, n, max(1, round(0.3 * n / d)), rng))
             for d in self.degrees
         ]
 
     def queries(self) -> list[Query]:
-        return [self.centres, Repeat(self.centres, 1), *self.neighbours]
+        return [self.centres, self._repeated, *self.neighbours]
 
     def read(self, answers: list[Floats]) -> Reading:
-        return Reading(self, answers[0], answers[2:], FreshNoise.between(answers[:2]))
+        return Reading(
+            self, answers[0], answers[2:], FreshNoise.between([answers[0][: len(answers[1])], answers[1]])
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +93,11 @@ class Reading:
     at_centres: Floats
     at_neighbours: list[Floats]
     fresh: FreshNoise
+
+    @property
+    def samples(self) -> list[Sample]:
+        probe = self.probe
+        return [(probe.centres, self.at_centres), *zip(probe.neighbours, self.at_neighbours, strict=True)]
 
     def smooth(self, spectrum: Spectrum) -> bool:
         """Whether what the spectrum leaves is correlated between neighbours, as no noise is."""

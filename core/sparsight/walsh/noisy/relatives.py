@@ -17,7 +17,7 @@ _MOST_WORDS = 1 << 20
 
 
 def relatives(masks: Words, values: Floats, n: int) -> Words:
-    """Each term of low degree less one variable, and the products of two such terms that share a variable."""
+    """Each term of low degree less one variable, and the product and union of two that share a variable."""
     masks = masks[np.argsort(-np.abs(values), kind="stable")]
     masks = masks[gf2.weights(masks) <= _HIGHEST_DEGREE]
     starts, variables = gf2.members(masks)
@@ -29,5 +29,6 @@ def relatives(masks: Words, values: Floats, n: int) -> Words:
         shared = np.flatnonzero(variables[gap:] == variables[:-gap])
         if not len(shared) or sum(part.size for part in parts) > _MOST_WORDS:
             break
-        parts.append(masks[owners[shared]] ^ masks[owners[shared + gap]])
+        left, right = masks[owners[shared]], masks[owners[shared + gap]]
+        parts += [left ^ right, left | right]
     return np.concatenate(parts)

@@ -103,7 +103,12 @@ def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, spar
         if count == 1 or seen > variance * (1 + 6 / math.sqrt(size)):
             variance, freedom = seen, size / 2
     error = math.sqrt(variance / size)
-    threshold = -float(special.stdtrit(max(freedom, 1), floor.FALSE_ALARM / size)) * error
+    # A table that is rich in terms makes one more likelier, so a second look is a little less strict.
+    found = 0
+    for _ in range(2):
+        chance = floor.FALSE_ALARM * math.sqrt(1 + found) / size
+        threshold = -float(special.stdtrit(max(freedom, 1), chance)) * error
+        found = int(np.count_nonzero(np.abs(values) > threshold))
     return _Transform(
         values, math.sqrt(variance + averaged_away) if level is None else level, error, threshold
     )

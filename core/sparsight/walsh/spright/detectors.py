@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from sparsight.algebra import gf2, ldpc, osd
-from sparsight.arrays import Bits, Floats, Ints, Words
+from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels import hadamard
-from sparsight.kernels.bits import hash_rows
+from sparsight.kernels.bits import hash_rows, products
 from sparsight.walsh.groups import Group
 from sparsight.walsh.noisy.codes import decode_in_bins
 from sparsight.walsh.noisy.peeling import reduce_shifts
@@ -52,19 +52,25 @@ class Majority:
     """Variant `nso`, Definition 3: each uniform shift, and it with each variable flipped.
 
     A variable is in the term if flipping it changes the sign at most of the uniform shifts. The size of
-    the entries breaks a tie.
+    the entries breaks a tie, and the bin's index settles the closest votes.
     """
 
-    def __init__(self, n: int, uniform: Words) -> None:
+    def __init__(self, group: Group, uniform: Words) -> None:
+        n = group.domain.n
         flips = np.concatenate([np.zeros_like(uniform[:1]), gf2.units(np.arange(n), n)])
         self.shifts: Words = (uniform[:, None] ^ flips).reshape(-1, uniform.shape[1])
-        self._n = n
+        self._group = group
 
     def __call__(self, rows: Floats, bins: Ints) -> Words:
-        blocks = rows.reshape(len(rows), -1, self._n + 1)
-        agreement = blocks[:, :, :1] * blocks[:, :, 1:]
-        votes = np.sign(agreement).sum(axis=1)
-        return gf2.pack(np.where(votes == 0, agreement.sum(axis=1), votes) < 0)
+        n = self._group.domain.n
+        blocks = np.sign(rows).reshape(len(rows), -1, n + 1)
+        votes = np.sum(blocks[:, :, :1] * blocks, axis=1)
+        blocks = rows.reshape(blocks.shape)
+        votes += np.sign(np.sum(blocks[:, :, :1] * blocks, axis=1)) / 2
+        if n > osd.LONGEST_MESSAGE:
+            return gf2.pack(votes[:, 1:] < 0)
+        votes[:, 0] *= n  # A shift against itself: this vote is certain, and fixes the sign of the others.
+        return gf2.pack(decode_in_bins(self._group, np.eye(n + 1, n, -1, dtype=np.uint8), votes, bins))
 
 
 class Coded:
@@ -75,16 +81,18 @@ class Coded:
     """
 
     def __init__(self, group: Group, code: ldpc.Code, uniform: Words, *, soft: bool) -> None:
-        self.shifts: Words = np.concatenate([code.generator, uniform])
+        """The first of `uniform` moves all shifts, so that groups with the same code share no points."""
+        self._relative = np.concatenate([code.generator, uniform[1:]])
+        self.shifts: Words = self._relative ^ uniform[0]
         self._group, self._code, self._soft = group, code, soft
 
     def __call__(self, rows: Floats, bins: Ints) -> Words:
-        group, code = self._group, self._code
+        code = self._code
         if self._soft and code.bits <= osd.LONGEST_MESSAGE:
-            return gf2.pack(decode_in_bins(group, gf2.unpack(self.shifts, code.bits), rows, bins))
+            return gf2.pack(decode_in_bins(self._group, gf2.unpack(self._relative, code.bits), rows, bins))
         received = rows[:, : 2 * code.bits]
-        messages: Bits = code.propagate(received) if self._soft else code.flip_bits(received)
+        messages = code.propagate(received) if self._soft else code.flip_bits(received)
         plus, minus = gf2.pack(messages), gf2.pack(messages ^ 1)
-        # The term is `plus` with a positive value or `minus` with a negative one: the checks tell which.
-        lead = np.sum(rows * (group.signs_of(plus) + group.signs_of(minus)), axis=1)
-        return np.where((lead > 0)[:, None], plus, minus)
+        # The bin is `plus` with a positive value or `minus` with a negative one. The checks tell which.
+        signs = 2.0 - 2.0 * (products(plus, self._relative) + products(minus, self._relative))
+        return np.where((np.sum(rows * signs, axis=1) > 0)[:, None], plus, minus)

@@ -61,11 +61,12 @@ def _detectors(
     session: Session, groups: list[Group], options: Spright
 ) -> list[Coded | Majority | Exhaustive]:
     domain = groups[0].domain
-    uniform = [domain.random_rows(session.rng, options.uniform_shifts(domain.n)) for _ in groups]
+    count = options.uniform_shifts(domain.n) + (options.variant == "so")
+    uniform = [domain.random_rows(session.rng, count) for _ in groups]
     if options.variant == "mle":
         return [Exhaustive(group, shifts) for group, shifts in zip(groups, uniform, strict=True)]
     if options.variant == "nso":
-        return [Majority(domain.n, shifts) for shifts in uniform]
+        return [Majority(group, shifts) for group, shifts in zip(groups, uniform, strict=True)]
     code, soft = ldpc.regular(domain.n, session.rng), options.decoder == "soft"
     return [Coded(group, code, shifts, soft=soft) for group, shifts in zip(groups, uniform, strict=True)]
 
