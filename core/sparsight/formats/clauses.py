@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 from sparsight.errors import FormatError
 from sparsight.formats.numerals import numbers, whole
@@ -24,10 +25,11 @@ def read_wcnf(source: Source) -> ClauseSpec:
     header, body = problem_line(source)
     if header is not None:
         return _with_header(source, header, body)
+    rows = []
     for row in body:
         if len(row.fields) < 2 or row.fields[-1] != "0" or "0" in row.fields[1:-1]:
             raise row.refuse("one clause: a weight or 'h', its literals, and 0")
-    rows = [Record(row.line, row.fields[:-1]) for row in body]
+        rows.append(Record(row.line, row.fields[:-1]))
     weights = _weights(source, rows, None)
     n = max((abs(literal) for row in rows for literal in row.wholes("a literal", 1)), default=0)
     source.limits.check_variables(n)
@@ -36,13 +38,14 @@ def read_wcnf(source: Source) -> ClauseSpec:
     )
 
 
-def _with_header(source: Source, header: Record, body: list[Record]) -> ClauseSpec:
+def _with_header(source: Source, header: Record, data: Iterator[Record]) -> ClauseSpec:
     form = header.fields[1:2], len(header.fields)
     if form not in ((["cnf"], 4), (["wcnf"], 4), (["wcnf"], 5)):
         raise header.refuse("'p cnf VARIABLES CLAUSES' or 'p wcnf VARIABLES CLAUSES [TOP]'")
     n, count, *top = header.wholes("a count in the header", 2)
     source.limits.check_variables(n)
     lead = int(header.fields[1] == "wcnf")
+    body = list(data)
     if body and body[-1].fields == ["0"] and _SATLIB_TRAILER.fullmatch(source.text, source.text.rfind("%")):
         body = body[:-1]
     rows = _split(source, body, lead)

@@ -119,6 +119,8 @@ def _counted(source: Source, body: list[Record]) -> str | None:
         trial.notes = []
         with suppress(FormatError):
             readings[name] = read(trial)
+    if "metis" in readings:  # Each edge is listed at both its ends, which does not happen by chance.
+        return "metis"
     if len(readings) > 1:
         simple = [name for name, spec in readings.items() if all(len(set(e)) == len(e) for e in spec.edges)]
         if len(simple) != 1:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationErr
 
 from sparsight.checks import describe_problems
 from sparsight.errors import FormatError
-from sparsight.formats.source import Source, problem, quote
+from sparsight.formats.source import Source, counted, problem, quote
 from sparsight.oracles.specs import HypergraphSpec
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -84,7 +84,7 @@ def read_hif(source: Source) -> HypergraphSpec:
     members: dict[str | int, set[int]] = {}
     for incidence in file.incidences:
         members.setdefault(incidence.edge, set()).add(index[incidence.node])
-    weights = _hif_weights(file.edges)
+    weights = _hif_weights(source, file.edges)
     if file.network_type == "directed":
         source.notes.append(_DIRECTED)
     if file.network_type == "asc":
@@ -115,18 +115,25 @@ def read_xgi(source: Source) -> HypergraphSpec:
     )
 
 
-def _hif_weights(edges: list[_Edge]) -> dict[str | int, float]:
+def _hif_weights(source: Source, edges: list[_Edge]) -> dict[str | int, float]:
     """An edge's `weight`, or else the one in its `attrs`, where XGI writes it."""
     weights: dict[str | int, float] = {}
+    unread = 0
     for edge in edges:
         stated = edge.weight if "weight" in edge.model_fields_set else edge.attrs.get("weight")
-        if stated is not None:
+        if isinstance(stated, bool | str | list | dict):  # HIF allows anything in attrs.
+            unread += 1
+        elif stated is not None:
             weight = _weight(edge.edge, stated)
             if weights.setdefault(edge.edge, weight) != weight:
                 raise FormatError(
                     f"edge {quote(str(edge.edge))} is listed with two weights, "
                     f"{weights[edge.edge]:g} and {weight:g}."
                 )
+    if unread:
+        source.notes.append(
+            f"In the attrs of {counted(unread, 'edge')}, the weight is no number; 1 was used."
+        )
     return weights
 
 

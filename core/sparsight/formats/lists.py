@@ -24,7 +24,6 @@ _ENDS = (
     ("nodea", "nodeb"),
     ("fromnodeid", "tonodeid"),
 )
-_SHORT_ENDS = (("u", "v"), ("i", "j"))
 _WEIGHT_NAMES = ("weight", "weights", "w", "value")
 _WEIGHT_ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)""")
 _SPACED_WITH_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+[+-]?[0-9.]*,[0-9.eE+-]+")
@@ -56,22 +55,18 @@ def has_edge_header(source: Source) -> bool:
     heads = (
         re.split(r"[,;\t|]" if re.search(r"[,;\t|]", text) else " ", text) for _, text in uncommented(source)
     )
-    return any(_ends(fields, _ENDS) for fields in islice(heads, 5))
+    return any(_ends(fields) for fields in islice(heads, 5))
 
 
 def read_edge_list(source: Source) -> HypergraphSpec:
     """`U V` or `U V WEIGHT`; under a header such as `source,target,weight`, the columns in any order."""
     rows, delimiter = list_rows(source)
-    header = next((row for row in rows[:5] if _ends(row.fields, _ENDS)), None)
-    if (
-        header is None
-        and rows
-        and _ends(rows[0].fields, _SHORT_ENDS)
-        and rows[0].fields[2:] in (["w"], ["weight"])
-    ):
+    header = next((row for row in rows[:5] if _ends(row.fields)), None)
+    if header is None and _starts_with_pair_of_names(rows):
         header = rows[0]
+        source.notes.append(f"Line {header.line} ({quote(' '.join(header.fields))}) was taken for a header.")
     rows = _below_titles(source, rows, header)
-    ends = (header and _ends(header.fields, _ENDS)) or (0, 1)
+    ends = (header and _ends(header.fields)) or (0, 1)
     column = _weight_column(source, header, rows[0])
     needed = max(*ends, column or 0) + 1
     for row in rows:
@@ -103,12 +98,23 @@ def _delimiter(texts: list[str]) -> str:
     return " "
 
 
-def _ends(fields: list[str], pairs: tuple[tuple[str, str], ...]) -> tuple[int, int] | None:
+def _ends(fields: list[str]) -> tuple[int, int] | None:
     names = [re.sub(r'[\s_"]', "", field).lower() for field in fields]
-    for u, v in pairs:  # Side by side, unlike the words of a title such as "Flights from Oslo to Rome".
+    for u, v in _ENDS:  # Side by side, unlike the words of a title such as "Flights from Oslo to Rome".
         if u in names and v in names and (abs(names.index(u) - names.index(v)) == 1 or "weight" in names):
             return names.index(u), names.index(v)
     return None
+
+
+def _starts_with_pair_of_names(rows: list[Record]) -> bool:
+    """Whether the first line is like `gene1 gene2` or `protein_a protein_b`, and no node is called so."""
+    if len(rows) < 2 or len(rows[0].fields) < 2 or any(map(is_number, rows[0].fields)):
+        return False
+    first, second = (field.lower() for field in rows[0].fields[:2])
+    stem = first[:-1]
+    if len(stem) < 3 or (first, second) not in ((stem + "1", stem + "2"), (stem + "a", stem + "b")):
+        return False
+    return not any(field.lower().startswith(stem) for row in rows[1:] for field in row.fields)
 
 
 def title_count(rows: list[Record]) -> int:
@@ -150,7 +156,7 @@ def _weight_column(source: Source, header: Record | None, first: Record) -> int 
         return names.index(named[0])
     if len(first.fields) <= 2 or (header and not any(map(is_number, first.fields[2:]))):
         return None
-    if len(first.fields) == 3 and (not header or _ends(header.fields, _ENDS) in ((0, 1), (1, 0))):
+    if len(first.fields) == 3 and (not header or 2 not in (_ends(header.fields) or ())):
         return 2
     raise problem(
         first.line,

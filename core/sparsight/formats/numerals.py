@@ -36,6 +36,8 @@ def is_number(text: str) -> bool:
 
 
 def whole(text: str, line: int, what: str) -> int:
+    if len(text) < 20 and text.removeprefix("-").isdecimal():
+        return int(text)
     if match := _WHOLE.fullmatch(text if text.isascii() else text.translate(_SIGNS)):
         return int(match[1])
     raise problem(line, f"{what} must be a whole number; got {quote(text)}")

@@ -66,7 +66,7 @@ def read_opb(source: Source) -> ObjectiveSpec:
 def _statements(source: Source) -> list[_Statement]:
     statements: list[_Statement] = []
     pending: _Statement | None = None
-    for line, text in uncommented(source):
+    for line, text in uncommented(source, ","):
         if text.startswith("*"):
             continue
         if not (pending or statements) and text[0].isalpha() and not re.search("[:;=]", text):
@@ -125,13 +125,14 @@ def _variables(source: Source, names: list[str]) -> tuple[dict[str, int], list[s
 def read_qubo(source: Source) -> ObjectiveSpec:
     """`p qubo TOPOLOGY NODES DIAGONALS COUPLERS`, then `I J WEIGHT` from 0, each adding WEIGHT x[I] x[J]."""
     form = "'p qubo TOPOLOGY NODES DIAGONALS COUPLERS'"
-    header, body = problem_line(source)
+    header, rows = problem_line(source)
     if header is None:
         raise FormatError(f"it has no line {form}.")
     if header.fields[1:2] != ["qubo"] or len(header.fields) != 6:
         raise header.refuse(form)
     n, diagonals, couplers = header.wholes("a count in the header", 3)
     source.limits.check_variables(n)
+    body = list(rows)
     lines: dict[tuple[int, ...], int] = {}
     for row in body:
         if len(row.fields) != 3:

@@ -46,7 +46,8 @@ class Limits:
 
     def check_variables(self, count: int, noun: str = "variables") -> int:
         if count < 1:
-            raise FormatError(f"it has no {noun}, so its function has no variables.")
+            cause = "" if noun == "variables" else f"it has no {noun}, so "
+            raise FormatError(f"{cause}its function has no variables.")
         most = min(self.max_variables, MAX_VARIABLES)
         if count > most:
             raise FormatError(f"it has {count:,} {noun}; the limit is {most:,}.")

@@ -14,11 +14,12 @@ _NODE_WEIGHTS = "Node weights do not enter the cut and were left out."
 
 def read_hmetis(source: Source) -> HypergraphSpec:
     """`EDGES NODES [FMT]`, a line per edge, then a line per node if nodes have weights."""
-    header, body = counted_header(source, "EDGES NODES [FMT]", 3)
+    header, rows = counted_header(source, "EDGES NODES [FMT]", 3)
     count, n, flags = [*header.wholes("a count"), 0][:3]
     if flags not in (0, 1, 10, 11):
         raise problem(header.line, f"the weight flag must be 0, 1, 10 or 11; got {flags}")
     source.limits.check_variables(n, "nodes")
+    body = list(rows)
     lead, weighted_nodes = flags % 10, flags >= 10
     noun = "lines of edges and node weights" if weighted_nodes else "edges"
     check_count(header, count + n * weighted_nodes, len(body), noun)
@@ -38,9 +39,10 @@ def read_hmetis(source: Source) -> HypergraphSpec:
 
 def read_rudy(source: Source) -> HypergraphSpec:
     """`NODES EDGES`, then `U V WEIGHT` for each edge."""
-    header, body = counted_header(source, "NODES EDGES", 2)
+    header, rows = counted_header(source, "NODES EDGES", 2)
     n, count = header.wholes("a count")
     source.limits.check_variables(n, "nodes")
+    body = list(rows)
     for row in body:
         if len(row.fields) != 3:
             raise row.refuse("an edge 'U V WEIGHT'")
@@ -51,11 +53,12 @@ def read_rudy(source: Source) -> HypergraphSpec:
 
 def read_metis(source: Source) -> HypergraphSpec:
     """`NODES EDGES [FMT [NCON]]`, then each node's size, weights and neighbours, as FMT's digits say."""
-    header, body = counted_header(source, "NODES EDGES [FMT [NCON]]", 4)
+    header, rows = counted_header(source, "NODES EDGES [FMT [NCON]]", 4)
     n, count, flags, constraints = [*header.wholes("a count"), 0, 0][:4]
     if flags > 111 or set(str(flags)) - {"0", "1"} or (constraints and not flags // 10 % 10):
         raise header.refuse("FMT to be up to three digits 0 or 1, and NCON only with node weights")
     source.limits.check_variables(n, "nodes")
+    body = list(rows)
     lead, step = flags // 100 + flags // 10 % 10 * max(constraints, 1), 1 + flags % 10
     for row in body:
         if len(row.fields) < lead or (len(row.fields) - lead) % step:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from sparsight.errors import FormatError
@@ -25,10 +26,10 @@ class Record(NamedTuple):
         return problem(self.line, f"expected {expected}; got {quote(' '.join(self.fields))}")
 
 
-def uncommented(source: Source) -> Iterator[tuple[int, str]]:
-    """The lines without their comments, and without the empty rows that a spreadsheet leaves."""
+def uncommented(source: Source, delimiters: str = ",;") -> Iterator[tuple[int, str]]:
+    """The lines without their comments, and without the rows of bare `delimiters` from a spreadsheet."""
     for line, text in source.lines():
-        if not text.startswith(COMMENT_MARKS) and text.strip(",; \t"):
+        if not text.startswith(COMMENT_MARKS) and text.strip(delimiters + " \t"):
             yield line, _TRAILING_COMMENT.split(text, 1)[0].rstrip()
 
 
@@ -36,37 +37,37 @@ def records(source: Source) -> Iterator[Record]:
     return (Record(line, text.split()) for line, text in uncommented(source))
 
 
-def counted_header(source: Source, form: str, most: int) -> tuple[Record, list[Record]]:
-    """The first line of numbers, which has 2 to `most` of them, and the lines below it."""
+def counted_header(source: Source, form: str, most: int) -> tuple[Record, Iterator[Record]]:
+    """The first line of numbers, which has 2 to `most` of them, and the lines below it, still unread."""
     rows = records(source)
     for row in rows:
         if all(map(is_number, row.fields)):
             if not 2 <= len(row.fields) <= most or min(row.wholes("a count in the header")) < 0:
                 raise row.refuse(f"the header '{form}'")
-            return row, list(rows)
+            return row, rows
         if is_number(row.fields[0]) and not any(map(str.isalpha, row.fields)):
             raise row.refuse(f"the header '{form}'")
         source.note_title(row.line, " ".join(row.fields))
     raise FormatError(f"it has no header '{form}'.")
 
 
-def problem_line(source: Source) -> tuple[Record | None, list[Record]]:
-    """The `p` line of a file in DIMACS style, if it has one, and the data. Lines `c` are comments."""
-    header = None
-    body: list[Record] = []
-    for row in records(source):
-        first = row.fields[0].lower()
-        if first == "p":
-            if header or body:
-                raise problem(row.line, "a 'p' line must come once, above the data")
-            header = Record(row.line, [field.lower() for field in row.fields])
-        elif first.startswith("c"):
-            continue
-        elif header or body or _is_data(row):
-            body.append(row)
-        else:
-            source.note_title(row.line, " ".join(row.fields))
-    return header, body
+def problem_line(source: Source) -> tuple[Record | None, Iterator[Record]]:
+    """The `p` line of a file in DIMACS style, if it has one, and the data, still unread."""
+    rows = (row for row in records(source) if row.fields[0][0] not in "cC")
+    for row in rows:
+        if row.fields[0].lower() == "p":
+            return Record(row.line, [field.lower() for field in row.fields]), _data(rows)
+        if _is_data(row):
+            return None, _data(chain([row], rows))
+        source.note_title(row.line, " ".join(row.fields))
+    return None, rows
+
+
+def _data(rows: Iterator[Record]) -> Iterator[Record]:
+    for row in rows:
+        if row.fields[0].lower() == "p":
+            raise problem(row.line, "a 'p' line must come once, above the data")
+        yield row
 
 
 def check_count(header: Record, promised: int, found: int, noun: str) -> None:

@@ -81,7 +81,8 @@ def read_sheet(source: Source) -> Sheet:
     top, body = _split_header(source, rows, width)
     top = top or _commented_header(source, delimiter, body[0])
     if top:
-        body = [row for row in body if row.fields != top[-1].fields]
+        headers = [row.fields for row in top]
+        body = [row for row in body if row.fields not in headers]
         for row in body:
             if any(row.fields[len(top[-1].fields) :]):
                 raise row.refuse(f"the {len(top[-1].fields)} cells of the header on line {top[-1].line}")

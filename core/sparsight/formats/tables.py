@@ -13,17 +13,31 @@ from sparsight.formats.alphabets import encode
 from sparsight.formats.entries import Keys, table_from_rows
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
 from sparsight.formats.numerals import numbers
+from sparsight.formats.options import how_to_pass
 from sparsight.formats.sheets import Column, Sheet, ask_for_column, is_absent, read_sheet
 from sparsight.formats.source import Source, listed, problem, quote
 from sparsight.oracles.specs import TableSpec
 
-_ROW_NAMES = frozenset({"id", "index", "idx", "row", "#", "no.", "unnamed: 0", "replicate", "rep"})
+_ROW_NAMES = frozenset({"id", "index", "idx", "row", "#", "no.", "unnamed: 0"})
+_REPLICATE_NAMES = frozenset({"replicate", "rep"})
 _WITH_UNIT = re.compile(r"\W{0,3}[0-9][0-9.,]*\s?\D{0,8}|\W*")
 _VALUE_NAMES = frozenset({"value", "values", "fitness", "score", "response", "output", "result", "target"})
 
 
 def read_table(source: Source) -> TableSpec:
     sheet = read_sheet(source)
+    try:
+        return _table(source, sheet)
+    except FormatError as error:
+        ends = [set(column.symbols) for column in sheet.columns[:2]]
+        if len(sheet.columns) in (2, 3) and len(ends[0] & ends[1]) > 2:
+            raise FormatError(
+                f"{error} If it lists edges, pass {how_to_pass('format', 'edgelist')}."
+            ) from error
+        raise
+
+
+def _table(source: Source, sheet: Sheet) -> TableSpec:
     chosen = None if source.choices.value_column is None else sheet.choose(source.choices.value_column)
     columns = [column for column in sheet.columns if column is not chosen]
     if len(columns) > 2 - bool(chosen):
@@ -41,11 +55,13 @@ def read_table(source: Source) -> TableSpec:
 
 def _names_rows(column: Column, first: bool) -> bool:
     """Whether the column only counts or names the rows."""
-    if column.aliases & _ROW_NAMES:
+    if column.aliases & _REPLICATE_NAMES:
         return True
-    if not first or len(column.symbols) < max(3, len(column.cells)):
+    if len(column.symbols) < max(3, len(column.cells)):
         return False
-    return any(all(cell == str(at) for at, cell in enumerate(column.cells, start)) for start in (0, 1))
+    return bool(column.aliases & _ROW_NAMES) or (
+        first and any(all(cell == str(at) for at, cell in enumerate(column.cells, start)) for start in (0, 1))
+    )
 
 
 def _likeliest_value(columns: list[Column]) -> Column:
@@ -63,16 +79,17 @@ def _likeliest_value(columns: list[Column]) -> Column:
 
 
 def _keys(source: Source, sheet: Sheet, columns: list[Column], value: Column) -> tuple[Keys, list[Column]]:
-    """The points, and the columns that they were read from."""
+    """The points, and the columns that they were read from.
+
+    First choice are strings named like "genotype", then columns that tell all rows apart, then any strings.
+    """
     columns = [column for column in columns if column is not value]
     if not columns:
         raise FormatError("it has no column for the points: a string for each, or a column per variable.")
     genotypes = find_genotypes(columns)
     if genotypes is None or not genotypes.named:
-        factors, points = _factors(
-            [each for each in columns if not genotypes or each is not genotypes.column]
-        )
-        if genotypes is None or (len(factors) > 1 and points >= len(genotypes.column.symbols)):
+        factors, points = _factors(columns)
+        if genotypes is None or (len(factors) > 1 and points == len(sheet.lines)):
             factors = factors or columns[:1]
             return _factor_keys(sheet, factors), factors
     keys, copies = genotype_keys(source, sheet, genotypes)
@@ -82,7 +99,8 @@ def _keys(source: Source, sheet: Sheet, columns: list[Column], value: Column) ->
 def _is_factor(column: Column) -> bool:
     """A variable's symbols come again and again."""
     rows = len(column.cells)
-    return len(column.symbols) <= max(2, (rows + 1) // 2) and 2 * column.cells.count("") < rows
+    count = len(column.symbols) if len(column.symbols) > 16 else len(encode(column.symbols)[0])
+    return count <= max(2, (rows + 1) // 2) and 2 * column.cells.count("") < rows
 
 
 def _factors(columns: list[Column]) -> tuple[list[Column], int]:

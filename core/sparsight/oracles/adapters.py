@@ -111,7 +111,7 @@ def _value_at(function: _OnePoint, point: Array) -> Array:
     try:
         answer = function(point.copy())
         value = np.asarray(answer)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise OracleError(
             f"The function raised {type(error).__name__} at {_shown(point)}: {error}"
         ) from error

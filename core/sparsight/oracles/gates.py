@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -29,10 +30,14 @@ class _GateOracle(PointOracle):
         labels: Iterable[object] | None = None,
     ) -> None:
         self.domain = make_domain(n, labels=labels)
-        listed = [list(gate) for gate in gates]
-        items = np.array([item for gate in listed for item in gate])
-        if items.size and items.dtype.kind not in "iu":
-            raise InputError(f"Each {self._noun} must be a list of whole numbers that fit the {n} variables.")
+        rule = f"Each {self._noun} must be a list of whole numbers that fit the {n} variables."
+        try:
+            listed = [list(gate) for gate in gates]
+            items = np.array([item for gate in listed for item in gate])
+        except (TypeError, ValueError) as error:
+            raise InputError(rule) from error
+        if items.size and (items.dtype.kind not in "iu" or items.ndim != 1):
+            raise InputError(rule)
         self._starts = np.cumsum([0, *map(len, listed)], dtype=np.int64)
         self._variables, wanted = self._read(items.astype(np.int64))
         self._wanted = wanted.astype(np.uint8)
@@ -41,9 +46,14 @@ class _GateOracle(PointOracle):
             gate = np.searchsorted(self._starts, wrong[0], side="right") - 1
             rule = f"nodes run from 0 to {n - 1}" if self._cuts else f"literals are ±1 to ±{n}"
             raise InputError(f"{self._noun.capitalize()} {gate} holds {items[wrong[0]]}, but {rule}.")
-        self._weights = np.ones(len(listed)) if weights is None else np.array(weights, dtype=np.float64)
-        if self._weights.shape != (len(listed),) or not np.isfinite(np.abs(self._weights).sum()):
-            raise InputError(f"weights must be {len(listed)} finite numbers, one per {self._noun}.")
+        self._weights = np.ones(len(listed)) if weights is None else self._checked(weights, len(listed))
+
+    def _checked(self, weights: Sequence[float], count: int) -> Floats:
+        with suppress(TypeError, ValueError, OverflowError), np.errstate(over="ignore"):
+            array = np.array(weights, dtype=np.float64)
+            if array.shape == (count,) and np.isfinite(np.abs(array).sum()):
+                return array
+        raise InputError(f"weights must be {count} finite numbers, one per {self._noun}.")
 
     def _read(self, items: Ints) -> tuple[Ints, Array]:
         """Each item's variable, and the value of it that lets its gate fire."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import threading
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class NoisyOracle(Oracle):
     """
 
     def __init__(self, oracle: Oracle, level: float, *, fixed: bool = False, seed: int = 0) -> None:
-        if not (math.isfinite(level) and level >= 0):
+        if not (isinstance(level, SupportsFloat) and math.isfinite(level) and level >= 0):
             raise InputError(f"The noise level must be a finite number of at least 0; got {level!r}.")
         self.domain = oracle.domain
         self.batch_size = oracle.batch_size

@@ -34,7 +34,10 @@ class TableOracle(Oracle):
         labels: Iterable[object] | None = None,
         alphabets: Iterable[Iterable[object]] | None = None,
     ) -> None:
-        array = np.asarray(values)
+        try:
+            array = np.asarray(values)
+        except ValueError as error:
+            raise InputError("A table must be an array of numbers; got rows of different lengths.") from error
         if array.dtype.kind not in "biufc" or array.ndim == 0:
             raise InputError(
                 f"A table must be an array of numbers; got {array.dtype} of shape {array.shape}."
