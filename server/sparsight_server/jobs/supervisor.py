@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Literal
 
 from sparsight_client.errors import ServerError
-from sparsight_server.logs import log
+from sparsight_server.logs import log, log_context
 from sparsight_server.settings import Settings
 from sparsight_server.store.claims import Claim, ClaimLostError
 from sparsight_server.store.database import Database
@@ -91,7 +91,6 @@ class Supervisor:
             attempts = self._settings.job_attempts
             claim = Claim.take(self._database, job_id, turn, worker=self._worker, attempts=attempts)
             if claim is not None:
-                log.info("The job is running")
                 self._supervise(claim)
         except ClaimLostError:
             pass
@@ -113,6 +112,8 @@ class Supervisor:
 
     def _supervise(self, claim: Claim) -> None:
         process = self._process()
+        with log_context(pid=process.child.pid):
+            log.info("The job is running")
         process.send({"job": claim.job_id, "token": claim.token})
         state: str = "busy"
         try:

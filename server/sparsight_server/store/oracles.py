@@ -129,10 +129,8 @@ class Oracles:
 
     def query_counts(self) -> dict[str, int]:
         with self._database.read() as connection:
-            return {
-                name: count
-                for name, count in connection.execute(sa.select(oracles.c.name, oracles.c.queries))
-            }
+            rows = connection.execute(sa.select(oracles.c.name, oracles.c.queries))
+            return {row.name: row.queries for row in rows}
 
 
 _BY_NAME = sa.select(oracles).where(oracles.c.name == sa.bindparam("name"))
