@@ -15,14 +15,21 @@ _BLOCK = 128
 
 @kernel
 def xor_letters(by_letter: Words, starts: Ints, letters: Ints, out: Words) -> None:
-    """Set `out[w, k]` to the XOR of `by_letter[letter, w]` over the letters of term `k`."""
+    """Set `out[w, k]` to the XOR of `by_letter[letter, w]` over the letters of term `k`.
+
+    Words go eight at a time, so the rows of `by_letter` are padded to a multiple of eight.
+    """
+    words = np.empty(8, dtype=np.uint64)
     for low in range(0, len(out), 8):
         for k in range(len(starts) - 1):
-            for w in range(low, min(low + 8, len(out))):
-                word = np.uint64(0)
-                for at in range(starts[k], starts[k + 1]):
-                    word ^= by_letter[letters[at], w]
-                out[w, k] = word
+            for w in range(8):
+                words[w] = 0
+            for at in range(starts[k], starts[k + 1]):
+                row = by_letter[letters[at], low : low + 8]
+                for w in range(8):
+                    words[w] ^= row[w]
+            for w in range(min(8, len(out) - low)):
+                out[low + w, k] = words[w]
 
 
 @kernel

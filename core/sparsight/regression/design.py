@@ -56,7 +56,7 @@ class SignBlock:
         self._by_letter = _transposed(rows, n)
 
     def matrix(self, terms: Terms) -> Matrix:
-        signs = _signs(self._by_letter, terms)
+        signs = _signs(self._by_letter, self.size, terms)
 
         def combine(values: Floats) -> Floats:
             out = np.empty(64 * len(signs))
@@ -81,7 +81,7 @@ class CosetBlock:
         self._by_letter = _transposed(cosets.offsets, cosets.domain.n)
 
     def matrix(self, terms: Terms) -> Matrix:
-        bins, signs = terms.fold(self._bins), _signs(self._by_letter, terms)
+        bins, signs = terms.fold(self._bins), _signs(self._by_letter, self._shape[1], terms)
 
         def combine(values: Floats) -> Floats:
             table = np.zeros(self._shape)
@@ -270,10 +270,11 @@ def _transposed(rows: Words, n: int) -> Words:
     """For each variable, its bit of every row, packed."""
     step = 64 * max(1, (1 << 16) // n)
     parts = [gf2.pack(gf2.unpack(rows[at : at + step], n).T.copy()) for at in range(0, len(rows), step)]
-    return np.concatenate(parts, axis=1)
+    padding = np.zeros((n, -gf2.word_count(len(rows)) % 8), dtype=np.uint64)
+    return np.concatenate([*parts, padding], axis=1)
 
 
-def _signs(by_letter: Words, terms: Terms) -> Words:
-    signs = np.empty((by_letter.shape[1], len(terms)), dtype=np.uint64)
+def _signs(by_letter: Words, count: int, terms: Terms) -> Words:
+    signs = np.empty((gf2.word_count(count), len(terms)), dtype=np.uint64)
     columns.xor_letters(by_letter, terms.starts, terms.items, signs)
     return signs

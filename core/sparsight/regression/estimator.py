@@ -46,25 +46,28 @@ class Estimator:
         self.error = 1.0
         """The last fit's own estimate of its mean squared error on other points. It tends to be low."""
 
-    def fit(self, design: Design, target: Array) -> Series:
-        """Sweep until the error stops falling, and return the mean of the sweeps since it did."""
+    def fit(self, design: Design, target: Array, *, enough: float = 1e-20) -> Series:
+        """Sweep until the error stops falling or is below `enough`. Return the mean of the calm sweeps."""
         nonzero = np.flatnonzero(self._values)
         residual = target - design.predict(Series(self._pool[nonzero], self._values[nonzero]))
         patience = 6 if len(design) < 4000 else 3
         calm: list[Series] = []
-        best, work = np.inf, 0.0
+        best, before, scouted, work = np.inf, np.inf, np.inf, 0.0
         self._free_share = 1.0
         for sweep in range(_MOST_SWEEPS):
             self._report()
             if sweep and len(calm) < patience - 1:
-                work += self._renew(design, residual, far=sweep % 2 == 0)
+                # Looking far is dear: it waits until the relatives run dry, and until the residual is new.
+                far = sweep > 1 and 0.7 * before < self.error < 0.97 * scouted
+                before, scouted = self.error, self.error if far else scouted
+                work += self._renew(design, residual, far=far)
             residual, spent = self._sweep(design, target, residual)
             work += spent
             self.error = squared_norm(residual) / len(design) / self._free_share**2
             if self.error < 0.95 * best:
                 best, calm = self.error, []
             calm.append(Series(self._pool[self._used], self._values[self._used]))
-            if len(calm) == patience or work > _FIT_WORK or self.error < 1e-20:
+            if len(calm) == patience or work > _FIT_WORK or self.error < enough:
                 break
         return Series.mean(calm)
 
@@ -108,8 +111,10 @@ class Estimator:
         if not self._energy.any():
             self._energy = np.maximum(power - 1, 0.1) * variance
         self._energy[0] = 0
-        rows = context(self._pool, self._energy / variance, self._is_given())
-        posterior = self._prior.update(rows, power, search.is_real(estimates))
+        real = search.is_real(estimates)
+        copies = np.where(real | (not design.mirrored), 1.0, 2.0)
+        rows = context(self._pool, self._energy / variance, self._is_given(), copies)
+        posterior = self._prior.update(rows, power, real, copies)
         energy = posterior.energy * variance
         self._energy = np.where(self._energy > 0, (self._energy + energy) / 2, energy)
         self._energy[0] = 0

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.special import expit
@@ -23,11 +22,14 @@ from sparsight.run.answers import KeyTable
 
 MOST_POINTS = 30_000
 """With more answers than this, the expansion would lose more than the link gains."""
-_WIDE = 30.0
-_MARGINS = [(margin, margin) for margin in (0.1, 0.01, 1e-3, 1e-4)] + [
-    pair[::side] for pair, side in product([(0.1, _WIDE), (3e-3, _WIDE)], (1, -1))
-]
+Margins = tuple[float, float]
 """The room below and above the answers, as shares of their range. A wide margin is no bound at all."""
+_MARGINS: list[Margins] = [
+    *((margin, margin) for margin in (0.1, 0.02, 0.003, 0.0002)),
+    *((margin, 30.0) for margin in (0.1, 0.003)),
+    *((30.0, margin) for margin in (0.1, 0.003)),
+]
+_MOST_TRIES = 2
 _LARGEST_LISTED = 1 << 17
 
 
@@ -62,45 +64,51 @@ class LinkedFit:
     def __init__(self, make_estimator: Callable[[], Estimator]) -> None:
         self._latent, self._expansion = make_estimator(), make_estimator()
         self._fitted: tuple[Link, Series] | None = None
+        self._choice: Margins | None = None
+        self.lost = 0.0
+        """The mean squared error that the last expansion added."""
 
-    def fit(self, design: Design, target: Array, direct: Estimator) -> bool:
-        """Fit behind the most promising link, unless none promises anything over the `direct` fit."""
-        link = _best_link(design, target, direct)
-        self._fitted = None
-        if link is None:
-            return False
-        self._fitted = link, self._latent.fit(design, link.forward(target))
-        better = _best_link(design, target, self._latent)
-        if better is not None and better != link:
-            self._fitted = better, self._latent.fit(design, better.forward(target))
-        return True
+    def fit(self, design: Design, target: Array, direct: Estimator, *, proven: bool) -> bool:
+        """Fit behind the best link. Unless `proven` to help, only if the `direct` fit finds one promising.
+
+        Penalties favour the link that they were learned under, so the choice is made again after each fit.
+        """
+        choice = self._choice if proven else _best_margins(design, target, direct, or_none=True)
+        tried = []
+        while choice is not None and choice not in tried and len(tried) < _MOST_TRIES:
+            link = Link.around(target.real, *choice)
+            self._choice, self._fitted = choice, (link, self._latent.fit(design, link.forward(target)))
+            tried.append(choice)
+            choice = _best_margins(design, target, self._latent, or_none=False)
+        return bool(tried)
 
     def predict(self, design: Design) -> Array:
         assert self._fitted is not None
         link, series = self._fitted
         return link.backward(design.predict(series))
 
-    def expand(self, answered: Design, target: Array, rng: np.random.Generator) -> tuple[Series, float]:
-        """The fitted function as a series, and the mean squared error that the expansion adds."""
+    def expand(self, answered: Design, target: Array, rng: np.random.Generator, enough: float) -> Series:
+        """The fitted function as a series, to within a mean squared error of `enough` if that can be had."""
         letters, domain = answered.letters, answered.letters.domain
         if domain.size <= _LARGEST_LISTED:
             everywhere = Design(letters, [(whole_domain(domain), np.zeros(domain.size, target.dtype))])
             values = self.predict(everywhere)
             values[answered.places()] = target
-            coefficients = everywhere.correlate_all(values)
-            assert coefficients is not None
-            return Series(
-                letters.terms_at(domain.rows_at(np.arange(domain.size))), coefficients / domain.size
-            ), 0.0
-        rows = domain.random_rows(rng, min(12 * len(answered) + 4000, 2 * MOST_POINTS))
+            terms = letters.terms_at(domain.rows_at(np.arange(domain.size)))
+            return Series(terms, everywhere.correlate(terms, values) / domain.size)
+        rows = domain.random_rows(rng, min(12 * len(answered) + 2000, 2 * MOST_POINTS))
         rows = rows[KeyTable().add(domain.keys(rows))[1]]
         design = Design(letters, [(Points(domain, rows), np.zeros(len(rows), target.dtype))])
-        return self._expansion.fit(design, self.predict(design)), self._expansion.error
+        series = self._expansion.fit(design, self.predict(design), enough=enough)
+        self.lost = self._expansion.error
+        return series
 
 
-def _best_link(design: Design, target: Array, estimator: Estimator) -> Link | None:
-    """The link under which the estimator's penalties predict best, or None if that is no link."""
+def _best_margins(design: Design, target: Array, estimator: Estimator, *, or_none: bool) -> Margins | None:
+    """The link under which the estimator's penalties predict best. With `or_none`, no link competes too."""
     links = [Link.around(target.real, *margins) for margins in _MARGINS]
     plain, *latent = estimator.left_out(design, [target, *(link.forward(target) for link in links)])
     errors = [squared_norm(link.backward(guess) - target) for link, guess in zip(links, latent, strict=True)]
-    return links[int(np.argmin(errors))] if min(errors) < squared_norm(plain - target) else None
+    if or_none and min(errors) > 1.02 * squared_norm(plain - target):
+        return None
+    return _MARGINS[int(np.argmin(errors))]

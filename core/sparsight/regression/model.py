@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats
+from sparsight.arrays import Array
 from sparsight.domain import Cube
 from sparsight.regression import links
 from sparsight.regression.design import Design
 from sparsight.regression.estimator import Estimator
 from sparsight.regression.exact import exact_series, least_squares
+from sparsight.regression.ridge import squared_norm
 from sparsight.regression.terms import Letters, Series
 from sparsight.spectrum import Spectrum, make_spectrum
 
@@ -20,13 +20,16 @@ _DROPPED_SHARE = 0.015
 """The smallest terms are dropped until the error would grow by this share."""
 _MOST_TERMS = 20_000
 _FEWEST_FOR_LINK = 40
+_EXPANSION_SHARE = 0.1
+"""The expansion of a linked fit may add this share to its error."""
 
 
 class Model:
     """Call `train` on the answers so far, `compare` on new ones, `train` on them all, and so on.
 
     The contenders, most trusted first: the spectrum given at the start; its terms with their values
-    refitted; the direct fit; a fit behind a link. `train` returns the kind that won the last comparison.
+    refitted; and the direct fit, blended with one behind a link where that helps. `train` returns the kind
+    that won the last comparison.
     """
 
     def __init__(
@@ -42,8 +45,9 @@ class Model:
         self._start = start if start else None
         self._max_terms = max_terms
         self._centre, self._scale = 0.0, 0.0
-        self._contenders: dict[str, Callable[[Design], Array]] = {}
-        self._errors: dict[str, float] = {}
+        self._contenders: dict[str, Series] = {}
+        self._has_link = False
+        self._blend: tuple[float, float] | None = None
         self._winner = "direct"
         self.kind = "direct"
         """The contender that `train` last returned, or "exact" if that reproduces every answer."""
@@ -60,7 +64,7 @@ class Model:
             self._begin(design)
         target = self._standard(design.values)
         series = self._direct.fit(design, target)
-        self._contenders = {"direct": partial(Design.predict, series=series)}
+        self._contenders, self._has_link = {"direct": series}, False
         exact = exact_series(
             design, target, series, self._direct.error, tolerance / self._scale, self._report
         )
@@ -75,12 +79,14 @@ class Model:
         if not self._contenders:
             return
         target = self._standard(unseen.values)
-        losses = {kind: np.abs(predict(unseen) - target) ** 2 for kind, predict in self._contenders.items()}
-        self._errors = {kind: float(loss.mean()) for kind, loss in losses.items()}
-        self._winner = next(iter(losses))
-        for kind, loss in losses.items():
-            if _less(loss, losses[self._winner], margin=0.0 if self._winner == "direct" else 1.0):
+        errors = {kind: target - unseen.predict(series) for kind, series in self._contenders.items()}
+        self._winner = next(iter(errors))
+        for kind in errors:
+            if _clearly_less(errors[kind], errors[self._winner]):
                 self._winner = kind
+        self._blend = None
+        if self._has_link and self._winner == "direct":
+            self._blend = _best_blend(errors["direct"], target - self._linked.predict(unseen))
 
     def _begin(self, design: Design) -> None:
         self._centre = design.values.mean()
@@ -100,21 +106,21 @@ class Model:
 
     def _challenge(self, design: Design, target: Array, direct: Series) -> tuple[Series, float]:
         """Train the other contenders. Return the winner's series, and the error to judge its size by."""
-        fits = {"direct": direct}
         if self._given is not None:
             refitted = least_squares(design, target, self._given, steps=20)[0]
-            fits = {"start": self._given, "refitted": refitted, **fits}
-        self._contenders = {kind: partial(Design.predict, series=series) for kind, series in fits.items()}
-        if self._may_saturate(design) and self._linked.fit(design, target, self._direct):
-            self._contenders["linked"] = self._linked.predict
-        if self._winner == "linked" and "linked" in self._contenders:
-            series, added = self._linked.expand(design, target, self._rng)
-            error = self._direct.error * self._errors["linked"] / self._errors["direct"] + added
-            if error < self._direct.error:
+            self._contenders = {"start": self._given, "refitted": refitted, "direct": direct}
+        self.kind, error = self._winner, self._direct.error
+        if self.kind != "direct":
+            return self._contenders[self.kind], 0.0
+        if self._may_saturate(design):
+            self._has_link = self._linked.fit(design, target, self._direct, proven=self._blend is not None)
+        if self._has_link and self._blend is not None:
+            weight, left = self._blend
+            linked = self._linked.expand(design, target, self._rng, _EXPANSION_SHARE * left * error)
+            if weight**2 * self._linked.lost < (1 - left) * error:
                 self.kind = "linked"
-                return series, 2 * error
-        self.kind = self._winner if self._winner in fits else "direct"
-        return fits[self.kind], self._direct.error if self.kind == "direct" else 0.0
+                return Series.mean([direct, linked], [1 - weight, weight]), left * error
+        return direct, error
 
     def _may_saturate(self, design: Design) -> bool:
         real = not design.values.imag.any()
@@ -149,7 +155,18 @@ def at_most(spectrum: Spectrum, count: int | None, *, paired: bool) -> Spectrum:
     return make_spectrum(spectrum.domain, largest.locations[whole], largest.values[whole])
 
 
-def _less(loss: Floats, other: Floats, *, margin: float) -> bool:
-    """Whether the mean is lower by `margin` standard errors, and by enough to matter."""
-    gain = other - loss
-    return bool(gain.mean() > max(margin * gain.std() / np.sqrt(len(gain)), 0.01 * other.mean()))
+def _clearly_less(errors: Array, others: Array) -> bool:
+    """Whether the squared errors are lower than the others by a standard error."""
+    gain = np.abs(others) ** 2 - np.abs(errors) ** 2
+    return bool(gain.mean() > gain.std() / np.sqrt(len(gain)))
+
+
+def _best_blend(direct: Array, linked: Array) -> tuple[float, float] | None:
+    """From the errors of the two fits, the linked one's best weight and the share of the error left then.
+
+    None if the gain is not worth an expansion.
+    """
+    weights = np.linspace(0, 1, 6)
+    losses = np.array([squared_norm(direct + weight * (linked - direct)) for weight in weights])
+    best = int(np.argmin(losses))
+    return (float(weights[best]), losses[best] / losses[0]) if losses[best] < 0.97 * losses[0] else None

@@ -37,17 +37,18 @@ class Posterior:
     """The derivative of the posterior mean by `z`: the degrees of freedom that the term takes."""
 
 
-def context(terms: Terms, energy: Floats, given: Flags) -> Floats:
+def context(terms: Terms, energy: Floats, given: Flags, copies: Floats) -> Floats:
     """One row per term, from the energy of the others in units of an estimate's variance.
 
-    A term's children are left out: parent and child would raise each other, and so fit noise.
+    A term's children are left out: parent and child would raise each other, and so fit noise. So is its
+    conjugate, if `copies` is 2 to say that the two are one unknown.
     """
     degrees, deep = np.maximum(terms.degrees, 1), terms.degrees > 1
     above = np.append(energy, 0.0)[terms.parents]
     axes, own = terms.letters.axes[terms.items], energy[terms.owners]
-    influence = np.bincount(axes, own)[axes] - own
-    siblings = np.bincount(terms.supports)[terms.supports] - 1
-    beside = np.bincount(terms.supports, energy)[terms.supports] - energy
+    influence = np.bincount(axes, own)[axes] - own * copies[terms.owners]
+    siblings = np.bincount(terms.supports)[terms.supports] - copies
+    beside = np.bincount(terms.supports, energy)[terms.supports] - energy * copies
     return np.column_stack(
         [
             np.ones(len(terms)),
@@ -73,7 +74,7 @@ class Prior:
     def __init__(self) -> None:
         self._weights = _FIRST_WEIGHTS.copy()
 
-    def update(self, rows: Floats, power: Floats, real: Flags) -> Posterior:
+    def update(self, rows: Floats, power: Floats, real: Flags, copies: Floats) -> Posterior:
         """Improve the weights and apply them. `power` is `|z|^2` over the variance of the estimate `z`."""
         top = max(float(power.max()), 16.0)
         rungs = np.geomspace(_FLOOR / 4, top, min(_MOST_RUNGS, int(np.log(top / _FLOOR) / 1.3) + 2))
@@ -81,7 +82,7 @@ class Prior:
         logs = np.where(real, -0.5, -1.0) * (power / (1 + rungs[:, None]) + np.log1p(rungs[:, None]))
         likelihood = np.exp(logs - logs.max(axis=0))
         chosen, counts = _thinned(_scores(self._weights, rows), power)
-        self._improve(rows[chosen], likelihood[:, chosen], counts, cuts)
+        self._improve(rows[chosen], likelihood[:, chosen], counts / copies[chosen], cuts)
         belief = _shares(_exceeds(self._weights, rows, cuts)) * likelihood
         belief /= belief.sum(axis=0)
         kept = rungs / (1 + rungs)

@@ -162,9 +162,9 @@ class Series:
         return Series(self.terms[chosen], self.values[chosen])
 
     @staticmethod
-    def mean(parts: Sequence[Series]) -> Series:
+    def mean(parts: Sequence[Series], weights: Sequence[float] | None = None) -> Series:
         terms = parts[0].terms.joined(*(part.terms for part in parts[1:]))
-        return Series(terms, np.mean([part.on(terms) for part in parts], axis=0))
+        return Series(terms, np.average([part.on(terms) for part in parts], axis=0, weights=weights))
 
     def real_part(self) -> Series:
         """The series of the function's real part: opposite frequencies get conjugate coefficients."""
