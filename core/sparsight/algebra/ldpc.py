@@ -79,13 +79,17 @@ def _graph(bits: int, rng: np.random.Generator) -> Ints:
     checks = sockets.reshape(bits, _CHECK_WEIGHT)
     left, right = np.triu_indices(_CHECK_WEIGHT, 1)
     places = (_CHECK_WEIGHT * np.arange(bits)[:, None] + left).ravel()
-    for attempt in range(2 * _REPAIRS):
+    # A short code has cycles of length 4 whatever is done.
+    searches = min(_REPAIRS, bits // 4)
+    for attempt in range(searches + _REPAIRS):
         a, b = checks[:, left].ravel(), checks[:, right].ravel()
         faulty = a == b
-        if attempt < _REPAIRS:
+        if attempt < searches:
             later = np.ones(len(a), dtype=np.bool_)
             later[np.unique(np.minimum(a, b) * 2 * bits + np.maximum(a, b), return_index=True)[1]] = False
             faulty |= later
+        if not faulty.any():
+            break
         for place in np.unique(places[faulty]):
             other = rng.integers(len(sockets))
             sockets[place], sockets[other] = sockets[other], sockets[place]

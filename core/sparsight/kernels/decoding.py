@@ -151,7 +151,7 @@ def flip_bits(checks: Ints, received: Floats, passes: int, out: Bits) -> None:
         for _ in range(passes):
             if _failed_checks(checks, signs, failures) == 0:
                 break
-            most = 0
+            most = failures[0]
             for count in failures:
                 most = max(most, count)
             for i in range(len(signs)):

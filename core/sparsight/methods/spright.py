@@ -38,7 +38,7 @@ class Spright(Method):
     """Each group has 2^bin_bits bins, the paper's b. By default, as many bins as terms, rounded up.
     One bit more stands 3 dB more noise."""
     random_shifts: int | None = Field(default=None, ge=1, le=10_000)
-    """The uniform shifts of a group, the paper's P1: the checks of `so`, the voters of `nso`, all of `mle`."""
+    """The uniform shifts of a group: the checks of `so`, the voters of `nso`, and all those of `mle`."""
     noise_level: float | None = Field(default=None, ge=0, le=1e150)
     """The standard deviation of the noise in one answer. By default it is estimated."""
 
@@ -56,7 +56,7 @@ class Spright(Method):
         shifts += 2 * n if self.variant == "so" else 0
         queries, bins = groups * shifts << bin_bits, (1 << bin_bits,) * groups
         if self.asks_table(n):
-            note = "A bin has too few places to hash: the whole table is asked, and again only if noise is fresh."
+            note = "The domain is too small to hash: every point is asked, and again only if noise is fresh."
             most = max(queries, domain.size) + _REPEATS
             return Design(queries=most, bins=(domain.size,), shifts=1, peels=False, note=note)
         if self.variant == "mle" and n > _MOST_SEARCHED_BITS:

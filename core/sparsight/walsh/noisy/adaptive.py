@@ -165,7 +165,7 @@ class _Search:
         return planning.plan_group(squares / variance, message, most=most, overhead=overhead, rng=rng)
 
     def _only_a_tail(self, missing: Floats, plan: Plan | None) -> bool:
-        """Whether the missing terms are dear to find, smaller than those found, and slight beside the floor."""
+        """Whether the missing terms are dear, smaller than those found, and slight beside the floor."""
         found, energy = self.peeler.signal, missing.sum()
         dear = plan is None or plan.cost > self._session.budget / 8
         slight = energy < min(0.5 * self.peeler.variance, 0.01 * found.sum())
@@ -190,7 +190,7 @@ class _Search:
     def _finish(self) -> Outcome:
         evidence, peeler = self._evidence, self.peeler
         unsearched = evidence.survey.size < LOOK and peeler.signal.sum() < peeler.variance
-        if evidence.floor_hides_terms() or (unsearched and not evidence.floor_is_fresh):
+        if evidence.floor_hides_terms() or unsearched:
             message = "What is left may be terms too many or too small for this budget to tell from noise."
             return self.stop("budget", message)
         return conclusion.at_floor(self._session, peeler, evidence.samples)

@@ -13,7 +13,7 @@ _LOWEST = 3
 
 
 class Degree:
-    """It starts from a hint or the probe, falls to that of the terms found, and rises when bins call for it."""
+    """It starts from a hint or the probe, falls to that of the terms found, and rises if bins need it."""
 
     def __init__(self, n: int, hint: int | None) -> None:
         self.message = Message.shortest(n, hint)

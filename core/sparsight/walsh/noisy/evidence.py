@@ -36,7 +36,7 @@ class Evidence:
         self.survey = Survey(domain, session.rng)
         self.codes: list[CodedShifts] = []
         self.sinking = False
-        """Whether the floor fell when the survey last grew: it was then a crowd of terms, and may still be."""
+        """Whether the floor fell when the survey last grew: it was a crowd of terms, and may still be."""
         self._session, self._domain = session, domain
         self._surveyed: list[Sample] = []
         self._coded: list[Sample] = []
@@ -120,7 +120,7 @@ class Evidence:
         return int(min(SEARCH, max(least, below)))
 
     def noise(self) -> NoiseEstimate:
-        """For a run that stops short of the floor. The level is that of the repeats if the floor is higher."""
+        """For a run that stops early. The level is that of the repeats if the floor is higher."""
         noise = conclusion.noise_of(self.peeler)
         if self.floor_is_mixed:
             return noise.model_copy(update={"level": math.sqrt(self.reading.fresh.variance)})

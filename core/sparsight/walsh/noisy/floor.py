@@ -53,6 +53,12 @@ class Powers:
         energy = special.chndtrinc(limit, self.freedom, 0.01)
         return math.sqrt(energy * variance / (self.freedom * len(self.values)))
 
+    def largest_possible(self, variance: float) -> float:
+        """An upper bound on the size of a term in a lit bin: its estimate plus three standard errors."""
+        ratio = self.values[self.lit(variance)].max(initial=0.0) / variance
+        energy = (math.sqrt(self.freedom * (ratio - 1)) + 3) ** 2 if ratio else 0.0
+        return math.sqrt(energy * variance / (self.freedom * len(self.values)))
+
     def uneven(self) -> bool:
         """Whether the bins differ more than noise would, as they do when terms hide in a crowd."""
         mean = self.values.mean()

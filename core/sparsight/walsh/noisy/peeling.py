@@ -70,7 +70,7 @@ class NoisyGroup:
 
 
 def reduce_shifts(group: Group) -> tuple[Words, Ints]:
-    """Each shift as the point of its coset that is 0 at the pivots, plus the basis rows at an index's bits."""
+    """For each shift, the point of its coset that is 0 at the pivots, and the shift's index from there."""
     reduced, index = group.shifts.copy(), np.zeros(len(group.shifts), dtype=np.int64)
     for r, pivot in enumerate(gf2.echelon(group.basis)[1].tolist()):
         on = (reduced[:, pivot >> 6] >> np.uint64(pivot & 63) & np.uint64(1)).astype(np.bool_)
@@ -137,8 +137,7 @@ class Peeler:
     def smallest_visible(self) -> float:
         """The size above which a term would have been found, or would not fit in the bins still lit."""
         keenest = min(self.powers, key=lambda powers: powers.smallest_visible(self.variance))
-        largest_left = math.sqrt(keenest.excess(self.variance).max(initial=0.0))
-        return max(keenest.smallest_visible(self.variance), largest_left)
+        return max(keenest.smallest_visible(self.variance), keenest.largest_possible(self.variance))
 
     def _gather(self) -> None:
         """Lay all groups out in the flat arrays that `sweep` takes. Their tables become views."""

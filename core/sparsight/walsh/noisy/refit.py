@@ -35,7 +35,7 @@ class JointFit:
     def solve(
         self, masks: Words, values: Floats, level: float | None, least: float
     ) -> tuple[WalshSpectrum, float]:
-        """Refit from `values`, and drop the terms that noise explains. Gives the spectrum and the noise level.
+        """Refit from `values`, drop the terms that noise explains, and give the noise level too.
 
         The level is measured unless given, and never below `least`. On random cosets the terms are all but
         orthogonal, so they share the standard error of a random design.

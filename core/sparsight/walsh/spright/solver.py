@@ -93,8 +93,8 @@ def _problem(session: Session, peeler: Peeler, options: Spright, sample: Sample)
     if not crowded and fresh.explains(peeler.variance):
         return ""
     return (
-        f"Every bin is left with a spread of {math.sqrt(peeler.variance):.3g} per answer. That may be noise, or "
-        f"many more than {options.sparsity:,} terms. Give noise_level if it is known. {_ADVICE}"
+        f"Every bin is left with a spread of {math.sqrt(peeler.variance):.3g} per answer. That may be noise, "
+        f"or many more than {options.sparsity:,} terms. Give noise_level if it is known. {_ADVICE}"
     )
 
 
