@@ -169,6 +169,11 @@ def test_oracles_of_low_precision(rounded):
     assert hyperedges(result.spectrum).to_dict() == pytest.approx(hidden, abs=1e-4)
 
 
+def test_what_is_put_down_to_rounding_shows_in_max_error():
+    found = hyperedges(Spectrum.from_dict(cut_terms({(0, 1, 2): 1.0}) | {(3,): 1e-10}, n=4))
+    assert (found.to_dict(), found.max_error) == ({(0, 1, 2): 1.0}, 1e-10)
+
+
 def test_noisy_spectra_and_their_standard_errors():
     scores = []
     for seed in range(20):

@@ -25,6 +25,8 @@ _COARSEST = 1e-5
 """The least and the most rounding in a term, beside the sum of all magnitudes."""
 _BELOW_SMALLEST = 0.02
 """The most rounding in a term, beside the smallest term."""
+_STRAY = 0.01
+"""A term that no edge could give is ignored up to this share of the most rounding."""
 _STEP = 30
 _CHANCE = 30
 _FAINT = 4
@@ -45,13 +47,13 @@ class Reading:
         self._noise = np.zeros(len(spectrum)) if errors is None else self.deviations * errors / self.unit
         scale = max(1.0, float(np.abs(self._values).sum()))
         self.finest = _FINEST * scale
-        visible = np.abs(self._values)[np.abs(self._values) > self.finest]
+        degrees = spectrum.degrees
+        self._even = np.flatnonzero((degrees % 2 == 0) & (degrees > 0) & (degrees <= max_size))
+        sizes = np.abs(self._values[self._even])
+        visible = sizes[sizes > self.finest]
         self._coarsest = max(self.finest, min(_COARSEST * scale, _BELOW_SMALLEST * visible.min(initial=1.0)))
         self._at_zero = math.fsum(self._values.tolist())
         self._check_degrees()
-        self._even = np.flatnonzero(
-            (spectrum.degrees % 2 == 0) & (spectrum.degrees > 0) & (spectrum.degrees <= max_size)
-        )
         self._terms = gf2.to_sets(spectrum.locations[self._even])
         self._hidden = _hidden_terms(self._heights(self.finest), self._faint_limit()) if self.noisy else {}
         self._check_constant(_COARSEST * scale)
@@ -87,7 +89,7 @@ class Reading:
         """A coarser tolerance wins if it saves more edges than chance agreements within it would."""
         typical = float(np.median(np.abs(self._values))) if len(self._values) else 1.0
         roundings = sorted({min(tolerance, self._coarsest) for tolerance in tolerances}, reverse=True)
-        options = []
+        options: list[tuple[float, Heights, Loads]] = []
         for rounding in roundings:
             heights = self._heights(rounding)
             try:
@@ -112,7 +114,7 @@ class Reading:
 
     def _check_degrees(self) -> None:
         degrees = self._spectrum.degrees
-        clear = np.abs(self._values) > self._noise + self.finest
+        clear = np.abs(self._values) > self._noise + max(self.finest, _STRAY * self._coarsest)
         if (odd := np.flatnonzero(clear & (degrees % 2 == 1))).size:
             raise InputError(
                 "This is not a cut function: a cut is the same from both sides, so its terms have even "
@@ -133,7 +135,7 @@ class Reading:
                 "This is not a cut function: no edge is cut when all nodes are on one side, but its value "
                 f"at the all-zero point is {self._at_zero * self.unit:.6g}, not 0 to within "
                 f"{allowed * self.unit:.2g}. It has a constant added, or lacks terms, such as the many small "
-                "ones of a large edge."
+                "ones of a large edge, which a larger budget may show."
             )
 
     def _describe(self, at: int) -> str:
