@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 from scipy.optimize import linprog
 
 from sparsight import InputError, Spectrum, learn, load_oracle
@@ -165,8 +166,11 @@ def test_rounding_makes_no_edges(error, sizes):
 @pytest.mark.parametrize("rounded", [np.float32, lambda values: [float(f"{v:.6g}") for v in values]])
 def test_oracles_of_low_precision(rounded):
     hidden = {(0, 1, 2): 0.1, (1, 2, 3, 4, 5): 1 / 3, (6, 7): np.pi, (2, 7, 8, 9): 0.77}
-    result = learn(lambda points: rounded(cuts(hidden, points)), n=10, method="dense")
-    assert hyperedges(result.spectrum).to_dict() == pytest.approx(hidden, abs=1e-4)
+    table = np.array(rounded(cuts(hidden, all_points(10))), dtype=float)
+    places = [tuple(np.flatnonzero(point).tolist()) for point in all_points(10)]
+    with_dust = Spectrum.from_dict(dict(zip(places, hadamard(1024) @ table / 1024, strict=True)), n=10)
+    for spectrum in (with_dust, with_dust.largest(len(cut_terms(hidden)))):
+        assert hyperedges(spectrum).to_dict() == pytest.approx(hidden, abs=1e-4)
 
 
 def test_what_is_put_down_to_rounding_shows_in_max_error():

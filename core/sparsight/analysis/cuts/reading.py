@@ -25,7 +25,9 @@ _COARSEST = 1e-5
 """The least and the most rounding in a term, beside the sum of all magnitudes."""
 _BELOW_SMALLEST = 0.02
 """The most rounding in a term, beside the smallest term."""
-_STRAY = 0.01
+_DUST = 1e-6
+_DUST_GAP = 1000
+_STRAY = 1e-4
 """A term that no edge could give is ignored up to this share of the most rounding."""
 _STEP = 30
 _CHANCE = 30
@@ -46,7 +48,7 @@ class Reading:
         """The standard errors that noise alone exceeds in hardly one spectrum of a thousand."""
         self._noise = np.zeros(len(spectrum)) if errors is None else self.deviations * errors / self.unit
         scale = max(1.0, float(np.abs(self._values).sum()))
-        self.finest = _FINEST * scale
+        self.finest = max(_FINEST * scale, 0.0 if self.noisy else 4 * _dust(self._values, scale))
         degrees = spectrum.degrees
         self._even = np.flatnonzero((degrees % 2 == 0) & (degrees > 0) & (degrees <= max_size))
         sizes = np.abs(self._values[self._even])
@@ -145,6 +147,16 @@ class Reading:
         return (
             f"the term on {{{shown}{more}}} has degree {len(term)} and value {self._spectrum.values[at]:.6g}"
         )
+
+
+def _dust(values: Floats, scale: float) -> float:
+    """The largest term of a tail that is only rounding: tiny, of both signs, and far below all the others."""
+    sizes = np.abs(values)
+    for start in 1 + np.flatnonzero((sizes[1:] <= _DUST * scale) & (_DUST_GAP * sizes[1:] <= sizes[:-1])):
+        tail = values[start:][_DUST_GAP * sizes[start:] > sizes[start]]
+        if tail.min() < 0 < tail.max():
+            return float(sizes[start])
+    return 0.0
 
 
 def _norm(values: Floats) -> float:
