@@ -8,6 +8,7 @@ from sparsight.arrays import Array
 from sparsight.domain import Cube, Domain
 from sparsight.kernels import hadamard
 from sparsight.patterns import whole_domain
+from sparsight.run.precision import arithmetic_error
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.run.validation import tolerance
 from sparsight.spectrum import Spectrum, make_spectrum
@@ -37,7 +38,11 @@ def from_table(domain: Domain, values: Array, rounding: float, limit: float) -> 
         dropped = _transform(domain, np.where(small, coefficients, 0), inverse=True)
         if np.abs(dropped).max() <= 0.75 * limit:
             break
-    kept = np.flatnonzero(~small)
+    # Rounding gives more terms than it leaves. A few small ones among many are the function's own.
+    real = np.abs(coefficients) > 4 * arithmetic_error(values)
+    kept = np.flatnonzero(
+        ~small | real if 10 * (real & small).sum() < real.sum() < domain.size / 2 else ~small
+    )
     return make_spectrum(domain, domain.rows_at(kept), coefficients[kept])
 
 

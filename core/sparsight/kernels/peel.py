@@ -114,6 +114,6 @@ def peel(
     for at in range(total):
         misses = 0
         for p in range(width):
-            misses += abs(rows[at, p]) > 2 * tolerance
+            misses += not abs(rows[at, p]) <= 2 * tolerance
         unresolved += misses > 0
     return masks[:count], values[:count], unresolved

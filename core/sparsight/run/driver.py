@@ -226,7 +226,7 @@ class Driver:
         return Result(
             status="exact" if check.exact else outcome.status,
             stop_reason=reason,
-            message=message,
+            message=f"{message} {outcome.note}".strip(),
             queries=session.queries,
             rounds=session.rounds,
             budget=self._budget,

@@ -6,13 +6,24 @@ import numpy as np
 
 from sparsight.arrays import Array, Floats
 
+ERRORS_PER_TOLERANCE = 8
+"""The tolerance in standard deviations of rounding: the answer's own error, and that of the fit."""
+
 _EPSILON = float(np.finfo(np.float64).eps)
 _ARITHMETIC = 16
 """The error of an oracle's own sums, in units in the last place of a float64."""
 _SINGLE_ARITHMETIC = 2
+_MOST_DIGITS = 13
 _FEWEST_DIGITS = 6
 """Shorter decimals, such as 0.25 or 17, are taken for exact values."""
+_COARSEST = 2e-3
+"""Steps above this share of the answers' spread may be the function's own, so they are not excused."""
 _SAMPLE = 512
+
+
+def arithmetic_error(values: Array) -> float:
+    """The same as `rounding_error`, if the answers are taken for float64 whatever they look like."""
+    return _ARITHMETIC * _EPSILON * float(np.abs(values).max(initial=0.0))
 
 
 def rounding_error(values: Array) -> float:
@@ -30,12 +41,15 @@ def rounding_error(values: Array) -> float:
     largest = float(parts.max(initial=0.0))
     if largest == 0:
         return 0.0
-    sample = parts[:: max(1, len(parts) // _SAMPLE)]
+    # An odd stride does not line up with cosets.
+    sample = np.unique(parts[:: len(parts) // _SAMPLE | 1])
     sample = sample[sample > largest * 1e-9]
-    double = _ARITHMETIC * _EPSILON * largest
+    double = arithmetic_error(parts)
     if len(sample) == 0 or not 1e-250 < largest < 1e250:
         return double
-    return max(double, _single_error(sample, largest) or _decimal_error(sample, largest))
+    coarse = _single_error(sample, largest) or _decimal_error(sample, largest)
+    believable = coarse > double and coarse <= _COARSEST * largest * np.std(values / largest)
+    return coarse if believable else double
 
 
 def _single_error(sample: Floats, largest: float) -> float:
@@ -47,10 +61,20 @@ def _single_error(sample: Floats, largest: float) -> float:
 
 def _decimal_error(sample: Floats, largest: float) -> float:
     exponents = np.floor(np.log10(sample))
-    for digits in range(1, 14):
-        scaled = sample * 10.0 ** (digits - 1 - exponents)
-        if (np.abs(scaled - np.round(scaled)) <= 8 * _EPSILON * scaled).all():
-            step = 10.0 ** (np.floor(np.log10(largest)) - digits + 1)
-            dyadic = not (sample * 1024 % 1).any() and step <= 1
-            return 0.0 if digits < _FEWEST_DIGITS or dyadic else float(step / np.sqrt(12))
-    return 0.0
+
+    def scaled(digits: int) -> Floats:
+        return sample * 10.0 ** (digits - 1 - exponents)
+
+    def fits(digits: int) -> bool:
+        whole = scaled(digits)
+        return bool((np.abs(whole - np.round(whole)) <= 8 * _EPSILON * whole).all())
+
+    if not fits(_MOST_DIGITS):
+        return 0.0
+    digits = next(digits for digits in range(1, _MOST_DIGITS + 1) if fits(digits))
+    step = 10.0 ** (np.floor(np.log10(largest)) - digits + 1)
+    dyadic = not (sample * 1024 % 1).any() and step <= 1
+    # Rounding leaves any last digit. A small exact term leaves one or two.
+    last = np.round(scaled(digits)[exponents == exponents.max()]) % 10
+    patterned = len(np.unique(last)) < min(5, len(last) / 3)
+    return 0.0 if digits < _FEWEST_DIGITS or dyadic or patterned else float(step / np.sqrt(12))

@@ -55,6 +55,8 @@ class Outcome:
     """Why the run stopped and what to change. Shown unless the result is exact."""
     status: Literal["approximate", "incomplete"] = "approximate"
     """The status if the result is not exact."""
+    note: str = ""
+    """What the message ends with, exact or not."""
     check: Check | None = None
     """A validation of this very spectrum, if the solver has made one. If not, the driver makes it."""
     noise: NoiseEstimate | None = None

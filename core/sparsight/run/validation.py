@@ -9,13 +9,12 @@ from sparsight.arrays import Array
 from sparsight.document import Validation
 from sparsight.domain import Cube
 from sparsight.patterns import Points
+from sparsight.run.precision import ERRORS_PER_TOLERANCE
 from sparsight.run.scoring import r_squared, r_squared_interval
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Session
 from sparsight.spectrum import Spectrum
 
 _FEWEST_FOR_EXACT = 8
-_ERRORS_PER_TOLERANCE = 8
-"""The tolerance in standard deviations of rounding: the answer's own error, and that of the fit."""
 MOST_MEASURED_ROUNDING = 1e-7
 
 
@@ -61,7 +60,7 @@ def tolerance(session: Session, rounding: float = 0.0) -> float:
     values = session.answers.all_values()
     if rounding and len(values):
         rounding = min(rounding, MOST_MEASURED_ROUNDING * float(np.std(values)))
-    return _ERRORS_PER_TOLERANCE * max(session.rounding_error(), rounding)
+    return ERRORS_PER_TOLERANCE * max(session.rounding_error(), rounding)
 
 
 def reproduces_answers(session: Session, spectrum: Spectrum, limit: float) -> bool:

@@ -24,6 +24,8 @@ _MOST_LINKED_VARIABLES = 20_000
 _MOST_PARENTS = 12
 _FALSE_SHARE = 0.5
 _CLIP = 2.0
+_LEVELS_PER_UNIT = 16
+_LEVELS = 40 * _LEVELS_PER_UNIT
 
 
 @dataclass(frozen=True)
@@ -152,12 +154,9 @@ class Candidates:
 
 def _significant(scores: Floats, classes: Ints, sizes: Floats) -> Flags:
     """The Benjamini-Hochberg test within each class: its bar falls as more of the class stands out."""
-    chances = erfc(scores / math.sqrt(2))
-    hopeful = np.flatnonzero(chances <= _FALSE_SHARE)
-    order = hopeful[np.lexsort((chances[hopeful], classes[hopeful]))]
-    ranked = classes[order]
-    ranks = np.arange(1, len(order) + 1) - np.searchsorted(ranked, ranked)
-    below = chances[order] * sizes[ranked] <= _FALSE_SHARE * ranks
-    bars = np.full(len(sizes), -1.0)
-    np.maximum.at(bars, ranked[below], chances[order][below])
-    return chances <= bars[classes]
+    levels = np.minimum(scores * _LEVELS_PER_UNIT, _LEVELS - 1).astype(np.int64)
+    counts = np.bincount(classes * _LEVELS + levels, minlength=len(sizes) * _LEVELS).reshape(-1, _LEVELS)
+    above = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
+    by_chance = sizes[:, None] * erfc(np.arange(_LEVELS) / _LEVELS_PER_UNIT / math.sqrt(2))
+    passes = by_chance <= _FALSE_SHARE * np.maximum(above, 1)
+    return levels >= np.argmax(passes, axis=1)[classes]

@@ -24,8 +24,10 @@ from sparsight.walsh.auto.sieve import Sieve
 _SIEVE_COST = 5.0
 """Queries per term that the sieve typically needs."""
 _FIRST_HIGH_DEGREE = 8
-_MOST_FRUITLESS = 6
+_MOST_FRUITLESS = 10
 _MOST_CHECKS = 4
+_CHECK_POINTS = 224
+"""More than a fixed design takes: a run this frugal has seen few points besides."""
 _COUNTING_SHARE = 12
 """Where this share of the budget finds no empty bin, the terms are too many for the rest of it."""
 
@@ -61,8 +63,13 @@ class ExactLearner:
         profile, n = self._profile, self._residual.domain.n
         if self._residual.rounds_left < 4 or math.comb(n, 2) > MOST_LISTED:
             return False
-        listable = profile.degree == 3 and math.comb(n, 3) <= MOST_LISTED // 8
-        odds = 1.5 if profile.low_share >= 0.8 else 5 if listable or profile.low_share >= 0.55 else math.inf
+        odds = (
+            1.5
+            if profile.low_share >= 0.8
+            else 5
+            if profile.degree or profile.low_share >= 0.55
+            else math.inf
+        )
         return self._peeler.cost(terms) > odds * _SIEVE_COST * terms
 
     def run(self) -> Solver:
@@ -76,16 +83,19 @@ class ExactLearner:
             spectrum = residual.spectrum()
             if len(spectrum) > (self._options.max_terms or math.inf):
                 return Outcome(spectrum, "verified")
-            check = yield from validate(
-                session, spectrum, count=session.reserve, rounding=residual.measured_rounding
-            )
+            count = max(session.reserve, min(_CHECK_POINTS, session.remaining // 4))
+            check = yield from validate(session, spectrum, count=count, rounding=residual.measured_rounding)
             if check.exact:
                 return Outcome(spectrum, "verified", check=check)
             point, error = self._worst_point(spectrum)
             if error <= check.tolerance:
                 return Outcome(spectrum, "verified", check=check)
+            # Many terms, each small enough to pass for rounding, can add up to more than it.
+            residual.literal |= error < 16 * check.tolerance
             if attempt == _MOST_CHECKS - 1 or not (yield from self._count_through(point)):
                 break
+        if session.unasked <= session.budget - session.queries:
+            raise OutOfReach
         message = (
             f"The terms explain every bin, yet the function differs from them by {error:.3g} at some points. "
             "It has a part that shows only rarely, such as a very large edge or clause, or errors beyond "
@@ -99,7 +109,8 @@ class ExactLearner:
         terms = self._left()
         if not residual.is_empty() and self._prefers_sieve(terms):
             session.report("sieve")
-            while not residual.is_empty() and sieve.promising(terms):
+            stake = 0.7 * self._peeler.cost(terms)
+            while not residual.is_empty() and sieve.promising(terms, stake):
                 yield from sieve.step(terms)
                 if early := (yield from self._reached(sieve.unexplained[-1])):
                     return early
@@ -124,7 +135,7 @@ class ExactLearner:
         """The count of unknown terms. Where there was no round to count in, the hint or what fits."""
         left = terms_left(self._residual)
         if math.isfinite(left):
-            return max(1.0, left)
+            return max(1.0, left, 2.0 * max(self._peeler.unresolved(), default=0))
         affordable = 1024 * self._residual.session.remaining / (6 * self._peeler.cost(1024))
         return max(1.0, self._options.sparsity or affordable)
 
@@ -160,17 +171,13 @@ class ExactLearner:
         """Count what the groups missed, on a coset through a point where it shows. False if too many."""
         residual = self._residual
         residual.session.report("count")
-        group = residual.new_group(16)
+        group = residual.new_group(min(64, counting_allowance(residual)))
         try:
             yield from residual.buy([(group, point)])
             residual.thin = [group]
             counter = Counter(residual, group)
             yield from counter.count(counting_allowance(residual), until_floor=residual.domain.size)
         except OutOfReach:
-            if residual.session.unasked <= residual.session.budget - residual.session.queries:
-                raise
             return False
-        if not counter.settled and residual.domain.size <= residual.session.budget:
-            raise OutOfReach
         self._sieve = Sieve(residual, self._profile)
         return counter.settled and not residual.is_empty()

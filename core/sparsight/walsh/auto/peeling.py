@@ -14,6 +14,7 @@ from sparsight.run.session import Asking
 from sparsight.walsh.auto.counting import repeat_chance
 from sparsight.walsh.auto.locating import CodedGroup, shift_count
 from sparsight.walsh.auto.residual import OutOfReach, Residual
+from sparsight.walsh.auto.sizing import next_bins
 
 _MOST_PER_BIN = 7
 _READS_PER_BIN = 4
@@ -44,8 +45,10 @@ class Peeler:
         self._residual = residual
         self._degree = degree
         self._readers: list[_Reader] = []
+        self._equal_values = False
+        """Where values repeat much, three equal terms would too often be read as two unequal ones."""
         self.fruitless = 0
-        """How many groups in a row have found nothing."""
+        """How many groups in a row have found next to nothing. Each doubles the next one."""
 
     def _shifts(self, left: float) -> int:
         n = self._residual.domain.n
@@ -62,11 +65,16 @@ class Peeler:
         """About how many queries it takes to peel this many terms."""
         return 1.6 * left / self._terms_per_bin(left) * self._shifts(left)
 
+    def unresolved(self) -> list[int]:
+        """The occupied bins of each coded group."""
+        return [int(self._residual.occupied(reader.coded.group).sum()) for reader in self._readers]
+
     def step(self, left: float) -> Asking[None]:
         """Buy one more group, or all that are needed if this is the last round, and peel."""
         residual = self._residual
         per_bin, before = self._terms_per_bin(left), len(residual.values)
-        bins = (left + 2 * math.sqrt(left)) / (per_bin + 1) * 2**self.fruitless
+        self._equal_values = per_bin == 1 and not self.fruitless and bool(residual.thin)
+        bins = next_bins(left, per_bin, self.unresolved()) << self.fruitless
         sizes = [bins]
         if residual.rounds_left <= 3:
             sizes = [2 * bins + 4] * (4 if residual.rounds_left == 1 else 2)
@@ -85,7 +93,8 @@ class Peeler:
         while self._degree and (
             short := [reader for reader in self._readers[-len(fresh) :] if _short(reader)]
         ):
-            self._degree += max(1, self._degree // 2) if self._degree < 12 else self._degree
+            near = self._degree < 12 and any(reader.located for reader in short)
+            self._degree += max(1, self._degree // 2) if near else self._degree
             degree = self._degree if residual.rounds_left > 1 else None
             yield from residual.buy(
                 [(reader.coded.group, reader.coded.shifts_for(degree)) for reader in short]
@@ -94,7 +103,7 @@ class Peeler:
             for reader in short:
                 reader.located = reader.reads[:] = 0
             self.peel()
-        self.fruitless = 0 if len(residual.values) > before else self.fruitless + 1
+        self.fruitless = 0 if len(residual.values) - before > left / 32 else self.fruitless + 1
 
     def peel(self) -> None:
         """Read changed bins and subtract their terms from every group, until no bin changes."""
@@ -109,7 +118,7 @@ class Peeler:
         bins = np.flatnonzero(reader.changed & (reader.reads < _READS_PER_BIN))
         reader.misses[reader.changed] = 0
         reader.changed[:] = False
-        most = readable_terms(len(group.shifts))
+        most = 1 if self._equal_values else readable_terms(len(group.shifts))
         homes, values, flips = read_bins(group.table, bins, residual.tolerance(group), most)
         if not len(homes):
             return

@@ -86,7 +86,7 @@ class _Policy:
         session, residual = self._session, self._residual
         session.report("probe")
         probe = Probe(session)
-        bins = (self._options.sparsity or 0) / 2 or (16 if residual.rounds_left > 3 else 2048)
+        bins = (self._options.sparsity or 0) / 2 or (64 if residual.rounds_left > 3 else 2048)
         group = residual.new_group(max(8, min(bins, counting_allowance(residual) / 2)))
         shifts = residual.random_shifts(1 if residual.rounds_left > 3 or session.remaining < 64 else 3)
         repeats = 0 if session.domain.size <= min(_NEVER_REPEATED, session.budget) else _REPEATS

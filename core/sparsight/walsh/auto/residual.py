@@ -11,6 +11,7 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.arrays import Flags, Floats, Words
 from sparsight.domain import Cube
+from sparsight.run.precision import arithmetic_error, rounding_error
 from sparsight.run.session import Asking, Session
 from sparsight.spectrum import WalshSpectrum
 from sparsight.walsh.groups import Group, bin_tolerance, merge_terms
@@ -37,6 +38,8 @@ class Residual:
         self.rounding = 0.0
         self.measured_rounding = 0.0
         """A floor seen in the bins, from an oracle that rounds more than its number format does."""
+        self.literal = False
+        """Take the answers' last digits for terms, and not for rounding."""
         self._max_rounds = max_rounds
 
     @property
@@ -70,7 +73,8 @@ class Residual:
             self.take(group, shifts, values)
 
     def take(self, group: Group, shifts: Words, answers: Floats) -> None:
-        self.rounding = max(self.session.rounding_error(), self.measured_rounding)
+        by_format = (arithmetic_error if self.literal else rounding_error)(self.session.answers.all_values())
+        self.rounding = max(by_format, self.measured_rounding)
         group.extend(shifts, answers, self.masks, self.values)
         if group not in self.groups:
             self.groups.append(group)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats, Words
+from sparsight.arrays import Array, Flags, Floats, Words
 from sparsight.run.session import Asking
 from sparsight.spectrum import WalshSpectrum
 from sparsight.walsh.auto.candidates import Candidates
@@ -19,6 +20,8 @@ _FIRST_ROWS_PER_TERM = 3.0
 _MOST_ROWS_PER_TERM = 24.0
 _GROWTH = 0.16
 _MOST_PASSES = 40
+_PATIENCE = 3
+_HELD_OUT = 0.04
 _FULLEST = 0.6
 """The support never has more terms than this share of the rows."""
 
@@ -47,11 +50,13 @@ class Sieve:
         trial = ~np.isin(self._residual.domain.keys(self._masks), known)
         self._masks, self._values = self._masks[trial], self._values[trial]
 
-    def promising(self, terms: float) -> bool:
+    def promising(self, terms: float, most_rows: float) -> bool:
         """Whether more thin groups are likely to pay. It is not so once the misfit has stopped falling."""
         rows, history = self._rows(), self.unexplained
-        stuck = len(history) > 4 and history[-1] > 0.8 * history[-5] and rows > 8 * terms
-        return rows < _MOST_ROWS_PER_TERM * terms + 256 and not stuck
+        # With equal values the misfit stays level, then collapses at about 2 ln(candidates / terms) rows a term.
+        needed = 2.5 * math.log(max(self._residual.domain.n ** min(self._profile.degree or 2, 3) / terms, 20))
+        stuck = len(history) > 4 and history[-1] > 0.8 * history[-5] and rows > needed * terms
+        return rows < min(_MOST_ROWS_PER_TERM * terms, most_rows) + 256 and not stuck
 
     def _rows(self) -> int:
         return sum(group.table.size for group in self._residual.thin)
@@ -81,17 +86,23 @@ class Sieve:
         masks, values = merge_terms(residual.domain, masks, values, -1.0)
         known = np.zeros(len(values))
         known[: len(residual.values)] = residual.values / columns.unit
+        # Choosing terms by their fit makes the misfit look too small. Rows kept out of it tell the truth.
+        rows = residual.session.rng.permutation(columns.rows) >= _HELD_OUT * columns.rows + 8
         codes, errors = columns.codes(masks), []
         for turn in range(_MOST_PASSES):
-            values, misfit = columns.fit(columns.matrix(codes), values, steps=150, gain=1e-3)
+            values, misfit = columns.fit(columns.matrix(codes), values, steps=150, gain=1e-3, rows=rows)
             if (np.abs(misfit) <= columns.tolerances).all():
                 break
-            spare = max(1, columns.rows - len(values))
-            errors.append(math.sqrt(misfit @ misfit) / spare)
-            if (turn >= 3 and errors[-1] > 0.93 * errors[-4]) or turn == _MOST_PASSES - 1:
+            spare = max(1, rows.sum() - len(values))
+            inside = math.sqrt(misfit[rows] @ misfit[rows]) / spare
+            errors.append(max(inside, math.sqrt(np.mean(misfit[~rows] ** 2) / rows.sum())))
+            if (
+                turn >= _PATIENCE and min(errors[-_PATIENCE:]) > 0.95 * min(errors[:-_PATIENCE])
+            ) or turn == _MOST_PASSES - 1:
                 break
             most = min(columns.rows // 12 + 4, int(_FULLEST * columns.rows) - len(values))
             strengths = np.abs(values + known) / errors[-1]
+            misfit = misfit * rows
             choice = candidates.choose(masks, codes, strengths, misfit, max(1, most), wide=turn == 0)
             stay = choice.stay | (known != 0) | ~masks.any(axis=1)
             zeros = np.zeros(len(choice.masks))
@@ -123,6 +134,7 @@ class Sieve:
         if (np.abs(misfit) <= columns.tolerances).all():
             values = _sparsest(columns, codes, values)
         confirmed = self._confirmed(columns, codes, misfit) & (np.abs(values) > columns.rounding)
+        confirmed[confirmed] = _determined(columns, codes[confirmed], residual.session.rng)
         residual.add(self._masks[confirmed], values[confirmed] * columns.unit)
         self._values = np.where(confirmed, 0.0, values * columns.unit)
         trial = (np.abs(self._values) > residual.rounding) | ~self._masks.any(axis=1)
@@ -144,3 +156,11 @@ def _sparsest(columns: Columns, codes: Array, values: Floats) -> Floats:
             values[large] = fitted
             break
     return values
+
+
+def _determined(columns: Columns, codes: Array, rng: np.random.Generator) -> Flags:
+    """The terms whose values the rows fix. Points that all miss one setting of a clause leave its terms free."""
+    blank = copy.copy(columns)
+    blank.target, blank.rounding = np.zeros(columns.rows), 1e-4
+    left, _ = blank.fit(columns.matrix(codes), rng.normal(size=len(codes)), steps=200, gain=1e-6)
+    return np.abs(left) < 1e-3

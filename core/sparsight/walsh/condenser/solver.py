@@ -43,7 +43,9 @@ def solve(session: Session, options: Condenser) -> Solver:
     x = recovery.recover(y, x, k, fine, report)
     for candidate in _explanations(y, x, k, coarse, fine, report):
         if reproduces_answers(session, candidate, limit):
-            return Outcome(candidate, "verified", layout.note, "incomplete", details=layout.to_details())
+            return Outcome(
+                candidate, "verified", status="incomplete", note=layout.note, details=layout.to_details()
+            )
     return explain(layout, y, x, k, coarse)
 
 

@@ -36,10 +36,12 @@ def explain(layout: Layout, y: Seeds, x: Spectrum, k: int, floor: float) -> Outc
     else:
         message = (
             f"The function has more terms than sparsity {k:,}, or is noisy: those found leave about "
-            f"{100 * unexplained:.2g}% of the variance. Raise sparsity for a closer fit. {layout.note}"
+            f"{100 * unexplained:.2g}% of the variance. Raise sparsity for a closer fit."
         )
-        return Outcome(x, "target_reached" if len(x) == k else "noise_floor", message, details=details)
-    return Outcome(x, "stalled", f"{message} {layout.note}", "incomplete", details=details)
+        return Outcome(
+            x, "target_reached" if len(x) == k else "noise_floor", message, note=layout.note, details=details
+        )
+    return Outcome(x, "stalled", message, "incomplete", note=layout.note, details=details)
 
 
 def _unexplained_share(left: Seeds, x: Spectrum) -> float:

@@ -1,0 +1,38 @@
+"""Sizing the next coded group, by density evolution on what the stalled groups still hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammainc
+
+_MARGIN = 1.04
+_LOADS = np.geomspace(0.05, 60, 200)
+
+
+def next_bins(left: float, per_bin: int, unresolved: Sequence[int]) -> int:
+    """The bins to buy for `left` terms, when a bin yields up to `per_bin` of them.
+
+    `unresolved` counts the occupied bins of each earlier group. A small group is enough if it frees
+    terms that set those groups going again. Otherwise the group is sized to yield the most per query.
+    """
+    bins = 2 ** max(0, round(math.log2((left + 2 * math.sqrt(left)) / (per_bin + 1))))
+    while left > 100 and bins > 8 and _finishes(left * _MARGIN, per_bin, unresolved, bins // 2):
+        bins //= 2
+    return bins
+
+
+def _finishes(left: float, per_bin: int, unresolved: Sequence[int], bins: int) -> bool:
+    """A stalled group's bins are Poisson, cut off below `per_bin + 1`. The new group's are plain Poisson."""
+    means = _LOADS * gammainc(per_bin, _LOADS) / gammainc(per_bin + 1, _LOADS)
+    loads = np.interp([left / max(1, count) for count in unresolved], means, _LOADS)
+    cut = np.append(gammainc(per_bin, loads), 1.0)
+    loads = np.append(loads, left / bins)
+    blocked = np.ones(len(loads))
+    for _ in range(60):
+        blocked = gammainc(per_bin, loads * blocked.prod() / blocked) / cut
+        if blocked.prod() < 0.01:
+            return True
+    return False
