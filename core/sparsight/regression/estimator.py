@@ -51,20 +51,21 @@ class Estimator:
         nonzero = np.flatnonzero(self._values)
         residual = target - design.predict(Series(self._pool[nonzero], self._values[nonzero]))
         patience = 6 if len(design) < 4000 else 3
+        step = float(np.clip(6 / np.sqrt(len(design)), 0.01, 0.05))
         calm: list[Series] = []
         best, before, scouted, work = np.inf, np.inf, np.inf, 0.0
         self._free_share = 1.0
         for sweep in range(_MOST_SWEEPS):
             self._report()
-            if sweep and len(calm) < patience - 1:
+            if sweep and (len(calm) < patience - 1 or scouted == np.inf):
                 # Looking far is dear: it waits until the relatives run dry, and until the residual is new.
-                far = sweep > 1 and 0.7 * before < self.error < 0.97 * scouted
+                far = sweep > 1 and 0.7 * before < self.error < (1 - step / 2) * scouted
                 before, scouted = self.error, self.error if far else scouted
                 work += self._renew(design, residual, far=far)
             residual, spent = self._sweep(design, target, residual)
             work += spent
             self.error = squared_norm(residual) / len(design) / self._free_share**2
-            if self.error < 0.95 * best:
+            if self.error < (1 - step) * best:
                 best, calm = self.error, []
             calm.append(Series(self._pool[self._used], self._values[self._used]))
             if len(calm) == patience or work > _FIT_WORK or self.error < enough:

@@ -50,28 +50,33 @@ class Model:
         self._blend: tuple[float, float] | None = None
         self._winner = "direct"
         self.kind = "direct"
-        """The contender that `train` last returned, or "exact" if that reproduces every answer."""
+        """The contender that `train` last returned, or "interpolating" if that reproduces every answer."""
         self.bounded = False
         """Whether `max_terms` cut the last spectrum short."""
 
     def train(self, design: Design, tolerance: float) -> Spectrum:
         """The best spectrum for these answers. `tolerance` is the error that is put down to rounding."""
         if np.abs(design.values - design.values[0]).max() <= tolerance and not self._scale:
-            self.kind = "exact"
+            self.kind = "interpolating"
             constant = self._letters.constant().locations()
             return make_spectrum(self._letters.domain, constant, design.values[:1])
         if not self._scale:
             self._begin(design)
-        target = self._standard(design.values)
-        series = self._direct.fit(design, target)
-        self._contenders, self._has_link = {"direct": series}, False
-        exact = exact_series(
-            design, target, series, self._direct.error, tolerance / self._scale, self._report
-        )
+        target, limit = self._standard(design.values), tolerance / self._scale
+        self._contenders, self._has_link = {}, False
+        exact = None
+        if self._given is not None:
+            refitted, residual = least_squares(design, target, self._given, steps=60)
+            self._contenders = {"start": self._given, "refitted": refitted}
+            error = squared_norm(residual) / len(design)
+            exact = exact_series(design, target, refitted, error, limit, self._report)
+        if exact is None:
+            direct = self._contenders["direct"] = self._direct.fit(design, target)
+            exact = exact_series(design, target, direct, self._direct.error, limit, self._report)
         if exact is not None:
-            self.kind = "exact"
+            self.kind = "interpolating"
             return self._spectrum(exact, 0.0, design, tolerance)
-        series, error = self._challenge(design, target, series)
+        series, error = self._best(design, target)
         return self._spectrum(series, error, design, 0.0)
 
     def compare(self, unseen: Design) -> None:
@@ -104,14 +109,14 @@ class Model:
     def _standard(self, values: Array) -> Array:
         return (values - self._centre) / self._scale
 
-    def _challenge(self, design: Design, target: Array, direct: Series) -> tuple[Series, float]:
-        """Train the other contenders. Return the winner's series, and the error to judge its size by."""
-        if self._given is not None:
-            refitted = least_squares(design, target, self._given, steps=20)[0]
-            self._contenders = {"start": self._given, "refitted": refitted, "direct": direct}
-        self.kind, error = self._winner, self._direct.error
+    def _best(self, design: Design, target: Array) -> tuple[Series, float]:
+        """The winner's series, and the error to judge its size by."""
+        self.kind = self._winner
         if self.kind != "direct":
             return self._contenders[self.kind], 0.0
+        direct, error = self._contenders["direct"], self._direct.error
+        # After a peel, dropping small terms must not undo a slight gain over the start.
+        allowance = error if self._start is None else error / 20
         if self._may_saturate(design):
             self._has_link = self._linked.fit(design, target, self._direct, proven=self._blend is not None)
         if self._has_link and self._blend is not None:
@@ -119,8 +124,8 @@ class Model:
             linked = self._linked.expand(design, target, self._rng, _EXPANSION_SHARE * left * error)
             if weight**2 * self._linked.lost < (1 - left) * error:
                 self.kind = "linked"
-                return Series.mean([direct, linked], [1 - weight, weight]), left * error
-        return direct, error
+                return Series.mean([direct, linked], [1 - weight, weight]), left * allowance
+        return direct, allowance
 
     def _may_saturate(self, design: Design) -> bool:
         real = not design.values.imag.any()

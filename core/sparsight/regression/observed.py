@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsight.algebra import gf2
 from sparsight.arrays import Flags
 from sparsight.domain import Cube, Domain
-from sparsight.kernels.bits import scramble
 from sparsight.patterns import Points, select
 from sparsight.regression.design import LARGEST_TABLE, Design, Sample, merged
 from sparsight.regression.ridge import squared_norm
@@ -17,7 +17,7 @@ from sparsight.regression.terms import Letters
 from sparsight.run.answers import KeyTable
 
 _FEWEST_REPEATS = 8
-_MARKED_VARIABLES = 24
+_FEWEST_TO_CUT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,19 +72,21 @@ def observe(letters: Letters, samples: Sequence[Sample]) -> Observed:
     return Observed(Design(letters, capped), noise)
 
 
-def held_out(design: Design, share: float, rng: np.random.Generator) -> Flags:
-    """About `share` of the points of a whole design.
+def split(design: Design, rng: np.random.Generator, *, twins: bool) -> tuple[Flags, Flags]:
+    """Which points of a whole design to fit, and which to hold out.
 
-    Points of the cube are drawn by a few of their variables, so that near twins, such as one coset at
-    unit shifts, fall on the same side.
+    With `twins`, points may come in close clusters, such as one coset at unit shifts, and a held-out point
+    must not have a twin among the fitted ones. So the cube is cut in two, with a gap between the parts.
     """
-    domain = design.letters.domain
-    if isinstance(domain, Cube) and domain.n > _MARKED_VARIABLES:
-        marked = np.zeros((1, domain.n), dtype=np.uint8)
-        marked[0, rng.choice(domain.n, _MARKED_VARIABLES, replace=False)] = 1
-        mask, salt = domain.to_rows(marked), np.uint64(rng.integers(1 << 62))
-        parts = (part.rows() & mask for pattern in design.patterns for part in pattern.split(1 << 14))
-        flags = np.concatenate([scramble(domain.keys(rows) ^ salt) for rows in parts]) < share * 2.0**64
-        if share / 2 < flags.mean() < (1 + share) / 2:
-            return flags
-    return rng.permutation(len(design)) < share * len(design)
+    domain, count = design.letters.domain, len(design)
+    share = 0.25 if count < 20_000 else 0.1
+    if twins and isinstance(domain, Cube) and domain.n >= _FEWEST_TO_CUT:
+        pole = domain.random_rows(rng, 1)
+        parts = (part for pattern in design.patterns for part in pattern.split(1 << 14))
+        distances = np.concatenate([gf2.weights(part.rows() ^ pole) for part in parts])
+        edge = np.quantile(distances, 1 - share)
+        seen, unseen = distances < edge - 2, distances >= edge
+        if seen.mean() > 0.4:
+            return seen, unseen
+    unseen = rng.permutation(count) < share * count
+    return ~unseen, unseen

@@ -20,7 +20,7 @@ from sparsight.regression import advice
 from sparsight.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
 from sparsight.regression.design import Design
 from sparsight.regression.model import Model, at_most
-from sparsight.regression.observed import held_out, mean_answers, most_points, observe
+from sparsight.regression.observed import mean_answers, most_points, observe, split
 from sparsight.regression.terms import Letters
 from sparsight.run.answers import Repeat
 from sparsight.run.scoring import r_squared, r_squared_interval
@@ -98,6 +98,7 @@ class _Regression:
         self._error = math.inf
         """The root mean squared error in the last round."""
         self._bought = 0
+        self._peeled = start is not None or session.queries > _FEWEST_TO_STALL
 
     def run(self) -> Solver:
         session = self._session
@@ -111,7 +112,7 @@ class _Regression:
             if count == 0:
                 break
             stop = yield from self._round(count)
-            if self._model.kind == "exact" and not self._model.bounded and self._can_try_exact():
+            if self._model.kind == "interpolating" and not self._model.bounded and self._can_try_exact():
                 check = yield from validate(session, self._spectrum())
                 if check.exact:
                     return Outcome(check.spectrum, "verified", check=check, curve=self._course.curve)
@@ -180,8 +181,8 @@ class _Regression:
         design, limit = observed.design, tolerance(session)
         self._noise = observed.noise
         if alone and len(design) >= 4 * FEWEST_TO_SCORE:
-            unseen = held_out(design, 0.25 if len(design) < 20_000 else 0.1, session.rng)
-            course.train(design.subset(~unseen), int(session.queries * np.mean(~unseen)), limit)
+            seen, unseen = split(design, session.rng, twins=self._peeled)
+            course.train(design.subset(seen), int(session.queries * seen.mean()), limit)
             course.score(design.subset(unseen), limit)
         course.train(design, session.queries, limit)
         session.report(terms=len(self._spectrum()))
