@@ -92,10 +92,7 @@ def work(settings: Settings) -> None:
 def _started(settings: Settings) -> Iterator[Store]:
     configure_logs(settings)
     with closing(Database.open(settings)) as database:
-        url = database.url
-        log.info(
-            "The database is %s", url.database if database.is_sqlite else f"{url.database} on PostgreSQL"
-        )
+        log.info("The database is %s", database)
         yield Store(database)
 
 

@@ -17,7 +17,7 @@ from sparsight_client.commands.terminal import print_fields, print_json, print_n
 if TYPE_CHECKING:
     from sparsight_client.models import OracleInfo
 
-app = options.command_group("Host, list and remove a server's oracles, and see who queried them.")
+app = options.command_group("Manage a server's oracles, and see who queried them.")
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The oracle's name.")]
 _LABELS_SHOWN = 8

@@ -35,6 +35,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"], dependencies=ADMIN_ONLY)
 
 _POLL_SECONDS = 0.2
 _KEEP_ALIVE_SECONDS = 15.0
+_EVENT_SCHEMA = {"type": "object", "properties": {"data": {"type": "string"}}}
 
 
 class _EventResponse(StreamingResponse):
@@ -89,7 +90,12 @@ def show_result(job_id: str, service: TheService) -> Response:
     return Response(service.store.jobs.result(job_id), media_type="application/json")
 
 
-@router.get("/{job_id}/events", response_class=_EventResponse)
+@router.get(
+    "/{job_id}/events",
+    response_class=_EventResponse,
+    response_description="Events whose data is the job as JSON.",
+    responses={200: {"content": {_EventResponse.media_type: {"schema": _EVENT_SCHEMA}}}},
+)
 def follow_job(job_id: str, service: TheService) -> _EventResponse:
     """Server-sent events: the job, at once and at each change, until it has ended."""
     first = service.store.jobs.get(job_id)

@@ -26,7 +26,7 @@ def demo(
         typer.Option(envvar="SPARSIGHT_DEMO_ORACLE_KEY", metavar="KEY", help="For --oracle-server."),
     ] = None,
 ) -> None:
-    """Hide a hypergraph in a server, and learn it from here and by a job."""
+    """Hide a hypergraph in a server and learn it in two ways."""
     from sparsight_server.demonstration import Place, demonstrate
 
     solver = None if server is None else Place(server, api_key)

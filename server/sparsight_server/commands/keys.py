@@ -90,4 +90,5 @@ def _keys(data_dir: Path | None) -> Iterator[Keys]:
     from sparsight_server.store.keys import Keys
 
     with closing(Database.open(load_settings({"data_dir": data_dir}))) as database:
+        remark(f"The database is {database}.")
         yield Keys(database)

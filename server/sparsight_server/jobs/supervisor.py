@@ -8,19 +8,21 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Literal
 
 from sparsight_client.errors import ServerError
 from sparsight_server.logs import log, log_context
 from sparsight_server.settings import Settings
-from sparsight_server.store.claims import Claim, ClaimLostError
+from sparsight_server.store.claims import Claim, ClaimLostError, crashes_in_a_row
 from sparsight_server.store.database import Database
 
 GRACE_SECONDS = 3.0
 """How long an interrupted job has to put the batch in flight into its ledger."""
 _POLL_SECONDS = 0.2
 _SECONDS_AFTER_SETBACK = 1.0
+_CRASHES_OF_A_SUSPECT = 2
+_LONGEST_PROBATION_SECONDS = 60.0
 
 
 class _Process:
@@ -78,6 +80,7 @@ class Supervisor:
         self._worker = worker
         self._idle: list[_Process] = []
         self._running = 0
+        self._probation = threading.Lock()
         self._changed = threading.Condition()
         self._closing = threading.Event()
 
@@ -88,10 +91,13 @@ class Supervisor:
                 return
             self._running += 1
         try:
-            attempts = self._settings.job_attempts
-            claim = Claim.take(self._database, job_id, turn, worker=self._worker, attempts=attempts)
-            if claim is not None:
-                self._supervise(claim)
+            with ExitStack() as probation:
+                if crashes_in_a_row(self._database, job_id) >= _CRASHES_OF_A_SUSPECT:
+                    self._wait_for_other_suspects(probation)
+                attempts = self._settings.job_attempts
+                claim = Claim.take(self._database, job_id, turn, worker=self._worker, attempts=attempts)
+                if claim is not None:
+                    self._supervise(claim, probation)
         except ClaimLostError:
             pass
         except ServerError as error:
@@ -110,14 +116,25 @@ class Supervisor:
             while self._idle:
                 self._idle.pop().kill()
 
-    def _supervise(self, claim: Claim) -> None:
-        process = self._process()
+    def _wait_for_other_suspects(self, probation: ExitStack) -> None:
+        """Jobs that died together start one at a time, so that only the one to blame runs out of attempts."""
+        if self._probation.acquire(timeout=_LONGEST_PROBATION_SECONDS):
+            probation.callback(self._probation.release)
+
+    def _supervise(self, claim: Claim, probation: ExitStack) -> None:
+        try:
+            process = self._process()
+        except OSError as error:
+            claim.crash(
+                f"its process could not start ({error.strerror})", attempts=self._settings.job_attempts
+            )
+            return
         with log_context(pid=process.child.pid):
             log.info("The job is running")
         process.send({"job": claim.job_id, "token": claim.token})
         state: str = "busy"
         try:
-            while state == "busy" and not self._must_stop(claim):
+            while state == "busy" and not self._must_stop(claim, probation):
                 state = process.wait(_POLL_SECONDS)
             interrupted = state == "busy"
             if interrupted:
@@ -134,13 +151,16 @@ class Supervisor:
             # The process could not record how the job ended, so the database is in trouble.
             self._closing.wait(_SECONDS_AFTER_SETBACK)
 
-    def _must_stop(self, claim: Claim) -> bool:
+    def _must_stop(self, claim: Claim, probation: ExitStack) -> bool:
         try:
-            return self._closing.is_set() or claim.job().cancel_requested
+            job = claim.job()
         except ClaimLostError:
             return True
         except ServerError:
-            return False
+            return self._closing.is_set()
+        if job.crashes == 0:
+            probation.close()
+        return self._closing.is_set() or job.cancel_requested
 
     def _process(self) -> _Process:
         with self._changed:

@@ -32,6 +32,18 @@ class ClaimLostError(SparsightError):
     """The job is no longer this process's to run."""
 
 
+def crashes_in_a_row(database: Database, job_id: str) -> int:
+    """Of a job that is about to be claimed."""
+    with database.read() as connection:
+        row = connection.execute(sa.select(jobs.c.crashes, jobs.c.state).where(jobs.c.id == job_id)).first()
+    return 0 if row is None else _crashes(row)
+
+
+def _crashes(row: Any) -> int:
+    """A job that is still running when it is claimed has lost its worker."""
+    return row.crashes + (row.state == "running")
+
+
 @dataclass(frozen=True)
 class Claim:
     database: Database
@@ -47,7 +59,7 @@ class Claim:
             row = connection.execute(sa.select(jobs).where(current).with_for_update()).first()
             if row is None:
                 return None
-            crashes = row.crashes + (row.state == "running")
+            crashes = _crashes(row)
             if row.cancel_requested:
                 values = ended("cancelled")
             elif crashes >= attempts:

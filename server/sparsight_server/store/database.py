@@ -84,6 +84,9 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
+    def __str__(self) -> str:
+        return f"{self.url.database}" if self.is_sqlite else f"{self.url.database} on PostgreSQL"
+
     def _migrate(self) -> None:
         from alembic import command, config, util
 

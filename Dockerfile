@@ -1,0 +1,33 @@
+FROM python:3.11-slim AS build
+
+RUN python -m venv /opt/sparsight
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY core core
+COPY client client
+COPY server server
+# Numba's cache may hold each source file's time, and an image keeps only whole seconds of it.
+RUN /opt/sparsight/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && find /opt/sparsight -path '*/site-packages/sparsight/*.py' -exec touch -d @1000000000 {} + \
+    && /opt/sparsight/bin/python -m compileall -q /opt/sparsight/lib/*/site-packages/sparsight
+
+
+FROM python:3.11-slim
+
+RUN useradd --uid 10001 --create-home sparsight \
+    && install -d -o sparsight -g sparsight /data /var/cache/sparsight
+COPY --from=build /opt/sparsight /opt/sparsight
+ENV PATH=/opt/sparsight/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/sparsight \
+    PYTHONUNBUFFERED=1 \
+    SPARSIGHT_DATA_DIR=/data
+USER 10001
+WORKDIR /home/sparsight
+# The kernels are compiled for this processor. On another kind they are compiled again on first use.
+RUN ["python", "-m", "sparsight_server.warm_up"]
+
+EXPOSE 8000
+HEALTHCHECK --interval=5s --timeout=5s --start-period=60s \
+    CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ.get('SPARSIGHT_PORT', 8000))); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]
+ENTRYPOINT ["sparsight"]
+CMD ["serve", "--host", "0.0.0.0"]

@@ -1,0 +1,86 @@
+# An oracle on one server, and a solver service on another with PostgreSQL and two workers.
+#
+#     docker compose run --build --rm client
+#
+# The keys and the password below are for trying it out, so ports are published on loopback only.
+# Set ORACLE_KEY, SOLVER_KEY and POSTGRES_PASSWORD to your own before you publish them further.
+
+x-sparsight: &sparsight
+  build: .
+  init: true
+
+x-solver-environment: &solver-environment
+  SPARSIGHT_DATABASE_URL: postgresql://sparsight:${POSTGRES_PASSWORD:-trial-password}@postgres:5432/sparsight
+
+services:
+  postgres:
+    image: postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: sparsight
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-trial-password}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "sparsight"]
+      interval: 2s
+      retries: 30
+
+  oracle:
+    <<: *sparsight
+    restart: unless-stopped
+    command: ["serve", "--host", "0.0.0.0", "--job-slots", "0"]
+    environment:
+      SPARSIGHT_ADMIN_KEY: ${ORACLE_KEY:-trial-key-of-the-oracle}
+    volumes:
+      - oracle:/data
+    ports:
+      - 127.0.0.1:8001:8000
+
+  solver:
+    <<: *sparsight
+    restart: unless-stopped
+    command: ["serve", "--host", "0.0.0.0", "--job-slots", "0", "--allow-oracle", "http://oracle:8000/v1/oracles"]
+    environment:
+      <<: *solver-environment
+      SPARSIGHT_ADMIN_KEY: ${SOLVER_KEY:-trial-key-of-the-solver}
+    ports:
+      - 127.0.0.1:8000:8000
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  worker:
+    <<: *sparsight
+    restart: unless-stopped
+    command: ["worker"]
+    environment:
+      <<: *solver-environment
+      SPARSIGHT_ORACLE_KEYS: '{"http://oracle:8000": "${ORACLE_KEY:-trial-key-of-the-oracle}"}'
+    deploy:
+      replicas: 2
+    healthcheck:
+      disable: true
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  client:
+    <<: *sparsight
+    command: ["demo", "--server", "http://solver:8000", "--oracle-server", "http://oracle:8000"]
+    environment:
+      SPARSIGHT_API_KEY: ${SOLVER_KEY:-trial-key-of-the-solver}
+      SPARSIGHT_DEMO_ORACLE_KEY: ${ORACLE_KEY:-trial-key-of-the-oracle}
+    healthcheck:
+      disable: true
+    depends_on:
+      oracle:
+        condition: service_healthy
+      solver:
+        condition: service_healthy
+      worker:
+        condition: service_started
+
+volumes:
+  oracle:
+  postgres:

@@ -1,0 +1,86 @@
+"""The Compose file and the Dockerfile. No engine builds the image, so the services run as local processes."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import yaml
+
+from benchmarks.cluster import reserved_port
+from sparsight_client import AccessError, Client
+from sparsight_server.launch import Launched
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def services():
+    """As podman-compose resolves them. With --dry-run it needs no podman."""
+    command = [
+        sys.executable,
+        "-m",
+        "podman_compose",
+        "--dry-run",
+        "--file",
+        ROOT / "docker-compose.yml",
+        "config",
+    ]
+    config = subprocess.run(command, capture_output=True, text=True, check=True, env={"PATH": os.defpath})
+    return yaml.safe_load(config.stdout)["services"]
+
+
+def test_the_services_commands_learn_the_hypergraph_both_ways(
+    services, new_postgres_database, tmp_path, cli, monkeypatch
+):
+    assert set(services) == {"postgres", "oracle", "solver", "worker", "client"}
+    database, login = new_postgres_database(), services["postgres"]["environment"]
+    with ExitStack() as stack:
+        ports = {name: stack.enter_context(reserved_port()) for name in ("oracle", "solver")}
+        places = {f"http://{name}:8000": f"http://127.0.0.1:{port}" for name, port in ports.items()}
+        places["0.0.0.0"] = "127.0.0.1"
+        user, password = login["POSTGRES_USER"], login["POSTGRES_PASSWORD"]
+        places[f"postgresql://{user}:{password}@postgres:5432/{user}"] = database
+
+        def localised(name):
+            text = json.dumps([services[name]["command"], services[name]["environment"]])
+            for place, local in places.items():
+                text = text.replace(place, local)
+            assert set(re.findall(r"://(?:[^@\"]*@)?([^:/\"]*)", text)) <= {"127.0.0.1", ""}
+            return json.loads(text)
+
+        started = []
+        for at, name in enumerate(
+            ["oracle", "solver", *["worker"] * services["worker"]["deploy"]["replicas"]]
+        ):
+            command, variables = localised(name)
+            (home := tmp_path / str(at)).mkdir()
+            variables |= {"SPARSIGHT_DATA_DIR": str(home), "SPARSIGHT_PORT": str(ports.get(name, 0))}
+            started.append(stack.enter_context(Launched(command, home / "log", variables=variables)))
+        for url in [each.ready() for each in started][:2]:
+            with pytest.raises(AccessError):
+                list(Client(url).oracles())
+
+        check = json.loads(
+            re.search(r"HEALTHCHECK.*?CMD (\[.*?\])\n", (ROOT / "Dockerfile").read_text(), re.S)[1]
+        )
+        subprocess.run([sys.executable, *check[1:]], env={"SPARSIGHT_PORT": str(ports["solver"])}, check=True)
+
+        command, variables = localised("client")
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        report = json.loads(cli(*command, "--json").out)
+    assert [run["correct"] for run in report["runs"].values()] == [True, True]
+    assert report["server_queries"] == sum(run["queries"] for run in report["runs"].values())
+    assert [each.process.returncode for each in started] == [0] * 4
+    assert not any("trial-key" in each.log.read_text() for each in started)
+
+
+def test_the_image_gets_each_file_that_it_copies():
+    copied = re.findall(r"^COPY (?!--from)(.*) \S+$", (ROOT / "Dockerfile").read_text(), re.M)
+    admitted = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.M)
+    assert sorted(" ".join(copied).split()) == sorted(admitted)

@@ -1,0 +1,37 @@
+"""What each released version wrote still opens. Add a folder for a new schema; never change an old one."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import sparsight
+from sparsight_client import Client
+from tests.server.harness import BOOKS_TERMS, WIDE_TERMS, local_server
+
+RELEASES = sorted(path.parent for path in (Path(__file__).parents[1] / "fixtures").glob("*/sparsight.db"))
+
+
+def test_this_release_has_left_its_files():
+    assert sparsight.__version__ in [folder.name for folder in RELEASES]
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+def test_a_stored_database_opens_and_its_job_resumes(folder, tmp_path):
+    shutil.copy(folder / "sparsight.db", tmp_path)
+    with local_server(tmp_path) as server:
+        client = Client(server.url, api_key=(folder / "key.txt").read_text().strip())
+        jobs = {job.oracle: job for job in client.jobs()}
+        assert client.oracle("books")(["01100", "11111"]).tolist() == [1, 0]
+        saved = sparsight.load_result(folder / "result.json")
+        assert client.result(jobs["books"].id).to_document() == saved.to_document()
+        assert saved.spectrum.to_dict() == pytest.approx(BOOKS_TERMS)
+
+        job = jobs["wide"]
+        assert job.status != "exact" and client.usage("wide").by_job == {job.id: job.queries}
+        client.resume(job.id, budget=100_000)
+        server.run_jobs()
+        result = client.result(job.id)
+        assert result.status == "exact" and result.spectrum.to_dict() == pytest.approx(WIDE_TERMS)
+        # The result counts the old answers, so the log agrees with it only if none was bought again.
+        assert job.queries < result.queries == client.usage("wide").queries
