@@ -18,7 +18,8 @@ _FEWEST_BIN_BITS = 4
 """With fewer bins, too few are empty to show the noise level."""
 _MOST_SEARCHED_BITS = 26
 _FEWEST_VARIABLES = 7
-_REPEATS = 32
+REPEATS = 32
+"""The points that are asked twice, where a run must know whether noise is fresh."""
 
 
 class Spright(Method):
@@ -57,7 +58,7 @@ class Spright(Method):
         queries, bins = groups * shifts << bin_bits, (1 << bin_bits,) * groups
         if self.asks_table(n):
             note = "The domain is too small to hash: every point is asked, and again only if noise is fresh."
-            most = max(queries, domain.size) + _REPEATS
+            most = max(queries, domain.size) + REPEATS
             return Design(queries=most, bins=(domain.size,), shifts=1, peels=False, note=note)
         if self.variant == "mle" and n > _MOST_SEARCHED_BITS:
             raise InputError(
@@ -65,7 +66,7 @@ class Spright(Method):
                 f"2^{n + math.log2(groups * (n - bin_bits)):.0f} operations for n = {n}, and n must be at "
                 f"most {_MOST_SEARCHED_BITS}. Use variant 'so'."
             )
-        return Design(queries=min(queries, domain.size) + _REPEATS, bins=bins, shifts=shifts)
+        return Design(queries=min(queries, domain.size) + REPEATS, bins=bins, shifts=shifts)
 
     def uniform_shifts(self, n: int) -> int:
         """`random_shifts` or its default: the paper's count, up to where more add nothing."""

@@ -11,14 +11,13 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Words
 from sparsight.domain import Cube
+from sparsight.methods.spright import REPEATS
 from sparsight.patterns import Pattern, Points
 from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Query, Session
 from sparsight.spectrum import Spectrum
 from sparsight.walsh.noisy.refit import Sample
 
-REPEATS = 32
-"""The points that a fixed design asks twice, where it must know whether noise is fresh."""
 _LOWEST_DEGREE = 6
 
 

@@ -23,6 +23,7 @@ from sparsight.walsh.noisy.conclusion import is_rounding
 from sparsight.walsh.noisy.probes import FreshNoise, measure_fresh
 
 _FEWEST_FOR_FLOOR = 64
+_NEAR_FLOOR = 25
 _CLEAR = 2.0
 """Averaging goes on until the smallest term is this many times the threshold."""
 
@@ -96,11 +97,14 @@ def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, spar
     averaged_away = fresh.variance * (1 - 1 / count)
     variance, freedom = fresh.variance / count, float(fresh.freedom)
     if level is not None:
-        variance, freedom = max(level**2 - averaged_away, level**2 / count), math.inf
-        variance = level**2 / count if fresh.explains(level**2) else variance
+        fixed = 0.0 if fresh.explains(level**2) else level**2 - fresh.variance
+        variance, freedom = fixed + (level**2 - fixed) / count, math.inf
     elif sparse and (size >= _FEWEST_FOR_FLOOR or fresh.variance == 0):
-        seen = floor.noise_variance([floor.Powers(size * values**2, 1)])
-        if count == 1 or seen > variance * (1 + 6 / math.sqrt(size)):
+        powers = size * values**2
+        seen = floor.noise_variance([floor.Powers(powers, 1)])
+        # A floor that is not normal is a tail of terms. Only the repeats then tell the noise.
+        tail = 0 < 2 * variance < seen and floor.Powers(powers[powers <= _NEAR_FLOOR * seen], 1).uneven()
+        if not tail and (count == 1 or seen > variance * (1 + 6 / math.sqrt(size))):
             variance, freedom = seen, size / 2
     error = math.sqrt(variance / size)
     # A table that is rich in terms makes one more likelier, so a second look is a little less strict.

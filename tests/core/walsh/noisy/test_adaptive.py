@@ -152,3 +152,9 @@ def test_too_many_terms_are_noticed_early():
     result = direct(with_noise(signs(0, 64, 5000), 20, 0), budget=200_000)
     assert result.stop_reason == "budget" and result.queries < 30_000
     assert result.noise.level == pytest.approx(50**0.5, rel=0.25)
+
+
+def test_a_long_tail_in_a_whole_table_is_not_taken_for_fixed_noise():
+    terms = {place: value**3 for place, value in generic(0, 10, 1024).truth.items()}
+    result = direct(with_noise(polynomial(terms, 10), 80, 0))
+    assert len(result.spectrum) > 850 and result.validation.r2 > 0.9999
