@@ -23,7 +23,6 @@ from sparsight.walsh.noisy.conclusion import is_rounding
 from sparsight.walsh.noisy.probes import FreshNoise, measure_fresh
 
 _FEWEST_FOR_FLOOR = 64
-_NEAR_FLOOR = 25
 _CLEAR = 2.0
 """Averaging goes on until the smallest term is this many times the threshold."""
 
@@ -103,7 +102,7 @@ def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, spar
         powers = size * values**2
         seen = floor.noise_variance([floor.Powers(powers, 1)])
         # A floor that is not normal is a tail of terms. Only the repeats then tell the noise.
-        tail = 0 < 2 * variance < seen and floor.Powers(powers[powers <= _NEAR_FLOOR * seen], 1).uneven()
+        tail = 0 < 2 * variance < seen and _has_shoulder(powers / seen)
         if not tail and (count == 1 or seen > variance * (1 + 6 / math.sqrt(size))):
             variance, freedom = seen, size / 2
     error = math.sqrt(variance / size)
@@ -116,3 +115,9 @@ def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, spar
     return _Transform(
         values, math.sqrt(variance + averaged_away) if level is None else level, error, threshold
     )
+
+
+def _has_shoulder(squares: Floats) -> bool:
+    """Whether more of these squares lie between 2.58^2 and 4^2 than the 1% that a normal law puts there."""
+    expected = 0.01 * np.count_nonzero(squares <= 16)
+    return bool(np.count_nonzero((squares > 6.63) & (squares <= 16)) > expected + 4 * math.sqrt(expected) + 1)
