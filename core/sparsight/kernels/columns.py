@@ -98,6 +98,18 @@ def multiply_bins(table: Floats, bins: Words, signs: Words, values: Floats, gath
 
 
 @kernel
+def _fold_sum(block: Floats) -> float:
+    """The sum of a block, which it overwrites. Eight running sums do not wait for each other."""
+    for at in range(8, _BLOCK, 8):
+        for i in range(8):
+            block[i] += block[at + i]
+    total = 0.0
+    for i in range(8):
+        total += block[i]
+    return total
+
+
+@kernel
 def multiply_tones(
     rows: Ints,
     axes: Ints,
@@ -121,22 +133,21 @@ def multiply_tones(
             for i in range(count):
                 root = roots[letter, rows[low + i, axes[letter]]]
                 tones[letter, 0, i], tones[letter, 1, i] = root.real, -root.imag if gather else root.imag
-        for i in range(count):
-            at_re[i], at_im[i] = points[low + i].real, points[low + i].imag
+        for i in range(_BLOCK):
+            point = points[low + i] if i < count else 0j
+            at_re[i], at_im[i] = point.real, point.imag
         for k in range(len(terms)):
             value = terms[k]
-            for i in range(count):
+            for i in range(_BLOCK):
                 re[i], im[i] = (at_re[i], at_im[i]) if gather else (value.real, value.imag)
             for at in range(starts[k], starts[k + 1]):
                 cos, sin = tones[letters[at], 0], tones[letters[at], 1]
-                for i in range(count):
+                for i in range(_BLOCK):
                     re[i], im[i] = re[i] * cos[i] - im[i] * sin[i], re[i] * sin[i] + im[i] * cos[i]
             if gather:
-                for i in range(count):
-                    value += complex(re[i], im[i])
-                terms[k] = value
+                terms[k] = value + complex(_fold_sum(re), _fold_sum(im))
             else:
-                for i in range(count):
+                for i in range(_BLOCK):
                     at_re[i] += re[i]
                     at_im[i] += im[i]
         for i in range(count):

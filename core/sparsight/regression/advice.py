@@ -38,7 +38,7 @@ def explained_by_noise(error: float, noise: float | None) -> bool:
 
 
 def noise_estimate(error: float, noise: float | None, points: int) -> NoiseEstimate | None:
-    if not noise:
+    if not noise or not math.isfinite(error):
         return None
     return NoiseEstimate(level=noise, smallest_visible_term=4 * max(error, noise) / math.sqrt(points))
 

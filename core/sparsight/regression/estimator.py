@@ -23,6 +23,8 @@ _FIT_WORK = 1.5e10
 _MOST_SWEEPS = 40
 _LARGEST_POOL = 40_000
 _FEWEST_TERMS = 2_000
+_MOST_EARNED = 8_000
+"""Up to this many terms, more points never force a fit to use fewer than the last one."""
 _FREE_SHARE = 0.3
 """Penalties are set as if at least this share of the points were free. Less makes the sweeps oscillate."""
 _IDLE_SHARE = 0.002
@@ -41,6 +43,7 @@ class Estimator:
         self._energy = np.abs(self._values) ** 2
         self._prior = Prior()
         self._free_share = 1.0
+        self._earned = 0
         self._used = np.zeros(1, dtype=np.int64)
         self._penalty = np.zeros(1)
         self.error = 1.0
@@ -55,6 +58,7 @@ class Estimator:
         calm: list[Series] = []
         best, before, scouted, work = np.inf, np.inf, np.inf, 0.0
         self._free_share = 1.0
+        self._earned = min(len(nonzero), _MOST_EARNED)
         for sweep in range(_MOST_SWEEPS):
             self._report()
             if sweep and (len(calm) < patience - 1 or scouted == np.inf):
@@ -144,6 +148,6 @@ class Estimator:
     def _worth_fitting(self, design: Design, gain: Floats) -> Array:
         """The places of the constant and of the terms that gain most, in the pool's order."""
         gain[0] = np.inf
-        most = max(design.affordable(PRODUCT_WORK), _FEWEST_TERMS + len(self._given or ()))
+        most = max(design.affordable(PRODUCT_WORK), _FEWEST_TERMS + len(self._given or ()), self._earned)
         order = np.argsort(-gain)[: int(min(most, len(gain)))]
         return np.sort(order[np.cumsum(gain[order][::-1])[::-1] > _IDLE_SHARE * len(design)])

@@ -13,14 +13,16 @@ import numpy as np
 from scipy.special import expit
 
 from sparsight.arrays import Array, Floats
+from sparsight.domain import Cube
 from sparsight.patterns import Points, whole_domain
-from sparsight.regression.design import Design
+from sparsight.regression.design import LARGEST_TABLE, Design
 from sparsight.regression.estimator import Estimator
 from sparsight.regression.ridge import squared_norm
 from sparsight.regression.terms import Series
 from sparsight.run.answers import KeyTable
 
-MOST_POINTS = 30_000
+_FEWEST_POINTS = 40
+_MOST_POINTS = 30_000
 """With more answers than this, the expansion would lose more than the link gains."""
 Margins = tuple[float, float]
 """The room below and above the answers, as shares of their range. A wide margin is no bound at all."""
@@ -30,7 +32,7 @@ _MARGINS: list[Margins] = [
     *((30.0, margin) for margin in (0.1, 0.003)),
 ]
 _MOST_TRIES = 2
-_LARGEST_LISTED = 1 << 17
+_MOST_TERMS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class LinkedFit:
         Penalties favour the link that they were learned under, so the choice is made again after each fit.
         """
         choice = self._choice if proven else _best_margins(design, target, direct, or_none=True)
-        tried = []
+        tried: list[Margins] = []
         while choice is not None and choice not in tried and len(tried) < _MOST_TRIES:
             link = Link.around(target.real, *choice)
             self._choice, self._fitted = choice, (link, self._latent.fit(design, link.forward(target)))
@@ -90,18 +92,32 @@ class LinkedFit:
     def expand(self, answered: Design, target: Array, rng: np.random.Generator, enough: float) -> Series:
         """The fitted function as a series, to within a mean squared error of `enough` if that can be had."""
         letters, domain = answered.letters, answered.letters.domain
-        if domain.size <= _LARGEST_LISTED:
-            everywhere = Design(letters, [(whole_domain(domain), np.zeros(domain.size, target.dtype))])
-            values = self.predict(everywhere)
-            values[answered.places()] = target
-            terms = letters.terms_at(domain.rows_at(np.arange(domain.size)))
-            return Series(terms, everywhere.correlate(terms, values) / domain.size)
-        rows = domain.random_rows(rng, min(12 * len(answered) + 2000, 2 * MOST_POINTS))
+        if domain.size <= LARGEST_TABLE:
+            return self._transform(answered, target)
+        rows = domain.random_rows(rng, min(12 * len(answered) + 2000, 2 * _MOST_POINTS))
         rows = rows[KeyTable().add(domain.keys(rows))[1]]
         design = Design(letters, [(Points(domain, rows), np.zeros(len(rows), target.dtype))])
         series = self._expansion.fit(design, self.predict(design), enough=enough)
         self.lost = self._expansion.error
         return series
+
+    def _transform(self, answered: Design, target: Array) -> Series:
+        """The largest terms of the whole table, with the answers in it where they are known."""
+        letters, domain = answered.letters, answered.letters.domain
+        everywhere = Design(letters, [(whole_domain(domain), np.zeros(domain.size, target.dtype))])
+        values = self.predict(everywhere)
+        values[answered.places()] = target
+        sums = everywhere.correlate_all(values)
+        assert sums is not None
+        largest = np.argsort(-np.abs(sums))[:_MOST_TERMS]
+        return Series(letters.terms_at(domain.rows_at(largest)), sums[largest] / domain.size)
+
+
+def suits(design: Design) -> bool:
+    """Whether a link is worth a try. On a large grid, the expansion would take many times the fit."""
+    domain = design.letters.domain
+    expands = isinstance(domain, Cube) or domain.size <= LARGEST_TABLE
+    return expands and _FEWEST_POINTS <= len(design) <= _MOST_POINTS and not design.values.imag.any()
 
 
 def _best_margins(design: Design, target: Array, estimator: Estimator, *, or_none: bool) -> Margins | None:

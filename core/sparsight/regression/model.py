@@ -19,7 +19,7 @@ from sparsight.spectrum import Spectrum, make_spectrum
 _DROPPED_SHARE = 0.015
 """The smallest terms are dropped until the error would grow by this share."""
 _MOST_TERMS = 20_000
-_FEWEST_FOR_LINK = 40
+_LEAST_ERROR_FOR_LINK = 1e-12
 _EXPANSION_SHARE = 0.1
 """The expansion of a linked fit may add this share to its error."""
 
@@ -46,6 +46,7 @@ class Model:
         self._max_terms = max_terms
         self._centre, self._scale = 0.0, 0.0
         self._contenders: dict[str, Series] = {}
+        self._direct_points = 0
         self._has_link = False
         self._blend: tuple[float, float] | None = None
         self._winner = "direct"
@@ -66,11 +67,13 @@ class Model:
         self._contenders, self._has_link = {}, False
         exact = None
         if self._given is not None:
-            refitted, residual = least_squares(design, target, self._given, steps=60)
+            refitted, residual = least_squares(design, target, self._given, steps=200)
             self._contenders = {"start": self._given, "refitted": refitted}
             error = squared_norm(residual) / len(design)
             exact = exact_series(design, target, refitted, error, limit, self._report)
-        if exact is None:
+        # A direct fit that has lost is tried again only once the answers have grown.
+        if exact is None and (self._winner == "direct" or len(design) > 1.5 * self._direct_points):
+            self._direct_points = len(design)
             direct = self._contenders["direct"] = self._direct.fit(design, target)
             exact = exact_series(design, target, direct, self._direct.error, limit, self._report)
         if exact is not None:
@@ -117,7 +120,7 @@ class Model:
         direct, error = self._contenders["direct"], self._direct.error
         # After a peel, dropping small terms must not undo a slight gain over the start.
         allowance = error if self._start is None else error / 20
-        if self._may_saturate(design):
+        if links.suits(design) and error > _LEAST_ERROR_FOR_LINK:
             self._has_link = self._linked.fit(design, target, self._direct, proven=self._blend is not None)
         if self._has_link and self._blend is not None:
             weight, left = self._blend
@@ -126,10 +129,6 @@ class Model:
                 self.kind = "linked"
                 return Series.mean([direct, linked], [1 - weight, weight]), left * allowance
         return direct, allowance
-
-    def _may_saturate(self, design: Design) -> bool:
-        real = not design.values.imag.any()
-        return real and _FEWEST_FOR_LINK <= len(design) <= links.MOST_POINTS and self._direct.error > 1e-12
 
     def _spectrum(self, series: Series, error: float, design: Design, tolerance: float) -> Spectrum:
         """The series in the answers' own units, without the terms that hardly matter."""

@@ -9,15 +9,17 @@ import numpy as np
 
 from sparsight.algebra import gf2
 from sparsight.arrays import Flags
-from sparsight.domain import Cube, Domain
+from sparsight.domain import Cube
 from sparsight.patterns import Points, select
 from sparsight.regression.design import LARGEST_TABLE, Design, Sample, merged
 from sparsight.regression.ridge import squared_norm
 from sparsight.regression.terms import Letters
 from sparsight.run.answers import KeyTable
 
-_FEWEST_REPEATS = 8
+_FEWEST_REPEATS = 16
 _FEWEST_TO_CUT = 32
+_MOST_LISTED = (1 << 17, 1 << 19)
+"""On a grid and on the cube."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +27,6 @@ class Observed:
     design: Design
     noise: float | None
     """The standard deviation among the answers to one point. None if too few points were repeated."""
-
-
-def most_points(domain: Domain) -> int:
-    """The most points, outside large cosets, that one fit takes."""
-    if domain.size <= LARGEST_TABLE:
-        return domain.size
-    return 1 << (18 if isinstance(domain, Cube) else 17)
 
 
 def mean_answers(samples: Sequence[Sample]) -> tuple[list[Sample], float | None]:
@@ -60,9 +55,10 @@ def mean_answers(samples: Sequence[Sample]) -> tuple[list[Sample], float | None]
 
 
 def observe(letters: Letters, samples: Sequence[Sample]) -> Observed:
-    """Merge repeats. Of more listed points than `most_points`, the latest are kept."""
+    """Merge repeats. Outside large cosets one fit takes only so many points, and the latest are kept."""
     distinct, noise = mean_answers(samples)
-    limit = most_points(letters.domain)
+    domain = letters.domain
+    limit = domain.size if domain.size <= LARGEST_TABLE else _MOST_LISTED[isinstance(domain, Cube)]
     capped = [
         (Points(pattern.domain, pattern.listed[-limit:]), answers[-limit:])
         if isinstance(pattern, Points)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsight.arrays import Array, Floats
-from sparsight.regression.design import Matrix
+from sparsight.regression.blocks import Matrix
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from sparsight.domain import Cube, Domain
 from sparsight.patterns import Points
 from sparsight.regression import advice
 from sparsight.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
-from sparsight.regression.design import Design
+from sparsight.regression.design import LARGEST_TABLE, Design
 from sparsight.regression.model import Model, at_most
-from sparsight.regression.observed import mean_answers, most_points, observe, split
+from sparsight.regression.observed import mean_answers, observe, split
 from sparsight.regression.terms import Letters
 from sparsight.run.answers import Repeat
 from sparsight.run.scoring import r_squared, r_squared_interval
@@ -35,6 +35,8 @@ _MOST_VALIDATION = 2000
 _REPEATS = 64
 _FEWEST_TO_STALL = 4096
 """With fewer points than this, a flat learning curve may still be about to rise."""
+_MOST_POINTS = 1 << 17
+"""Beyond this many points a fit is bound by the terms that it can afford, not by the points."""
 _MOST_IN_FEW_ROUNDS = 1 << 16
 """What a run aims for when it has too few rounds to feel its way."""
 
@@ -98,6 +100,7 @@ class _Regression:
         self._error = math.inf
         """The root mean squared error in the last round."""
         self._bought = 0
+        self._most_bought = math.inf if session.domain.size <= LARGEST_TABLE else _MOST_POINTS
         self._peeled = start is not None or session.queries > _FEWEST_TO_STALL
 
     def run(self) -> Solver:
@@ -131,7 +134,7 @@ class _Regression:
         """The points of the next round: the totals grow geometrically, and end at the budget."""
         session = self._session
         room = min(session.remaining, session.unasked - session.reserve)
-        room = min(room, most_points(session.domain) - self._bought)
+        room = int(min(room, self._most_bought - self._bought))
         if room <= 0 or self._spare_rounds < 1:
             return 0
         have, last = session.queries, session.queries + room
@@ -189,16 +192,20 @@ class _Regression:
 
     def _verdict(self, truth: Array, errors: Array) -> StopReason | None:
         session, gains = self._session, self._course.gains
-        if self._target is not None and len(truth) >= 2 * FEWEST_TO_SCORE:
-            interval = r_squared_interval(truth, errors)
-            if interval is not None and interval[0] >= self._target:
-                return "target_reached"
+        if self._meets_target(truth, errors):
+            return "target_reached"
         recent = 2 if self._target is None else 4
         flat = len(gains) >= recent and not any(gain.helped for gain in gains[-recent:])
         early = self._bought < max(_FEWEST_TO_STALL, 16 * len(self._letters))
         if not flat or early or session.remaining <= 1.5 * session.queries:
             return None
         return "noise_floor" if advice.explained_by_noise(self._error, self._noise) else "stalled"
+
+    def _meets_target(self, truth: Array, errors: Array) -> bool:
+        if self._target is None or len(truth) < 2 * FEWEST_TO_SCORE:
+            return False
+        interval = r_squared_interval(truth, errors)
+        return interval is not None and interval[0] >= self._target
 
     def _can_try_exact(self) -> bool:
         """Whether a failed validation would leave the queries and the round for another."""
@@ -211,47 +218,44 @@ class _Regression:
         return make_spectrum(domain, np.zeros((0, domain.row_width)), np.zeros(0))
 
     def _finish(self, stop: StopReason | None) -> Solver:
-        session, course = self._session, self._course
-        fitted, out_of_rounds = session.queries, self._spare_rounds < 1 and session.remaining > 0
-        count = (
-            session.reserve
-            if session.remaining == 0
-            else max(VALIDATION_POINTS, _validation_size(2 * fitted))
-        )
+        session, curve = self._session, list(self._course.curve)
+        fitted, count = session.queries, session.reserve
+        if session.remaining:
+            count = max(VALIDATION_POINTS, _validation_size(2 * fitted))
+        out_of_rounds = self._spare_rounds < 1 and session.remaining > 0
         check = yield from validate(session, self._spectrum(), count=count if self._spare_rounds >= 0 else 0)
-        curve, error = list(course.curve), self._error
         if check.uniform > 1:
             truth, errors = check.truth[: check.uniform], check.errors[: check.uniform]
             curve.append(CurvePoint(queries=fitted, r2=r_squared(truth, errors, check.tolerance)))
-            error = root_mean_square(errors)
-        reason, opening = self._opening(stop, out_of_rounds=out_of_rounds)
-        outlook = advice.outlook(
-            course.gains[-1] if course.gains else None,
-            more="more queries",
-            noisy=reason == "noise_floor" or advice.explained_by_noise(error, self._noise),
-            max_terms=self._max_terms if self._model.bounded else None,
-        )
+            self._error = root_mean_square(errors)
+            stop = "target_reached" if self._meets_target(truth, errors) else stop
+        reason, message = self._explain(stop, out_of_rounds=out_of_rounds)
+        noise = advice.noise_estimate(self._error, self._noise, fitted)
+        details = {"fit": self._model.kind}
         return Outcome(
-            check.spectrum,
-            reason,
-            f"{opening} {outlook}",
-            check=check,
-            noise=advice.noise_estimate(error, self._noise, fitted) if math.isfinite(error) else None,
-            curve=curve,
-            details={"fit": self._model.kind},
+            check.spectrum, reason, message, check=check, noise=noise, curve=curve, details=details
         )
 
-    def _opening(self, stop: StopReason | None, *, out_of_rounds: bool) -> tuple[StopReason, str]:
+    def _explain(self, stop: StopReason | None, *, out_of_rounds: bool) -> tuple[StopReason, str]:
+        gain = self._course.gains[-1] if self._course.gains else None
+        outlook = advice.outlook(
+            gain,
+            more="more queries",
+            noisy=stop == "noise_floor" or advice.explained_by_noise(self._error, self._noise),
+            max_terms=self._max_terms if self._model.bounded else None,
+        )
         if stop == "target_reached":
-            return stop, f"Unseen points supported an R² of at least {self._target}."
+            met = f"Unseen points supported an R² of at least {self._target}."
+            return stop, f"{met} {outlook}" if gain else met
         missed = "" if self._target is None else f" before validation supported an R² of {self._target}"
         if stop is not None:
-            return stop, f"The fit stopped improving{missed}, so the rest of the budget was not spent."
+            return stop, f"The fit stopped improving{missed}, so the budget was not all spent. {outlook}"
+        if self._bought >= self._most_bought:
+            limit = f"Regression reached its limit of {self._bought:,} points{missed}"
+            return "stalled", f"{limit}, so a larger budget would not help."
         if out_of_rounds:
-            return "budget", f"The run reached max_rounds = {self._max_rounds}{missed}."
-        if self._bought >= most_points(self._session.domain):
-            return "stalled", f"Regression reached its limit of {self._bought:,} points{missed}."
-        return "budget", f"The budget ran out{missed}."
+            return "budget", f"The run reached max_rounds = {self._max_rounds}{missed}. {outlook}"
+        return "budget", f"The budget ran out{missed}. {outlook}"
 
 
 def _validation_size(queries: int) -> int:
