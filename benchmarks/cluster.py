@@ -44,7 +44,7 @@ def databases() -> Iterator[dict[str, str]]:
 
 @contextmanager
 def reserved_port() -> Iterator[int]:
-    """A loopback port that the system gives to no one else. It refuses connections until a server takes it."""
+    """A loopback port that no one else is given. It refuses connections until a server takes it."""
     with socket.socket() as holder:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         holder.bind(("127.0.0.1", 0))

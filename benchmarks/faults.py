@@ -115,9 +115,9 @@ def main() -> None:
     publish(
         "faults",
         "## Jobs under kill -9\n\n"
-        "`python -m benchmarks.faults` keeps two jobs running, on a slow hosted function and on its URL, and\n"
-        "kills the server or the worker at random moments. A job is right if it has the true spectrum and the\n"
-        "queries of an undisturbed run. The target is every job right, and every count in agreement.\n\n"
+        "`python -m benchmarks.faults` keeps two jobs running, on a slow hosted function and on its URL,\n"
+        "and kills the server or the worker at random moments. A job is right if it has the true spectrum\n"
+        "and the queries of an undisturbed run. The target is every job right and every count agreeing.\n\n"
         + table([*header, "queries by the jobs", "queries in the log"], rows),
         write=options.write,
     )

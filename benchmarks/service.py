@@ -136,9 +136,9 @@ def main() -> None:
     publish(
         "service",
         "## The server under 32 clients\n\n"
-        f"`python -m benchmarks.service` has {CLIENTS} clients query the cuts of 50 edges on {N} nodes through one\n"
-        "server process. The clients and the database share its cores. The targets are no error and no miscount.\n\n"
-        + table(header, rows),
+        f"`python -m benchmarks.service` has {CLIENTS} clients query the cuts of 50 edges on {N}\n"
+        "nodes through one server process. The clients and the database share its cores.\n"
+        "The targets are no error and no miscount.\n\n" + table(header, rows),
         write=options.write,
     )
 

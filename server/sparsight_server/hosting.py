@@ -25,7 +25,7 @@ from sparsight_server.settings import Settings
 from sparsight_server.store import Store
 from sparsight_server.store.database import moment
 from sparsight_server.store.keys import digest
-from sparsight_server.store.oracles import FUNCTION_KIND, OracleRecord
+from sparsight_server.store.oracles import FUNCTION_KIND, Definition, OracleRecord
 from sparsight_server.store.query_log import Charge
 
 EVALUATION_THREADS = 4
@@ -68,10 +68,12 @@ class Host:
                 f"One point of this oracle takes {work:,} steps of work. The limit is {most:,}: "
                 f"SPARSIGHT_MAX_WORK over {_FEWEST_POINTS_PER_REQUEST} points."
             )
-        description = _describe(spec.build())
+        oracle, fresh_noise = _build_spec(spec)
         hidden = spec.model_dump_json(exclude={"name", "quota"}, exclude_none=True).encode()
-        record = self._store.oracles.add(name, spec.kind, description, hidden, work=work, quota=quota)
-        return self.info(record, description)
+        definition = Definition(_describe(oracle), hidden)
+        record = self._store.oracles.add(name, spec.kind, definition, work=work, quota=quota)
+        self._remember(record, _Built(oracle, fresh_noise, definition.salt))
+        return self.info(record, definition.description)
 
     def check_variables(self, count: int) -> None:
         if count > self._settings.max_variables:
@@ -150,7 +152,9 @@ class Host:
             if record.id in self._built:
                 self._built.move_to_end(record.id)
                 return self._built[record.id]
-        built = self._build(record)
+        return self._remember(record, self._build(record))
+
+    def _remember(self, record: OracleRecord, built: _Built) -> _Built:
         with self._lock:
             self._built[record.id] = built
             if len(self._built) > _KEPT_IN_MEMORY:
@@ -160,10 +164,7 @@ class Host:
     def _build(self, record: OracleRecord) -> _Built:
         definition = self._store.oracles.definition(record)
         if record.kind != FUNCTION_KIND:
-            spec = _SPECS.validate_json(definition.hidden)
-            if spec.noise is None or spec.noise.fixed:
-                return _Built(spec.build(), None, definition.salt)
-            return _Built(spec.model_copy(update={"noise": None}).build(), spec.noise, definition.salt)
+            return _Built(*_build_spec(_SPECS.validate_json(definition.hidden)), definition.salt)
         target = self._targets.get(record.name)
         if target is not None and target.encode() == definition.hidden:
             oracle = load_function(target, self._settings)
@@ -185,6 +186,12 @@ class Host:
         if oracle_id not in (None, record.id):
             raise ConflictError(f"The oracle {name!r} has been replaced by another function of that name.")
         return record
+
+
+def _build_spec(spec: OracleSpec) -> tuple[Oracle, Noise | None]:
+    if spec.noise is None or spec.noise.fixed:
+        return spec.build(), None
+    return spec.model_copy(update={"noise": None}).build(), spec.noise
 
 
 def _describe(oracle: Oracle) -> dict[str, Any]:

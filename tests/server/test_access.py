@@ -59,11 +59,12 @@ def test_the_first_key_locks_a_running_server_for_good(server):
 def test_a_query_key_only_queries_its_oracles_within_its_quota(start):
     server = start(admin_key=ADMIN_KEY)
     for name in ("mine", "other"):
-        server.client.add_oracle(name, BOOKS)
+        server.client.add_oracle(name, {**BOOKS, "notes": ["One edge was listed twice."]})
     server.client.oracle("mine")(["00000"] * 9)
     key = server.store.keys.add("bob", "query", oracles=["mine"], quota=3)
     bob = Client(server.url, api_key=key)
-    assert [oracle.name for oracle in bob.oracles()] == ["mine"]
+    assert [(oracle.name, oracle.notes) for oracle in bob.oracles()] == [("mine", [])]
+    assert server.client.oracle("mine").notes and not bob.oracle("mine").notes
     bob.oracle("mine")(["00000"] * 2)
     with pytest.raises(QuotaError, match="key 'bob'"):
         bob.oracle("mine")(["00000"] * 2)
@@ -124,6 +125,13 @@ def test_a_job_reaches_neither_a_url_that_is_not_allowed_nor_the_target_of_a_red
         assert "--allow-oracle" in refusal(solver.http.post("/v1/jobs", json={"oracle": inner}), 403)
         job = solver.finish(solver.client.submit(f"{outer}/v1/oracles/f"))
     assert "Redirects are not followed" in job.error.detail and reached == []
+
+
+def test_a_worker_with_a_list_of_its_own_keeps_to_it(start, dead_url):
+    solver = start(allow_oracle=[dead_url])
+    job = solver.client.submit(f"{dead_url}/f")
+    solver.settings = solver.settings.model_copy(update={"allow_oracle": [f"{dead_url}/other"]})
+    assert "may not query" in solver.finish(job).error.detail
 
 
 def test_credentials_for_a_remote_oracle_are_used_and_never_shown(start, caplog, pauses):

@@ -35,6 +35,14 @@ def test_a_job_gives_the_result_of_the_library(server):
             action(job.id)
 
 
+def test_a_job_learns_a_function_on_a_grid(start):
+    server = start(function=["tests.server.functions:wave"], shape="5,6", run_jobs=True)
+    job = server.client.submit("wave")
+    result = server.client.result(job.id)
+    assert result.spectrum.to_dict() == pytest.approx({(2, 1): 1})
+    assert server.client.job(job.id).queries == result.queries == server.client.usage("wave").queries
+
+
 def test_bad_jobs_are_refused_at_once(server):
     for body, status, cause in [
         ({"oracle": "nobody"}, 404, "no oracle named 'nobody'"),

@@ -82,6 +82,7 @@ def test_bad_queries_name_their_cause_and_cost_nothing(server):
         ("books", {"points": [[0, 1, 0, 1, 7]]}, "use only 0 and 1"),
         ("books", {"points": [[0, 1, 0, 1, 10**30]]}, "whole numbers"),
         ("books", {"points": ["01100", None]}, "points.1"),
+        ("books", {"points": [[0, 1, "a"]]}, "points.0.2: Input should be a valid integer (got 'a')."),
         ("books", {}, "got none"),
         ("books", {"point": []}, "point: Extra inputs"),
         ("books", {"cosets": {"basis": ["1"], "offsets": []}}, "basis: Point 0"),
@@ -112,6 +113,7 @@ def test_bad_oracles_name_their_cause(start):
         ({"noise": {"level": -1}}, "noise.level"),
     ]:
         assert cause in refusal(server.http.post("/v1/oracles", json={"name": "f", **BOOKS, **change}), 422)
+    assert "'kind' is required" in refusal(server.http.post("/v1/oracles", json={"name": "f", "n": 5}), 422)
     assert list(server.client.oracles()) == []
 
 

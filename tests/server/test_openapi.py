@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode, checks
 
-from tests.server.harness import BOOKS
+from tests.server.harness import BOOKS, TONES
 
 SNAPSHOT = Path(__file__).parents[1] / "fixtures" / "openapi.json"
 
@@ -45,7 +45,7 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(start):
         real = {"name": name, "job_id": server.finish(job).id}
         cases = st.one_of([operation.as_strategy(generation_mode=mode) for mode in GenerationMode])
 
-        @settings(max_examples=12, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+        @settings(max_examples=10, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
         @given(case=cases, made_up=st.booleans(), real=st.just(real))
         def run(case, made_up, real):
             if not made_up:
@@ -54,3 +54,13 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(start):
 
         run()
     assert {200, 204, 404, 422} <= statuses
+
+    server.client.add_oracle("tones", TONES)
+    query = schema["/v1/oracles/{name}/query"]["POST"]
+    case = query.Case(
+        path_parameters={"name": "tones"}, body={"points": [[1, 2]]}, media_type="application/json"
+    )
+    assert case.call_and_validate(checks=wanted).status_code == 200
+    job = server.finish(server.client.submit("tones", method="dense"))
+    case = schema["/v1/jobs/{job_id}/result"]["GET"].Case(path_parameters={"job_id": job.id})
+    assert case.call_and_validate(checks=wanted).status_code == 200

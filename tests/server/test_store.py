@@ -17,6 +17,7 @@ from sparsight_server.store import Store, tables
 from sparsight_server.store.claims import Claim, ClaimLostError, JobLedger
 from sparsight_server.store.database import Database
 from sparsight_server.store.jobs import Target
+from sparsight_server.store.oracles import Definition
 from sparsight_server.store.query_log import Charge
 
 
@@ -27,7 +28,7 @@ def store(database_url):
 
 
 def add_oracle(store, name="f", quota=None):
-    return store.oracles.add(name, "table", {"n": 3}, b"hidden", work=1, quota=quota)
+    return store.oracles.add(name, "table", Definition({"n": 3}, b"hidden"), work=1, quota=quota)
 
 
 def submit(store, key=None, most_queued=100, **fields):

@@ -30,9 +30,21 @@ class _Application(FastAPI):
             for name, adapter in adapters.items():
                 schema = adapter.json_schema(ref_template=_REFERENCE)
                 components["schemas"] |= schema.pop("$defs", {}) | {name: schema}
+            _simplify_pairs(components["schemas"])
             components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
             document["security"] = [{"key": []}, {}]
         return document
+
+
+def _simplify_pairs(schema: Any) -> None:
+    """Write a tuple of like items as an array of fixed length, since many tools misread `prefixItems`."""
+    if isinstance(schema, dict):
+        items = schema.get("prefixItems")
+        if items and items.count(items[0]) == len(items) == schema.get("maxItems"):
+            schema["items"] = schema.pop("prefixItems")[0]
+        schema = list(schema.values())
+    for part in schema if isinstance(schema, list) else ():
+        _simplify_pairs(part)
 
 
 def create_app(service: Service) -> FastAPI:

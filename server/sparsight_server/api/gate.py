@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparsight.errors import SparsightError
-from sparsight_client.errors import AccessError, ServerError
+from sparsight_client.errors import AccessError, ServerError, UnavailableError
 from sparsight_client.models import JOB_HEADER, is_name
 from sparsight_server import access
 from sparsight_server.api.context import Service
@@ -109,6 +109,9 @@ def _as_shown(error: Exception, request_id: str) -> SparsightError:
     if isinstance(error, SparsightError):
         if isinstance(error, ServerError):
             log.error("%s", error)
+        if isinstance(error, UnavailableError):
+            # The cause names the database's host, and /readyz needs no key.
+            return UnavailableError("The database is unavailable. The server's log has the cause.")
         return error
     log.error("The request failed", exc_info=error)
     return ServerError(

@@ -11,6 +11,7 @@ from fastapi import APIRouter, Query, Response
 from sparsight.formats import UPLOAD_LIMITS, read_bytes
 from sparsight.oracles.specs import Noise
 from sparsight_client.models import BINARY, LARGEST_COUNT, OracleInfo, Page, check_name
+from sparsight_server.access import Caller
 from sparsight_server.api.bodies import BYTES_SCHEMA, NEW_ORACLE, ORACLE_CHANGE, RawBody
 from sparsight_server.api.context import (
     ADMIN_ONLY,
@@ -86,13 +87,14 @@ def list_oracles(
 ) -> Page[OracleInfo]:
     """The oracles that the caller may query, by name."""
     rows = service.store.oracles.page(after=cursor, limit=limit + 1, among=caller.oracles)
-    return page_of([(record.name, service.host.info(record, described)) for record, described in rows], limit)
+    seen = [_as_seen(service.host.info(record, description), caller) for record, description in rows]
+    return page_of([(info.name, info) for info in seen], limit)
 
 
 @router.get("/{name}")
-def show_oracle(name: OracleName, service: TheService) -> OracleInfo:
+def show_oracle(name: OracleName, service: TheService, caller: TheCaller) -> OracleInfo:
     """An oracle's domain, labels and limits."""
-    return service.host.info(service.store.oracles.get(name))
+    return _as_seen(service.host.info(service.store.oracles.get(name)), caller)
 
 
 @router.patch("/{name}", dependencies=ADMIN_ONLY, openapi_extra=ORACLE_CHANGE.openapi())
@@ -107,6 +109,11 @@ def change_oracle(name: OracleName, content: RawBody, service: TheService) -> Or
 def remove_oracle(name: OracleName, service: TheService) -> None:
     """Delete an oracle and its query log. Its unfinished jobs fail; results are kept."""
     service.host.remove(service.store.oracles.get(name))
+
+
+def _as_seen(info: OracleInfo, caller: Caller) -> OracleInfo:
+    """Notes may say something of the hidden file, so only administrators get them."""
+    return info if caller.oracles is None else info.model_copy(update={"notes": []})
 
 
 def _created(info: OracleInfo, response: Response) -> OracleInfo:

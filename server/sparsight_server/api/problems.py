@@ -34,10 +34,13 @@ def problem_response(error: BaseException) -> Response:
 def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
     """Each field's path, rule and value. Unknown fields and URLs may hold secrets, so are not echoed."""
     parts = []
+    errors = [error for error in errors if not _is_other_notation(error)] or errors
     for error in errors[:_PROBLEMS_SHOWN]:
         # Pydantic puts the type that it tried for a union in the path.
         path = ".".join(str(step)[:60] for step in error["loc"] if "[" not in str(step))
         text = error["msg"].removeprefix("Value error, ").rstrip(".")[:400]
+        if error["type"] == "union_tag_not_found":
+            text = f"The field {error['ctx']['discriminator']} is required"
         value = error.get("input")
         if error["type"] not in ("extra_forbidden", "missing", "value_error") and isinstance(
             value, str | int | float
@@ -46,6 +49,12 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
         parts.append(f"{path}: {text}" if path else text)
     more = len(errors) - _PROBLEMS_SHOWN
     return redact("; ".join(dict.fromkeys(parts))) + (f"; and {more:,} more." if more > 0 else ".")
+
+
+def _is_other_notation(error: Mapping[str, Any]) -> bool:
+    """Points are tried as strings and as lists. Only the try that the caller meant has a useful error."""
+    mismatch = (error["type"], type(error.get("input"))) in (("string_type", list), ("list_type", str))
+    return mismatch and error["loc"][-1:] == (0,)
 
 
 def translate_framework_errors(app: FastAPI) -> None:

@@ -13,9 +13,13 @@ def worker(
     function: options.Function = None,
     n: options.Variables = None,
     shape: options.Shape = None,
+    allow_oracle: options.AllowOracle = None,
     job_slots: options.JobSlots = None,
 ) -> None:
-    """Run the jobs of the servers that share this database."""
+    """Run the jobs of the servers that share this database.
+
+    The servers check each job's URL. With --allow-oracle, this worker checks it again.
+    """
     from sparsight_server import running
     from sparsight_server.settings import load_settings
 

@@ -73,7 +73,8 @@ def _solve(claim: Claim, host: Host, settings: Settings, stop: threading.Event) 
 
 
 def _remote(job: Any, settings: Settings) -> RemoteOracle:
-    url, api_key = AllowedOracles(settings).credentials(job.oracle)
+    allowed = AllowedOracles(settings)
+    url, api_key = allowed.credentials(allowed.check(job.oracle) if settings.allow_oracle else job.oracle)
     # With one request in flight, the oracle's count and the ledger's differ by that request at most.
     return RemoteOracle(
         url,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
@@ -35,7 +35,7 @@ class Definition:
     """The domain and the notes."""
     hidden: bytes
     """The spec as JSON. For a Python function, its MODULE:NAME, which is compared and never imported."""
-    salt: str
+    salt: str = field(default_factory=lambda: secrets.token_hex(16))
     """Keeps callers from working out the noise in their answers."""
 
 
@@ -48,23 +48,16 @@ class Oracles:
         self._database = database
 
     def add(
-        self,
-        name: str,
-        kind: str,
-        description: dict[str, Any],
-        hidden: bytes,
-        *,
-        work: int,
-        quota: int | None,
+        self, name: str, kind: str, definition: Definition, *, work: int, quota: int | None
     ) -> OracleRecord:
         record = OracleRecord(secrets.token_hex(16), name, kind, work, 0, quota, now())
-        packed = zlib.compress(hidden, 1)
+        row = _packed(definition)
         with self._database.write(serial=True) as connection:
             if connection.scalar(sa.select(oracles.c.id).where(oracles.c.name == name)):
                 raise ConflictError(
                     f"There is already an oracle named {name!r}. Remove it, or use another name."
                 )
-            _insert(connection, record, description, packed)
+            _insert(connection, record, row)
         return record
 
     def add_function(self, name: str, target: str, description: dict[str, Any]) -> None:
@@ -84,7 +77,7 @@ class Oracles:
                 retired = f"{name[:90]}.{old.id[:8]}"
                 connection.execute(sa.update(oracles).where(oracles.c.id == old.id).values(name=retired))
             record = OracleRecord(secrets.token_hex(16), name, FUNCTION_KIND, 1, 0, None, now())
-            _insert(connection, record, description, zlib.compress(target.encode()))
+            _insert(connection, record, _packed(Definition(description, target.encode())))
 
     def get(self, name: str) -> OracleRecord:
         with self._database.read() as connection:
@@ -136,9 +129,10 @@ class Oracles:
 _BY_NAME = sa.select(oracles).where(oracles.c.name == sa.bindparam("name"))
 
 
-def _insert(
-    connection: sa.Connection, record: OracleRecord, description: dict[str, Any], packed: bytes
-) -> None:
+def _packed(definition: Definition) -> dict[str, Any]:
+    return vars(definition) | {"hidden": zlib.compress(definition.hidden, 1)}
+
+
+def _insert(connection: sa.Connection, record: OracleRecord, definition: dict[str, Any]) -> None:
     connection.execute(sa.insert(oracles), vars(record))
-    definition = {"description": description, "hidden": packed, "salt": secrets.token_hex(16)}
     connection.execute(sa.insert(definitions), {"oracle_id": record.id, **definition})
