@@ -9,24 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats, Ints, Words
-from sparsight.kernels.bits import dot, popcount
+from sparsight.arrays import Floats, Ints, Words
+from sparsight.kernels.bits import dot
 from sparsight.kernels.compile import kernel
 
 _READS_PER_BIN = 2
 """A bin gives one term, and one more to undo a false singleton. The cap stops two bins from taking turns."""
-
-
-@kernel
-def gather(array: Array, basis: Words, shifts: Words, table: Floats) -> None:
-    """Fill a (bins, shifts) table with the entries of `array` on the cosets, a bin's shifts together."""
-    corners = np.zeros(len(table), dtype=np.uint64)
-    for r in range(len(basis)):
-        for j in range(1 << r):
-            corners[(1 << r) + j] = corners[j] ^ basis[r, 0]
-    for j in range(len(table)):
-        for p in range(len(shifts)):
-            table[j, p] = array[corners[j] ^ shifts[p, 0]]
 
 
 @kernel
@@ -88,19 +76,14 @@ def peel(
             index = g << bits
             for r in range(bits):
                 index |= dot(masks, count, flat_bases, g * bits + r) << r
-            if words == 1:
-                mask = masks[count, 0]
-                for p in range(width):
-                    rows[index, p] -= -value if popcount(mask & flat_shifts[g * width + p, 0]) & 1 else value
-            else:
-                base = -value if dot(masks, count, flat_shifts, g * width) else value
-                rows[index, 0] -= base
-                for p in range(units):
-                    variable = free[g, p]
-                    on = masks[count, variable >> 6] >> np.uint64(variable & 63) & one
-                    rows[index, 1 + p] -= -base if on else base
-                for p in range(1 + units, width):
-                    rows[index, p] -= -value if dot(masks, count, flat_shifts, g * width + p) else value
+            base = -value if dot(masks, count, flat_shifts, g * width) else value
+            rows[index, 0] -= base
+            for p in range(units):
+                variable = free[g, p]
+                on = masks[count, variable >> 6] >> np.uint64(variable & 63) & one
+                rows[index, 1 + p] -= -base if on else base
+            for p in range(1 + units, width):
+                rows[index, p] -= -value if dot(masks, count, flat_shifts, g * width + p) else value
             if index != at and not waiting[index]:
                 waiting[index] = True
                 tail = head + length

@@ -89,23 +89,23 @@ def _step(steps: Array, count: int, parent: int, first: int, second: int, degree
 
 
 @kernel
-def list_steps(masks: Words, n: int, even: bool, steps: Array) -> int:
-    """Fill `steps` with (parent, variable, variable, degree) for the terms next to those in `masks`.
+def list_steps(masks: Words, parents: Ints, linkers: Ints, n: int, even: bool, steps: Array) -> int:
+    """Fill `steps` with (parent, variable, variable, degree) for the terms next to `masks[parents]`.
 
-    Variable `n` is none. Two variables are *linked* if a term holds both. A step drops variables, adds
-    ones that are linked to the parent's, or moves one end of a pair along a link. With `even`, all
-    steps keep the degree even. Returns the number of steps.
+    Variable `n` is none. Two variables are *linked* if one of `masks[linkers]` holds both. A step drops
+    variables, adds ones that are linked to the parent's, or moves one end of a pair along a link. With
+    `even`, all steps keep the degree even. Returns the number of steps.
     """
     words = masks.shape[1]
     links = np.zeros((n, words), dtype=np.uint64)
     inside, outside = np.empty(n, dtype=np.int64), np.empty(n, dtype=np.int64)
-    for k in range(len(masks)):
+    for k in linkers:
         for i in range(_list_bits(masks[k], inside)):
             for w in range(words):
                 links[inside[i], w] |= masks[k, w]
     every, nearly = np.empty(words, dtype=np.uint64), np.empty(words, dtype=np.uint64)
     count = 0
-    for k in range(len(masks)):
+    for k in parents:
         degree = _list_bits(masks[k], inside)
         if degree == 0 or count == len(steps):
             continue

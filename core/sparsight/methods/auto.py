@@ -22,6 +22,8 @@ class Auto(Method):
     """A guess of the most variables in one term."""
     max_rounds: int | None = Field(default=None, ge=2)
     """The most times to wait for answers, validation included. Fewer rounds cost more queries."""
+    noisy: bool = False
+    """Say so if the answers are noisy. It is noticed anyway, except in a domain small enough to ask in full."""
     target_r2: float | None = Field(default=None, gt=0, lt=1)
     """Stop as soon as validation supports this R²."""
     max_terms: int | None = Field(default=None, ge=1)

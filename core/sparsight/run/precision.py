@@ -10,9 +10,9 @@ ERRORS_PER_TOLERANCE = 8
 """The tolerance in standard deviations of rounding: the answer's own error, and that of the fit."""
 
 _EPSILON = float(np.finfo(np.float64).eps)
-_ARITHMETIC = 16
-"""The error of an oracle's own sums, in units in the last place of a float64."""
-_SINGLE_ARITHMETIC = 2
+DOUBLE_ERROR = 16 * _EPSILON
+SINGLE_ERROR = 2.0**-23
+"""The errors of an oracle's own sums in float64 and float32, as shares of its largest answer."""
 _MOST_DIGITS = 13
 _FEWEST_DIGITS = 6
 """Shorter decimals, such as 0.25 or 17, are taken for exact values."""
@@ -23,7 +23,7 @@ _SAMPLE = 512
 
 def arithmetic_error(values: Array) -> float:
     """The same as `rounding_error`, if the answers are taken for float64 whatever they look like."""
-    return _ARITHMETIC * _EPSILON * float(np.abs(values).max(initial=0.0))
+    return DOUBLE_ERROR * float(np.abs(values).max(initial=0.0))
 
 
 def rounding_error(values: Array) -> float:
@@ -56,7 +56,7 @@ def _single_error(sample: Floats, largest: float) -> float:
     mantissas = np.frexp(sample)[0]
     fits, short = (not (np.ldexp(mantissas, bits) % 1).any() for bits in (24, 20))
     whole = largest <= 1 << 24 and not (sample % 1).any()
-    return _SINGLE_ARITHMETIC * 2.0**-24 * largest if fits and not short and not whole else 0.0
+    return SINGLE_ERROR * largest if fits and not short and not whole else 0.0
 
 
 def _decimal_error(sample: Floats, largest: float) -> float:

@@ -11,22 +11,22 @@ from numpy.typing import ArrayLike
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, OracleError, RecoveryError
-from sparsight.kernels import hadamard
-from sparsight.kernels.peel import gather, peel
+from sparsight.kernels.array_fht import sparse_transform
 from sparsight.learning import learn
 from sparsight.methods.auto import Auto
 from sparsight.norms import Norm, scale
 from sparsight.oracles.table import TableOracle
-from sparsight.run.precision import ERRORS_PER_TOLERANCE, rounding_error
+from sparsight.run.precision import DOUBLE_ERROR, ERRORS_PER_TOLERANCE, SINGLE_ERROR
 from sparsight.walsh.groups import bin_tolerance
 
 if TYPE_CHECKING:
     from sparsight.run.session import Session, Solver
 
-_GROUPS = 3
 _MOST_TERMS_PER_BIN = 2.2
 """Three groups peel up to a load of 2.44."""
-_FRESH_ENTRIES = 64
+_ATTEMPTS = 2
+_MOST_INDEX_BITS = 48
+_DIRECT_TYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int64), np.dtype(np.int32))
 _READ_IN_FULL = 1 << 16
 
 
@@ -59,68 +59,21 @@ def swht(
             f"swht takes a real array of length 2^n; got {entries.dtype} of shape {entries.shape}."
         )
     factor, seed = scale(norm, size), whole_number("seed", seed, 0)
-    found = None
     if sparsity is not None:
-        found = _with_one_design(entries, whole_number("sparsity", sparsity, 1), seed)
-    indices, values = found or _adaptively(entries, sparsity, seed)
+        sparsity = whole_number("sparsity", sparsity, 1)
+        n = size.bit_length() - 1
+        bits = max(3, math.ceil(math.log2((sparsity + 3 * math.sqrt(sparsity)) / _MOST_TERMS_PER_BIN)))
+        if bits + 6 <= n <= _MOST_INDEX_BITS and entries.dtype in _DIRECT_TYPES:
+            error = SINGLE_ERROR if entries.dtype == np.float32 else DOUBLE_ERROR
+            # A design fails now and then by chance, mostly where there are few bins.
+            for attempt in range(_ATTEMPTS):
+                tolerances = bin_tolerance(error, 1 << (bits + attempt)), ERRORS_PER_TOLERANCE * error
+                design = n, bits + attempt, (_ATTEMPTS * seed + attempt) % (1 << 60)
+                indices, values, verified = sparse_transform(entries, *design, *tolerances, factor)
+                if verified:
+                    return indices, values
+    indices, values = _adaptively(entries, sparsity, seed)
     return indices, values * factor
-
-
-def _with_one_design(entries: Array, sparsity: int, seed: int) -> tuple[Ints, Floats] | None:
-    """SparseFHT straight on the array. None if it does not pay or does not verify.
-
-    The hashes are random, with the high index bits as pivots, so a bin's first shifts share a cache line.
-    """
-    n = entries.size.bit_length() - 1
-    bits = max(3, math.ceil(math.log2((sparsity + 3 * math.sqrt(sparsity)) / _MOST_TERMS_PER_BIN)))
-    units = n - bits
-    width = 4 * (units // 4 + 1) + 4 * (units % 4 == 3)
-    if units < 6 or not entries.dtype.isnative or entries.dtype.itemsize not in (4, 8):
-        return None
-    rng = np.random.default_rng(seed)
-    draws = rng.integers(entries.size, size=(_GROUPS, bits + width, 1), dtype=np.uint64)
-    powers = np.uint64(1) << np.arange(n, dtype=np.uint64)[:, None]
-    bases = draws[:, :bits] & np.uint64((1 << units) - 1) | powers[units:]
-    shifts = draws[:, bits:].copy()
-    shifts[:, 1 : 1 + units] = shifts[:, :1] ^ powers[:units]
-
-    tables = np.empty((_GROUPS, 1 << bits, width))
-    rounding = 0.0
-    for group, table in enumerate(tables):
-        gather(entries, bases[group], shifts[group], table)
-        if group == 0:
-            sample = table[:16].ravel() if bits < 9 else table[:: 1 << (bits - 9), -1]
-            rounding = rounding_error(sample) if np.isfinite(sample).all() else math.nan
-        hadamard.transform(table)
-    # The tables are left unnormalised, and the few values scaled in their place.
-    tolerance = bin_tolerance(rounding, 1 << bits) * (1 << bits)
-    pivots, free = np.tile(np.arange(units, n), (_GROUPS, 1)), np.tile(np.arange(units), (_GROUPS, 1))
-    masks, values, unresolved = peel(tables, bases, shifts, pivots, free, tolerance)
-    if unresolved:
-        return None
-    indices, values = _sorted_terms(masks[:, 0].view(np.int64), values, tolerance)
-    values /= 1 << bits
-
-    fresh = rng.integers(entries.size, size=_FRESH_ENTRIES + 2)
-    fresh[:2] = 0, entries.size - 1
-    errors = -entries[fresh].astype(np.float64)
-    words = fresh.view(np.uint64)
-    hadamard.evaluate_terms(
-        words[None], indices.view(np.uint64)[:, None], values, errors, np.empty_like(words)
-    )
-    return (indices, values) if np.abs(errors).max() <= ERRORS_PER_TOLERANCE * rounding else None
-
-
-def _sorted_terms(indices: Ints, values: Floats, tolerance: float) -> tuple[Ints, Floats]:
-    order = np.argsort(indices)
-    indices, values = indices[order], values[order]
-    repeated = indices[1:] == indices[:-1]
-    if not repeated.any():
-        return indices, values
-    starts = np.flatnonzero(np.concatenate([[True], ~repeated]))
-    totals = np.add.reduceat(values, starts)
-    kept = np.abs(totals) > tolerance
-    return indices[starts[kept]], totals[kept]
 
 
 class _ExactOrNothing(Auto):
@@ -145,4 +98,6 @@ def _adaptively(entries: Array, sparsity: int | None, seed: int) -> tuple[Ints, 
             f"No sparse spectrum fits the {result.queries:,} entries read. {result.message} "
             "For an approximate answer, use sparsight.learn."
         )
-    return _sorted_terms(result.spectrum.locations[:, 0].astype(np.int64), result.spectrum.values, 0.0)
+    indices = result.spectrum.locations[:, 0].astype(np.int64)
+    order = np.argsort(indices)
+    return indices[order], result.spectrum.values[order]

@@ -21,6 +21,7 @@ _CHEAP_LIST = 600_000
 _MOST_STEPS = 1_500_000
 _MOST_LINKED_VARIABLES = 20_000
 """Beyond this, the table of which variables share a term is too large."""
+_LEVELS_OF_DEGREE = ((6, 24), (4, 5), (1, 3))
 _MOST_PARENTS = 12
 _FALSE_SHARE = 0.5
 _CLIP = 2.0
@@ -39,7 +40,8 @@ class Choice:
 class Candidates:
     """Every term of low degree, and the neighbours of the terms found so far."""
 
-    def __init__(self, columns: Columns, degree: int, even: bool) -> None:
+    def __init__(self, columns: Columns, degree: int, even: bool, rng: np.random.Generator) -> None:
+        self._rng = rng
         self._columns = columns
         self._n = columns.domain.n
         self._even = even
@@ -102,9 +104,13 @@ class Candidates:
 
     def _neighbours(self, masks: Words, keys: Words, table: KeyTable) -> tuple[Array, Ints, Ints]:
         """Each distinct neighbour's step, its slot in `table`, and how many steps lead to it."""
-        count = (
-            list_steps(masks, self._n, self._even, self._steps) if self._n <= _MOST_LINKED_VARIABLES else 0
-        )
+        count, degrees = 0, gf2.weights(masks)
+        # A term of high degree grows only along links that other such terms make. Pairs link too much.
+        for low, high in _LEVELS_OF_DEGREE if self._n <= _MOST_LINKED_VARIABLES else ():
+            linkers = np.flatnonzero(degrees >= low)
+            sources = self._rng.permutation(linkers[degrees[linkers] <= high])
+            if len(sources):
+                count += list_steps(masks, sources, linkers, self._n, self._even, self._steps[count:])
         steps = self._steps[:count]
         slots, _ = table.add(
             keys[steps[:, 0]] ^ self._variable_keys[steps[:, 1]] ^ self._variable_keys[steps[:, 2]]

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Array, Flags, Floats, Words
+from sparsight.arrays import Array, Floats, Words
+from sparsight.kernels import hadamard
 from sparsight.kernels.bits import products
 from sparsight.walsh.auto.residual import Residual
+
+Projection = Callable[[Floats], Floats]
 
 _SHIFTS_PER_GROUP = 8
 
@@ -57,29 +62,41 @@ class Columns:
         places = ((codes >> 1) + self.starts).ravel()
         return csr_array((entries, places, np.arange(count + 1) * width), shape=(count, self.rows))
 
+    def explains(self, misfit: Floats) -> bool:
+        return bool((np.abs(misfit) <= self.tolerances).all())
+
+    def swap_domain(self, rows: Floats) -> Floats:
+        """From bins to the points of each column's coset, and back: the transform is its own inverse."""
+        swapped = rows / self.row_gains
+        for column in np.split(swapped, self.starts[1:]):
+            hadamard.transform(column.reshape(-1, 1))
+        return swapped
+
     def fit(
-        self, matrix: csr_array, start: Floats, *, steps: int, gain: float, rows: Flags | None = None
+        self, matrix: csr_array, start: Floats, *, steps: int, gain: float, keep: Projection = np.asarray
     ) -> tuple[Floats, Floats]:
-        """Least squares on all rows or some, by conjugate gradients. Returns the values and all misfits.
+        """Least squares by conjugate gradients, on what `keep` leaves of the rows. Returns values and misfits.
 
         It stops once a step lowers the squared misfit by less than the share `gain`.
         """
         values, forward = start.copy(), matrix.T
         misfit = self.target - forward @ values
-        weights = 1.0 if rows is None else rows
-        direction = slope = matrix @ (weights * misfit)
-        size, energy = slope @ slope, misfit @ (weights * misfit)
+        seen = keep(misfit).copy()
+        direction = slope = matrix @ seen
+        size, energy = slope @ slope, seen @ seen
         for _ in range(steps):
             change = forward @ direction
-            curvature = change @ (weights * change)
+            seen_change = keep(change)
+            curvature = seen_change @ seen_change
             if curvature <= 0 or energy < 1e-4 * self.rounding**2:
                 break
             values += size / curvature * direction
             misfit -= size / curvature * change
             if size**2 / curvature < gain * energy:
                 break
-            slope = matrix @ (weights * misfit)
-            size, previous, energy = slope @ slope, size, misfit @ (weights * misfit)
+            seen -= size / curvature * seen_change
+            slope = matrix @ seen
+            size, previous, energy = slope @ slope, size, seen @ seen
             direction = slope + size / previous * direction
         return values, misfit
 

@@ -78,7 +78,7 @@ class Counter:
             elif room < 1 or (bins >= until_floor and self.floor()):
                 return
             else:
-                hurry = math.ceil(room / max(1, self.residual.rounds_left - 4))
+                hurry = math.ceil(room / max(1, self.residual.rounds_left - 2))
                 yield from self._grow(min(room, max(hurry, 1 if empty or bins >= 1024 else 2)))
 
     def floor(self) -> float:

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import islice
-
-import numpy as np
 
 from sparsight.arrays import Words
 from sparsight.methods.auto import Auto
@@ -16,6 +13,7 @@ from sparsight.spectrum import WalshSpectrum
 from sparsight.walsh.auto.candidates import MOST_LISTED
 from sparsight.walsh.auto.columns import refit
 from sparsight.walsh.auto.counting import Counter, terms_left
+from sparsight.walsh.auto.needles import NeedleHunt, find_misses
 from sparsight.walsh.auto.peeling import Peeler
 from sparsight.walsh.auto.probe import Profile
 from sparsight.walsh.auto.residual import OutOfReach, Residual
@@ -25,7 +23,7 @@ _SIEVE_COST = 5.0
 """Queries per term that the sieve typically needs."""
 _FIRST_HIGH_DEGREE = 8
 _MOST_FRUITLESS = 10
-_MOST_CHECKS = 4
+_MOST_CHECKS = 6
 _CHECK_POINTS = 224
 """More than a fixed design takes: a run this frugal has seen few points besides."""
 _COUNTING_SHARE = 12
@@ -48,6 +46,7 @@ class ExactLearner:
         self._profile = profile
         self._options = options
         self._sieve = Sieve(residual, profile)
+        self._needles = NeedleHunt(residual)
         blind = None if residual.rounds_left < 3 else _FIRST_HIGH_DEGREE
         self._peeler = Peeler(residual, options.max_degree or profile.degree or blind)
         self._share_at_last_check = math.inf
@@ -79,7 +78,8 @@ class ExactLearner:
             early = yield from self._resolve()
             if early is not None:
                 return early
-            refit(residual)
+            if residual.is_empty():
+                refit(residual)
             spectrum = residual.spectrum()
             if len(spectrum) > (self._options.max_terms or math.inf):
                 return Outcome(spectrum, "verified")
@@ -87,35 +87,48 @@ class ExactLearner:
             check = yield from validate(session, spectrum, count=count, rounding=residual.measured_rounding)
             if check.exact:
                 return Outcome(spectrum, "verified", check=check)
-            point, error = self._worst_point(spectrum)
-            if error <= check.tolerance:
+            misses = find_misses(residual)
+            if not misses.count:
                 return Outcome(spectrum, "verified", check=check)
             # Many terms, each small enough to pass for rounding, can add up to more than it.
-            residual.literal |= error < 16 * check.tolerance
-            if attempt == _MOST_CHECKS - 1 or not (yield from self._count_through(point)):
+            residual.literal |= misses.largest < 16 * check.tolerance
+            if attempt == _MOST_CHECKS - 1 or not (yield from self._pursue(misses.point)):
                 break
         if session.unasked <= session.budget - session.queries:
             raise OutOfReach
-        message = (
-            f"The terms explain every bin, yet the function differs from them by {error:.3g} at some points. "
-            "It has a part that shows only rarely, such as a very large edge or clause, or errors beyond "
-            "rounding; that part has more terms than the budget can find."
+        if len(residual.values) != len(spectrum):
+            spectrum = residual.spectrum()
+        return Outcome(spectrum, "stalled", self._why_stalled(), check=check)
+
+    def _why_stalled(self) -> str:
+        misses, size = find_misses(self._residual), self._needles.too_large
+        cause = (
+            f"The rest is a needle, such as a large edge or clause, on {size:,} variables. It has up to "
+            f"2^{size} terms, and takes as many queries."
+            if size
+            else "The rest shows too rarely for the budget to find its terms, or is an error beyond rounding."
         )
-        return Outcome(spectrum, "stalled", message, check=check)
+        return f"The terms fit most points, but miss a few by up to {misses.largest:.3g}. {cause}"
+
+    def _pursue(self, point: Words) -> Asking[bool]:
+        """Look for what the groups missed. False if there is nothing more to try."""
+        if self._needles.too_large:
+            return False
+        try:
+            found = yield from self._needles.run()
+            if found or self._needles.too_large:
+                return not self._needles.too_large
+            return (yield from self._count_through(point))
+        except OutOfReach:
+            return False
 
     def _resolve(self) -> Asking[Outcome | None]:
         """Empty the bins, unless `target_r2` is reached first."""
-        residual, session, sieve = self._residual, self._residual.session, self._sieve
-        terms = self._left()
-        if not residual.is_empty() and self._prefers_sieve(terms):
-            session.report("sieve")
-            stake = 0.7 * self._peeler.cost(terms)
-            while not residual.is_empty() and sieve.promising(terms, stake):
-                yield from sieve.step(terms)
-                if early := (yield from self._reached(sieve.unexplained[-1])):
-                    return early
-            if not residual.is_empty():
-                sieve.settle()
+        residual, session = self._residual, self._residual.session
+        if not residual.is_empty() and self._prefers_sieve(self._left()):
+            early = yield from self._sift()
+            if early or self._needles.too_large:
+                return early
         while not residual.groups or not residual.is_empty():
             session.report("peel")
             self._peeler.peel()
@@ -124,11 +137,31 @@ class ExactLearner:
             if self._peeler.fruitless == _MOST_FRUITLESS:
                 raise OutOfReach
             yield from self._peeler.step(self._left())
-            sieve.forget()
+            self._sieve.forget()
             if self._peeler.fruitless:
                 refit(residual)
+                yield from self._needles.run()
+                if self._needles.too_large:
+                    break
             if early := (yield from self._reached(residual.energy(residual.groups[0]))):
                 return early
+        return None
+
+    def _sift(self) -> Asking[Outcome | None]:
+        """Stake on the sieve at most a part of what the peel would cost."""
+        residual, sieve = self._residual, self._sieve
+        terms, promising = self._left(), True
+        while promising and not residual.is_empty() and not self._needles.too_large:
+            residual.session.report("sieve")
+            yield from sieve.step(terms)
+            if early := (yield from self._reached(sieve.unexplained[-1])):
+                return early
+            terms = max(terms, self._left())
+            promising = sieve.promising(terms, 0.7 * self._peeler.cost(terms))
+            if not residual.is_empty() and (sieve.nearly_done() or not promising):
+                sieve.settle()
+                if (yield from self._needles.run()):
+                    sieve.forget()
         return None
 
     def _left(self) -> float:
@@ -157,27 +190,14 @@ class ExactLearner:
             spectrum, "target_reached", f"Validation supports the target R² of {target}.", check=check
         )
 
-    def _worst_point(self, spectrum: WalshSpectrum) -> tuple[Words, float]:
-        worst, point = -1.0, spectrum.locations[:0]
-        for pattern, values in self._residual.session.samples():
-            errors = np.abs(values - spectrum.on_pattern(pattern))
-            at = int(np.argmax(errors))
-            if errors[at] > worst:
-                part = next(islice(pattern.split(1), at, None))
-                worst, point = float(errors[at]), part.rows()
-        return point, worst
-
     def _count_through(self, point: Words) -> Asking[bool]:
         """Count what the groups missed, on a coset through a point where it shows. False if too many."""
         residual = self._residual
         residual.session.report("count")
         group = residual.new_group(min(64, counting_allowance(residual)))
-        try:
-            yield from residual.buy([(group, point)])
-            residual.thin = [group]
-            counter = Counter(residual, group)
-            yield from counter.count(counting_allowance(residual), until_floor=residual.domain.size)
-        except OutOfReach:
-            return False
+        yield from residual.buy([(group, point)])
+        residual.thin = [group]
+        counter = Counter(residual, group)
+        yield from counter.count(counting_allowance(residual), until_floor=residual.domain.size)
         self._sieve = Sieve(residual, self._profile)
         return counter.settled and not residual.is_empty()

@@ -11,6 +11,9 @@ from sparsight.arrays import Flags, Floats
 
 _MEDIAN_MAGNITUDE = 0.6745
 """That of a standard normal variable."""
+_BULK = 3.0
+_BULK_VARIANCE = 0.973
+"""That of a standard normal variable cut off at `_BULK`."""
 
 
 def noise_level(entries: Floats, bins: int) -> float:
@@ -29,10 +32,12 @@ def outliers(entries: Floats) -> Flags:
 
 def is_floor(entries: Floats) -> bool:
     """Whether the entries are normal, outliers aside. A long tail of terms is not: it fills the gap."""
-    sizes = np.sort(np.abs(entries[~outliers(entries)]))
-    if len(sizes) < 100 or sizes[-1] == 0:
+    level = noise_level(entries, 1)
+    if len(entries) < 100 or level == 0:
         return False
-    sizes /= sizes[-1]
-    expected = erf(sizes / math.sqrt(2 * np.mean(sizes**2)))
-    distance = np.abs(expected - (np.arange(len(sizes)) + 0.5) / len(sizes)).max()
-    return bool(distance < 0.01 + 1.6 / math.sqrt(len(sizes)))
+    sizes = np.sort(np.abs(entries)) / level
+    bulk, clear = sizes[sizes <= _BULK], int(outliers(entries).sum())
+    expected = erf(bulk / math.sqrt(2 * np.mean(bulk**2) / _BULK_VARIANCE)) / erf(_BULK / math.sqrt(2))
+    distance = np.abs(expected - (np.arange(len(bulk)) + 0.5) / len(bulk)).max()
+    between = len(sizes) - len(bulk) - clear
+    return bool(distance < 0.01 + 1.6 / math.sqrt(len(bulk)) and between <= 0.005 * len(sizes) + clear + 4)

@@ -9,6 +9,7 @@ from sparsight.arrays import Bits, Flags, Ints, Words
 from sparsight.kernels.bits import products
 from sparsight.walsh.groups import Group
 
+_HIGHEST_DEGREE = 64
 _CHECKS = 3
 """Random shifts that test a term read from unit shifts, where any pattern of signs names some term."""
 
@@ -35,7 +36,11 @@ class CodedGroup:
     def shifts_for(self, degree: int | None) -> Words:
         """Move to a higher degree, and give the shifts to buy for it."""
         n, bits, bought = self.group.domain.n, len(self.group.basis), len(self.group.shifts)
-        if degree is not None and shift_count(n, bits, degree) < 0.8 * shift_count(n, bits, None):
+        if (
+            degree is not None
+            and degree <= _HIGHEST_DEGREE
+            and shift_count(n, bits, degree) < 0.8 * shift_count(n, bits, None)
+        ):
             self.degree = degree
             return np.concatenate([self._base, self._base ^ bch.checks(n, degree)])[bought:]
         self.degree = None

@@ -9,16 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from sparsight import dense
-from sparsight.document import NoiseEstimate
 from sparsight.methods.auto import Auto
 from sparsight.patterns import Points
 from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Outcome, Session, Solver
 from sparsight.run.validation import MOST_MEASURED_ROUNDING, tolerance
-from sparsight.spectrum import Spectrum, WalshSpectrum
+from sparsight.spectrum import Spectrum
 from sparsight.walsh.auto.counting import Counter, terms_left
 from sparsight.walsh.auto.exact import ExactLearner, counting_allowance
-from sparsight.walsh.auto.floor import is_floor, noise_level, outliers, visible_size
+from sparsight.walsh.auto.floor import is_floor, outliers
 from sparsight.walsh.auto.probe import Probe, Profile
 from sparsight.walsh.auto.residual import OutOfReach, Residual
 
@@ -49,9 +48,12 @@ class _Policy:
         self._exact_only = exact_only
         self._residual = Residual(session, options.max_rounds)
         self._profile = Profile()
+        self._budget = session.budget
 
     def run(self) -> Solver:
         session, residual = self._session, self._residual
+        if self._options.noisy:
+            return (yield from self._inexact("The answers are noisy.", noise=True))
         if self._dense_fits() and (session.domain.size <= _ALWAYS_DENSE or residual.rounds_left < 2):
             return (yield from self._dense())
         if session.remaining < 32:
@@ -86,9 +88,9 @@ class _Policy:
         session, residual = self._session, self._residual
         session.report("probe")
         probe = Probe(session)
-        bins = (self._options.sparsity or 0) / 2 or (64 if residual.rounds_left > 3 else 2048)
+        bins = (self._options.sparsity or 0) / 2 or (64 if residual.rounds_left > 5 else 2048)
         group = residual.new_group(max(8, min(bins, counting_allowance(residual) / 2)))
-        shifts = residual.random_shifts(1 if residual.rounds_left > 3 or session.remaining < 64 else 3)
+        shifts = residual.random_shifts(1 if residual.rounds_left > 5 or session.remaining < 64 else 3)
         repeats = 0 if session.domain.size <= min(_NEVER_REPEATED, session.budget) else _REPEATS
         again = Repeat(Points(session.domain, group.pattern(shifts).rows()[:repeats]), 1)
         probed, answers, repeated = yield from session.ask(probe.pattern, group.pattern(shifts), again)
@@ -115,8 +117,8 @@ class _Policy:
         except OutOfReach:
             if self._dense_fits():
                 return (yield from self._dense())
-        limit = "max_rounds" if residual.rounds_left < 1 else "The budget"
-        why = f"{limit} ran out before every term was found: raise it for an exact answer."
+        limit = "max_rounds" if residual.rounds_left < 1 else "budget"
+        why = f"Not every term was found: an exact answer takes a larger {limit}."
         outcome = yield from self._regress(why, learner.best())
         return outcome if outcome.stop_reason == "target_reached" else replace(outcome, stop_reason="budget")
 
@@ -126,13 +128,12 @@ class _Policy:
         if self._dense_fits() and not options.target_r2 and (self._exact_only or not noise):
             return (yield from self._dense())
         low = self._profile.low_share >= _LOW_DEGREE_SHARE
-        small = session.remaining < (
-            _FEWEST_FOR_NOISY_PEELING if low or session.domain.size <= _NEVER_REPEATED else 0
-        )
+        small = low and not self._dense_fits() and session.remaining < _FEWEST_FOR_NOISY_PEELING
         if self._exact_only or small or (low and not noise) or self._residual.rounds_left < 1:
             return (yield from self._regress(why))
         from sparsight.walsh import noisy
 
+        session.budget = self._budget
         outcome = yield from noisy.solve(
             session,
             sparsity=options.sparsity,
@@ -170,17 +171,27 @@ class _Policy:
         """The whole table. A floor of normal entries in its spectrum is noise, and is left out."""
         outcome = yield from dense.solve(self._session)
         spectrum, size = outcome.spectrum, self._session.domain.size
-        if self._exact_only or len(spectrum) < 0.99 * size or not is_floor(spectrum.values):
+        if self._exact_only or len(spectrum) < 0.99 * size:
             return outcome
-        terms = outliers(spectrum.values)
-        if not spectrum.locations[terms].any() and size < _WHITE_IS_NOISE:
-            return outcome
-        level = noise_level(spectrum.values[~terms], size)
-        errors = np.full(terms.sum(), level / math.sqrt(size))
-        return Outcome(
-            WalshSpectrum(spectrum.domain, spectrum.locations[terms], spectrum.values[terms], errors),
-            "noise_floor",
-            "Every point was asked. All other terms form a flat, normal floor, which is taken for noise; "
-            "method 'dense' keeps them.",
-            noise=NoiseEstimate(level=level, smallest_visible_term=visible_size(spectrum.values)),
+        outcome = replace(
+            outcome,
+            note="No term is zero and no point was asked twice: if the answers may be noisy, set the option noisy.",
         )
+        if not is_floor(spectrum.values):
+            return outcome
+        if size < _WHITE_IS_NOISE and not spectrum.locations[outliers(spectrum.values)].any():
+            return outcome
+        return (yield from self._noisy_table())
+
+    def _noisy_table(self) -> Solver:
+        from sparsight.walsh.noisy import table
+
+        session, residual = self._session, self._residual
+        session.budget = self._budget
+        outcome = yield from table.solve(
+            session,
+            residual.domain,
+            most=min(session.budget, 4 * session.domain.size + 4096),
+            rounds=residual.rounds_left,
+        )
+        return replace(outcome, note="Method 'dense' keeps every term of a table.")

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import copy
 import math
+from functools import partial
 
 import numpy as np
 
-from sparsight.arrays import Array, Flags, Floats, Words
+from sparsight.arrays import Floats, Words
 from sparsight.run.session import Asking
 from sparsight.spectrum import WalshSpectrum
 from sparsight.walsh.auto.candidates import Candidates
 from sparsight.walsh.auto.columns import Columns
 from sparsight.walsh.auto.probe import Profile
 from sparsight.walsh.auto.residual import Residual
+from sparsight.walsh.auto.settling import settle
 from sparsight.walsh.groups import merge_terms
 
 _FIRST_ROWS_PER_TERM = 3.0
@@ -34,6 +35,7 @@ class Sieve:
         self._profile = profile
         self._masks: Words = np.zeros((1, residual.domain.row_width), dtype=np.uint64)
         self._values: Floats = np.zeros(1)
+        self._rows_when_nearly_done = 0
         self.unexplained: list[float] = []
         """For each round, the mean square that the fit before it left in its newest group."""
 
@@ -58,6 +60,14 @@ class Sieve:
         stuck = len(history) > 4 and history[-1] > 0.8 * history[-5] and rows > needed * terms
         return rows < min(_MOST_ROWS_PER_TERM * terms, most_rows) + 256 and not stuck
 
+    def nearly_done(self) -> bool:
+        """True, once for each doubling of the rows, while a small misfit lingers as that of needles does."""
+        lingers = len(self.unexplained) > 2 and max(self.unexplained[-3:]) < 0.02
+        if not lingers or self._rows() < 2 * self._rows_when_nearly_done:
+            return False
+        self._rows_when_nearly_done = self._rows()
+        return True
+
     def _rows(self) -> int:
         return sum(group.table.size for group in self._residual.thin)
 
@@ -80,7 +90,7 @@ class Sieve:
         """Score, grow, solve and prune, until the bins are explained or the misfit stops falling."""
         residual = self._residual
         columns = Columns(residual)
-        candidates = Candidates(columns, self._profile.degree or 4, self._profile.even)
+        candidates = Candidates(columns, self._profile.degree or 4, self._profile.even, residual.session.rng)
         masks = np.concatenate([residual.masks, self._masks])
         values = np.concatenate([np.zeros(len(residual.values)), self._values / columns.unit])
         masks, values = merge_terms(residual.domain, masks, values, -1.0)
@@ -90,8 +100,10 @@ class Sieve:
         rows = residual.session.rng.permutation(columns.rows) >= _HELD_OUT * columns.rows + 8
         codes, errors = columns.codes(masks), []
         for turn in range(_MOST_PASSES):
-            values, misfit = columns.fit(columns.matrix(codes), values, steps=150, gain=1e-3, rows=rows)
-            if (np.abs(misfit) <= columns.tolerances).all():
+            values, misfit = columns.fit(
+                columns.matrix(codes), values, steps=150, gain=1e-3, keep=partial(np.multiply, rows)
+            )
+            if columns.explains(misfit):
                 break
             spare = max(1, rows.sum() - len(values))
             inside = math.sqrt(misfit[rows] @ misfit[rows]) / spare
@@ -111,56 +123,17 @@ class Sieve:
             values, known = np.concatenate([values[stay], zeros]), np.concatenate([known[stay], zeros])
             residual.session.report(terms=len(values))
         self._masks, self._values = masks, values * columns.unit
-        if (np.abs(misfit) <= columns.tolerances).all():
+        if columns.explains(misfit):
             self.settle()
 
     def settle(self) -> None:
-        """Make known the trial terms that the bins confirm to rounding.
-
-        Terms outside the support spoil only their own rows. So the fit is repeated on the rows that it
-        meets best, which closes in on the exact values if most rows are clean.
-        """
+        """Make known the trial terms that the answers confirm to rounding."""
         residual = self._residual
         columns = Columns(residual)
-        codes = columns.codes(self._masks)
-        matrix = columns.matrix(codes)
-        values, misfit = columns.fit(matrix, self._values / columns.unit, steps=150, gain=1e-4)
-        for _ in range(30):
-            sizes = np.abs(misfit)
-            bar = 4 * np.quantile(sizes, 0.55)
-            if bar <= columns.tolerances.min():
-                break
-            values, misfit = columns.fit(matrix, values, steps=40, gain=1e-3, rows=sizes <= bar)
-        if (np.abs(misfit) <= columns.tolerances).all():
-            values = _sparsest(columns, codes, values)
-        confirmed = self._confirmed(columns, codes, misfit) & (np.abs(values) > columns.rounding)
-        confirmed[confirmed] = _determined(columns, codes[confirmed], residual.session.rng)
-        residual.add(self._masks[confirmed], values[confirmed] * columns.unit)
-        self._values = np.where(confirmed, 0.0, values * columns.unit)
-        trial = (np.abs(self._values) > residual.rounding) | ~self._masks.any(axis=1)
-        self._masks, self._values = self._masks[trial], self._values[trial]
-
-    @staticmethod
-    def _confirmed(columns: Columns, codes: Array, misfit: Floats) -> Array:
-        clean = np.abs(misfit) <= columns.tolerances
-        return clean[(codes >> 1) + columns.starts].mean(axis=1) >= 0.4
-
-
-def _sparsest(columns: Columns, codes: Array, values: Floats) -> Floats:
-    """The same fit without the false terms, which an ill-conditioned solve leaves a little off zero."""
-    for bar in (1e6, 1e3, 30):
-        large = np.abs(values) > bar * columns.rounding
-        fitted, misfit = columns.fit(columns.matrix(codes[large]), values[large], steps=150, gain=1e-4)
-        if (np.abs(misfit) <= columns.tolerances).all():
-            values = np.zeros(len(values))
-            values[large] = fitted
-            break
-    return values
-
-
-def _determined(columns: Columns, codes: Array, rng: np.random.Generator) -> Flags:
-    """The terms whose values the rows fix. Points that all miss one setting of a clause leave its terms free."""
-    blank = copy.copy(columns)
-    blank.target, blank.rounding = np.zeros(columns.rows), 1e-4
-    left, _ = blank.fit(columns.matrix(codes), rng.normal(size=len(codes)), steps=200, gain=1e-6)
-    return np.abs(left) < 1e-3
+        start = self._values / columns.unit
+        values, confirmed = settle(columns, columns.codes(self._masks), start, residual.session.rng)
+        values = values * columns.unit
+        residual.add(self._masks[confirmed], values[confirmed])
+        values[confirmed] = 0.0
+        trial = (np.abs(values) > residual.rounding) | ~self._masks.any(axis=1)
+        self._masks, self._values = self._masks[trial], values[trial]
