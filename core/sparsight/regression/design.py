@@ -80,8 +80,13 @@ class Design:
 
     def places(self) -> Ints:
         """The array index of each point. For small domains."""
-        places = np.concatenate([pattern.keys() for pattern in self.patterns]).astype(np.int64)
-        return places if self._kept is None else places[self._kept]
+        return self._of_kept([pattern.keys() for pattern in self.patterns]).astype(np.int64)
+
+    def points(self) -> Array:
+        return self.letters.domain.to_points(self._of_kept([pattern.rows() for pattern in self.patterns]))
+
+    def _of_kept(self, parts: list[Array]) -> Array:
+        return np.concatenate(parts)[slice(None) if self._kept is None else self._kept]
 
     def _chunks(self, terms: int) -> list[Ints]:
         step = max(1024.0, self.affordable(_SIGN_BYTES))

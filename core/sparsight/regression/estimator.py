@@ -36,7 +36,7 @@ class Estimator:
 
     def __init__(self, letters: Letters, report: Callable[[], None], given: Series | None = None) -> None:
         self._report = report
-        self._always = letters.constant().joined(letters.singles(), *([given.terms] if given else []))
+        self._always = letters.constant().joined(letters.singles().live(), *([given.terms] if given else []))
         self._given = given.terms if given else None
         self._pool = self._always
         self._values = given.on(self._pool) if given else np.zeros(len(self._pool), letters.domain.value_type)
@@ -99,7 +99,7 @@ class Estimator:
         scouted = int(min(design.affordable(6 * PRODUCT_WORK), 300 * len(design), 1e6)) if far else 0
         if scouted:
             found.append(search.outliers(design, pool, energy, residual, scouted))
-        self._pool = self._always.joined(*found)
+        self._pool = self._always.joined(*found).live()
         if design.mirrored:
             self._pool = self._pool.joined(self._pool.mirrored())
         before = pool.find(self._pool.keys)

@@ -18,6 +18,7 @@ from sparsight.regression import advice
 from sparsight.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
 from sparsight.regression.model import Model
 from sparsight.regression.observed import observe
+from sparsight.regression.reference import idle_axes, is_uneven
 from sparsight.regression.solver import ask_all, supports
 from sparsight.regression.terms import Letters
 from sparsight.result import Result
@@ -163,10 +164,12 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
 
 def _train(session: Session, max_terms: int | None) -> tuple[Course, float | None]:
     """Fit a quarter of the answers, half, and all. The others score each fit but the last."""
-    letters = Letters(session.domain)
-    course = Course(Model(letters, session.rng, session.report, max_terms=max_terms))
-    observed = observe(letters, session.samples())
+    domain, samples = session.domain, session.samples()
+    letters = Letters(domain, idle_axes(domain.to_points(samples[0][0].rows())))
+    observed = observe(letters, samples)
     design, limit = observed.design, tolerance(session)
+    uneven = len(design) >= FEWEST_TO_SCORE and is_uneven(design, session.rng)
+    course = Course(Model(letters, session.rng, session.report, max_terms=max_terms, uneven=uneven))
     order = session.rng.permutation(len(design))
     for part in (4, 2):
         if len(design) // part >= FEWEST_TO_SCORE:

@@ -98,7 +98,7 @@ class LinkedFit:
         rows = rows[KeyTable().add(domain.keys(rows))[1]]
         design = Design(letters, [(Points(domain, rows), np.zeros(len(rows), target.dtype))])
         series = self._expansion.fit(design, self.predict(design), enough=enough)
-        self.lost = self._expansion.error
+        self.lost = squared_norm(answered.predict(series) - self.predict(answered)) / len(answered)
         return series
 
     def _transform(self, answered: Design, target: Array) -> Series:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sparsight.regression import links
 from sparsight.regression.design import Design
 from sparsight.regression.estimator import Estimator
 from sparsight.regression.exact import exact_series, least_squares
+from sparsight.regression.reference import fit_about_reference
 from sparsight.regression.ridge import squared_norm
 from sparsight.regression.terms import Letters, Series
 from sparsight.spectrum import Spectrum, make_spectrum
@@ -28,8 +29,8 @@ class Model:
     """Call `train` on the answers so far, `compare` on new ones, `train` on them all, and so on.
 
     The contenders, most trusted first: the spectrum given at the start; its terms with their values
-    refitted; and the direct fit, blended with one behind a link where that helps. `train` returns the kind
-    that won the last comparison.
+    refitted; for `uneven` points, the fit about a reference; and the direct fit, which on even points is
+    blended with one behind a link where that helps. `train` returns the kind that won the last comparison.
     """
 
     def __init__(
@@ -40,16 +41,19 @@ class Model:
         *,
         start: Spectrum | None = None,
         max_terms: int | None = None,
+        uneven: bool = False,
     ) -> None:
         self._letters, self._rng, self._report = letters, rng, report
         self._start = start if start else None
-        self._max_terms = max_terms
+        self._max_terms, self._uneven = max_terms, uneven
         self._centre, self._scale = 0.0, 0.0
         self._contenders: dict[str, Series] = {}
         self._direct_points = 0
+        self._bar = np.inf
+        """The held-out error of the fit about a reference."""
         self._has_link = False
         self._blend: tuple[float, float] | None = None
-        self._winner = "direct"
+        self._winner = "reference" if uneven else "direct"
         self.kind = "direct"
         """The contender that `train` last returned, or "interpolating" if that reproduces every answer."""
         self.bounded = False
@@ -63,38 +67,54 @@ class Model:
             return make_spectrum(self._letters.domain, constant, design.values[:1])
         if not self._scale:
             self._begin(design)
-        target, limit = self._standard(design.values), tolerance / self._scale
+        target = self._standard(design.values)
         self._contenders, self._has_link = {}, False
-        exact = None
-        if self._given is not None:
-            refitted, residual = least_squares(design, target, self._given, steps=200)
-            self._contenders = {"start": self._given, "refitted": refitted}
-            error = squared_norm(residual) / len(design)
-            exact = exact_series(design, target, refitted, error, limit, self._report)
-        # A direct fit that has lost is tried again only once the answers have grown.
-        if exact is None and (self._winner == "direct" or len(design) > 1.5 * self._direct_points):
-            self._direct_points = len(design)
-            direct = self._contenders["direct"] = self._direct.fit(design, target)
-            exact = exact_series(design, target, direct, self._direct.error, limit, self._report)
-        if exact is not None:
-            self.kind = "interpolating"
-            return self._spectrum(exact, 0.0, design, tolerance)
-        series, error = self._best(design, target)
-        return self._spectrum(series, error, design, 0.0)
+        for series, error in self._fits(design, target):
+            exact = exact_series(design, target, series, error, tolerance / self._scale, self._report)
+            if exact is not None:
+                self.kind = "interpolating"
+                return self._spectrum(exact, 0.0, design, tolerance)
+        return self._spectrum(*self._best(design, target), design, 0.0)
 
     def compare(self, unseen: Design) -> None:
-        """Pick the winner. The terms given at the start yield only to a clear gain."""
+        """Pick the winner. A contender displaces a more trusted one only by a clear gain."""
         if not self._contenders:
             return
         target = self._standard(unseen.values)
-        errors = {kind: target - unseen.predict(series) for kind, series in self._contenders.items()}
+        errors = {kind: target - unseen.predict(self._cut(fit)) for kind, fit in self._contenders.items()}
         self._winner = next(iter(errors))
         for kind in errors:
             if _clearly_less(errors[kind], errors[self._winner]):
                 self._winner = kind
         self._blend = None
         if self._has_link and self._winner == "direct":
-            self._blend = _best_blend(errors["direct"], target - self._linked.predict(unseen))
+            direct = target - unseen.predict(self._contenders["direct"])
+            self._blend = _best_blend(direct, target - self._linked.predict(unseen))
+
+    def _fits(self, design: Design, target: Array) -> Iterator[tuple[Series, float]]:
+        """Train the contenders one by one. Give each with an estimate of its mean squared error."""
+        contenders = self._contenders
+        if self._given is not None:
+            refitted, residual = least_squares(design, target, self._given, steps=200)
+            contenders.update(start=self._given, refitted=refitted)
+            yield refitted, squared_norm(residual) / len(design)
+        if self._uneven:
+            most = self._max_terms or _MOST_TERMS
+            fitted, self._bar = fit_about_reference(design, target, most, self._rng, self._report)
+            contenders["reference"] = fitted
+            yield fitted, self._bar
+        # A direct fit that has lost is tried again only once the answers have grown.
+        if self._winner == "direct" or len(design) > 1.5 * self._direct_points:
+            self._direct_points = len(design)
+            direct = self._direct.fit(design, target)
+            # On uneven points the sweeps can fail outright, and then miss even the answers that they saw.
+            if not self._uneven or squared_norm(design.predict(direct) - target) < self._bar * len(design):
+                contenders["direct"] = direct
+                yield direct, self._direct.error
+
+    def _cut(self, series: Series) -> Series:
+        sizes = np.where(series.terms.degrees == 0, np.inf, np.abs(series.values))
+        return series[np.argsort(-sizes)[: self._max_terms]]
 
     def _begin(self, design: Design) -> None:
         self._centre = design.values.mean()
@@ -114,13 +134,13 @@ class Model:
 
     def _best(self, design: Design, target: Array) -> tuple[Series, float]:
         """The winner's series, and the error to judge its size by."""
-        self.kind = self._winner
+        self.kind = self._winner if self._winner in self._contenders else next(iter(self._contenders))
         if self.kind != "direct":
             return self._contenders[self.kind], 0.0
-        direct, error = self._contenders["direct"], self._direct.error
-        # After a peel, dropping small terms must not undo a slight gain over the start.
-        allowance = error if self._start is None else error / 20
-        if links.suits(design) and error > _LEAST_ERROR_FOR_LINK:
+        direct, error = self._contenders["direct"], min(self._direct.error, self._bar)
+        # Dropping small terms must not undo a slight gain over the start. On uneven points they add up.
+        allowance = error / 20 if self._start or self._uneven else error
+        if links.suits(design) and not self._uneven and error > _LEAST_ERROR_FOR_LINK:
             self._has_link = self._linked.fit(design, target, self._direct, proven=self._blend is not None)
         if self._has_link and self._blend is not None:
             weight, left = self._blend
@@ -143,7 +163,9 @@ class Model:
         # By size, not by place, so that a conjugate pair stays or goes as one.
         kept = np.where(constant, np.abs(values) > tolerance / 8, sizes > np.append(0.0, ranked)[dropped])
         spectrum = make_spectrum(self._letters.domain, series.terms[kept].locations(), values[kept])
-        self.bounded = self._max_terms is not None and len(spectrum) > self._max_terms
+        self.bounded = (
+            self._max_terms is not None and len(spectrum) + (self.kind == "reference") > self._max_terms
+        )
         return at_most(spectrum, self._max_terms, paired=design.mirrored)
 
 

@@ -22,9 +22,11 @@ from sparsight.run.answers import KeyTable
 class Letters:
     """The letters of a domain, numbered axis by axis."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, idle: Flags | None = None) -> None:
         self.domain = domain
         self.sizes = np.full(domain.n, 2) if isinstance(domain, Cube) else np.array(domain.shape)
+        self.idle = np.zeros(len(self.sizes), dtype=bool) if idle is None else idle
+        """The axes that the answers say nothing of."""
         self.axes = np.repeat(np.arange(len(self.sizes)), self.sizes - 1)
         self.first = np.cumsum(self.sizes - 1) - (self.sizes - 1)
         """The number of each axis's first letter."""
@@ -113,6 +115,11 @@ class Terms:
         starts = _starts(degrees)
         shifts = np.repeat(self.starts[:-1][chosen] - starts[:-1], degrees)
         return Terms(self.letters, starts, self.items[np.arange(starts[-1]) + shifts])
+
+    def live(self) -> Terms:
+        """The terms on no idle axis."""
+        idle = self.letters.idle
+        return self[self.total(idle[self.letters.axes[self.items]]) == 0] if idle.any() else self
 
     def joined(self, *others: Terms) -> Terms:
         """These terms, then the others, each once."""
