@@ -19,8 +19,12 @@ from sparsight.spectrum import Spectrum, make_spectrum
 
 _DROPPED_SHARE = 0.015
 """The smallest terms are dropped until the error would grow by this share."""
+_CERTAIN_POWER = 25
+"""A term of five standard errors stays, however little it adds."""
 _MOST_TERMS = 20_000
 _LEAST_ERROR_FOR_LINK = 1e-12
+_BLEND_SHARE = 0.93
+"""A blend has several times the terms, so it must leave no more than this share of the error."""
 _EXPANSION_SHARE = 0.1
 """The expansion of a linked fit may add this share to its error."""
 
@@ -147,7 +151,7 @@ class Model:
             linked = self._linked.expand(design, target, self._rng, _EXPANSION_SHARE * left * error)
             if weight**2 * self._linked.lost < (1 - left) * error:
                 self.kind = "linked"
-                return Series.mean([direct, linked], [1 - weight, weight]), left * allowance
+                return Series.mean([direct, linked], [1 - weight, weight]), 2 * left * allowance
         return direct, allowance
 
     def _spectrum(self, series: Series, error: float, design: Design, tolerance: float) -> Spectrum:
@@ -159,7 +163,8 @@ class Model:
         ranked = np.sort(sizes[~constant])
         dropped = int(np.searchsorted(np.cumsum(ranked**2), _DROPPED_SHARE * error, side="right"))
         if self.kind in ("direct", "linked"):
-            dropped = max(dropped, len(ranked) - _MOST_TERMS - len(self._start or ()))
+            doubtful = int(np.searchsorted(ranked**2, _CERTAIN_POWER * self._direct.error / len(design)))
+            dropped = max(min(dropped, doubtful), len(ranked) - _MOST_TERMS - len(self._start or ()))
         # By size, not by place, so that a conjugate pair stays or goes as one.
         kept = np.where(constant, np.abs(values) > tolerance / 8, sizes > np.append(0.0, ranked)[dropped])
         spectrum = make_spectrum(self._letters.domain, series.terms[kept].locations(), values[kept])
@@ -195,4 +200,6 @@ def _best_blend(direct: Array, linked: Array) -> tuple[float, float] | None:
     weights = np.linspace(0, 1, 6)
     losses = np.array([squared_norm(direct + weight * (linked - direct)) for weight in weights])
     best = int(np.argmin(losses))
-    return (float(weights[best]), losses[best] / losses[0]) if losses[best] < 0.97 * losses[0] else None
+    return (
+        (float(weights[best]), losses[best] / losses[0]) if losses[best] < _BLEND_SHARE * losses[0] else None
+    )
