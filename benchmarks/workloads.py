@@ -34,7 +34,10 @@ class Workload:
 
 
 def product_terms(products: Iterable[Iterable[int]], weights: Iterable[float]) -> Terms:
-    """The spectrum of a weighted sum of products of DIMACS literals: x is (1 - z) / 2, not x is (1 + z) / 2."""
+    """The spectrum of a weighted sum of products of DIMACS literals.
+
+    With z = (-1)^x, x is (1 - z) / 2, not x is (1 + z) / 2.
+    """
     terms: Terms = defaultdict(float)
     for product, weight in zip(products, weights, strict=True):
         literals = sorted(set(product), key=abs)

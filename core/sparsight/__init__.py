@@ -15,7 +15,7 @@ from sparsight.errors import (
 )
 
 if TYPE_CHECKING:
-    from sparsight import analysis, methods, oracles
+    from sparsight import analysis, formats, methods, oracles
     from sparsight.formats import load_oracle
     from sparsight.fourier.sfft import sfft
     from sparsight.learning import Learner, learn
@@ -43,6 +43,7 @@ __all__ = [
     "Spectrum",
     "analysis",
     "fit",
+    "formats",
     "learn",
     "load_oracle",
     "load_result",

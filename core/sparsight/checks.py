@@ -20,6 +20,11 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
     raise InputError(f"{name} must be a whole number {rule}; got {value!r}.")
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 term", "1,200 terms"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def describe_problems(error: ValidationError, most: int = 3) -> str:
     """Put a Pydantic error in one line, with each field's path and a short form of its value."""
     parts = []

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ConfigDict, ValidationError
 
-from sparsight.checks import describe_problems
+from sparsight.checks import counted, describe_problems
 from sparsight.document import FORMAT, VERSION, FourierDocument, ResultDocument, Summary, WalshDocument
 from sparsight.domain import make_domain
 from sparsight.errors import FormatError, InputError, SparsightError
@@ -70,8 +70,8 @@ class Result(Summary):
         r2 = self.validation.r2
         quality = "" if self.status == "exact" or r2 is None else f", R² {r2:.4f}"
         return (
-            f"<Result {self.status} ({self.stop_reason}): {len(self.spectrum):,} terms, "
-            f"{self.spectrum.domain}, {self.queries:,} queries in {self.rounds:,} rounds{quality}>"
+            f"<Result {self.status} ({self.stop_reason}): {counted(len(self.spectrum), 'term')}, "
+            f"{self.spectrum.domain}, {self.queries:,} queries in {counted(self.rounds, 'round')}{quality}>"
         )
 
     def __str__(self) -> str:

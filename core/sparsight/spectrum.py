@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Ints
-from sparsight.checks import whole_number
+from sparsight.checks import counted, whole_number
 from sparsight.domain import Cube, Domain, Grid, make_domain
 from sparsight.errors import InputError
 from sparsight.fourier import synthesis
@@ -80,8 +80,14 @@ class Spectrum(ABC):
         errors = None if self.standard_errors is None else self.standard_errors[:count]
         return type(self)(self.domain, self.locations[:count], self.values[:count], errors)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spectrum) and (self.domain, self.to_dict()) == (
+            other.domain,
+            other.to_dict(),
+        )
+
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self):,} terms, {self.domain}>"
+        return f"<{type(self).__name__}: {counted(len(self), 'term')}, {self.domain}>"
 
     @abstractmethod
     def on_pattern(self, pattern: Pattern) -> Array:

@@ -60,7 +60,7 @@ def _gather(array: Array, rows: Ints, table: Floats) -> None:
 def _peel(
     tables: Floats, rows: Ints, codes: Ints, units: int, slack: float, indices: Ints, values: Floats
 ) -> int:
-    """Peel one group at a time from its queue of changed bins. Returns the number of peels, or -1 if it stalls."""
+    """Peel one group at a time from its queue of changed bins. Returns the peels, or -1 on a stall."""
     _, bins, width = tables.shape
     flat = tables.reshape(tables.size)
     queues = np.empty((GROUPS, bins + 1), dtype=np.int64)

@@ -23,7 +23,7 @@ class Auto(Method):
     max_rounds: int | None = Field(default=None, ge=2)
     """The most times to wait for answers, validation included. Fewer rounds cost more queries."""
     noisy: bool = False
-    """Say so if the answers are noisy. It is noticed anyway, except in a domain small enough to ask in full."""
+    """The answers are noisy. `auto` notices that itself, except in a domain small enough to ask in full."""
     target_r2: float | None = Field(default=None, gt=0, lt=1)
     """Stop as soon as validation supports this R²."""
     max_terms: int | None = Field(default=None, ge=1)

@@ -74,7 +74,7 @@ def _decimal_error(sample: Floats, largest: float) -> float:
     digits = next(digits for digits in range(1, _MOST_DIGITS + 1) if fits(digits))
     step = 10.0 ** (np.floor(np.log10(largest)) - digits + 1)
     dyadic = not (sample * 1024 % 1).any() and step <= 1
-    # Rounding leaves any last digit. A small exact term leaves one or two.
+    # Rounding leaves any last digit. A small exact term leaves only a few.
     last = np.round(scaled(digits)[exponents == exponents.max()]) % 10
-    patterned = len(np.unique(last)) < min(5, len(last) / 3)
+    patterned = len(last) >= 12 and len(np.unique(last)) <= 3
     return 0.0 if digits < _FEWEST_DIGITS or dyadic or patterned else float(step / np.sqrt(12))

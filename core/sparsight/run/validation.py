@@ -95,7 +95,7 @@ def _corner_answers(session: Session) -> tuple[float, float] | None:
     domain = session.domain
     if not isinstance(domain, Cube):
         return None
-    corners = gf2.pack(np.repeat(np.uint8([[0], [1]]), domain.n, axis=1))
+    corners = gf2.pack(np.repeat(np.array([[0], [1]], dtype=np.uint8), domain.n, axis=1))
     slots = session.answers.table.find(domain.keys(corners))
     values = session.answers.values
     return (float(values[slots[0]]), float(values[slots[1]])) if slots.min() >= 0 else None

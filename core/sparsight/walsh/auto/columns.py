@@ -75,8 +75,9 @@ class Columns:
     def fit(
         self, matrix: csr_array, start: Floats, *, steps: int, gain: float, keep: Projection = np.asarray
     ) -> tuple[Floats, Floats]:
-        """Least squares by conjugate gradients, on what `keep` leaves of the rows. Returns values and misfits.
+        """Least squares by conjugate gradients, on what `keep` leaves of the rows.
 
+        Returns the values and every row's misfit.
         It stops once a step lowers the squared misfit by less than the share `gain`.
         """
         values, forward = start.copy(), matrix.T

@@ -63,7 +63,17 @@ class Counter:
     def settled(self) -> bool:
         shifts = len(self.group.shifts)
         needed = 4 if shifts == 1 else max(4, self.group.bins // 16)
-        return shifts == self.shifts_wanted and self.empty_bins >= needed
+        # Bins only just too large to be empty mean that the others are empty by luck, in a faint floor.
+        sizes, zero = np.abs(self.group.table).max(axis=1), self.residual.tolerance(self.group)
+        clear = ((sizes > 2 * zero) & (sizes <= 8 * zero)).sum() <= 1 + self.empty_bins / 10
+        return shifts == self.shifts_wanted and self.empty_bins >= needed and bool(clear)
+
+    def faint_floor(self) -> float:
+        """The level per answer of whatever the empty bins hold, or else of a normal floor. Or 0."""
+        if not self.settled:
+            entries = self.group.table[:, 0]
+            return noise_level(entries, self.group.bins) if is_floor(entries) else 0.0
+        return noise_level(self.group.table[~self.residual.occupied(self.group)], self.group.bins)
 
     def count(self, most_queries: float, *, until_floor: int) -> Asking[None]:
         """Grow until settled, or as far as the queries and rounds allow.

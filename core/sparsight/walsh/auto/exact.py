@@ -112,12 +112,12 @@ class ExactLearner:
 
     def _pursue(self, point: Words) -> Asking[bool]:
         """Look for what the groups missed. False if there is nothing more to try."""
-        if self._needles.too_large:
-            return False
         try:
             found = yield from self._needles.run()
-            if found or self._needles.too_large:
-                return not self._needles.too_large
+            # A needle on most of the variables may be a few parities, which have few terms.
+            hopeless = 0 < self._needles.too_large < self._residual.domain.n / 3
+            if found or hopeless:
+                return not hopeless
             return (yield from self._count_through(point))
         except OutOfReach:
             return False
@@ -127,7 +127,7 @@ class ExactLearner:
         residual, session = self._residual, self._residual.session
         if not residual.is_empty() and self._prefers_sieve(self._left()):
             early = yield from self._sift()
-            if early or self._needles.too_large:
+            if early:
                 return early
         while not residual.groups or not residual.is_empty():
             session.report("peel")
@@ -141,8 +141,6 @@ class ExactLearner:
             if self._peeler.fruitless:
                 refit(residual)
                 yield from self._needles.run()
-                if self._needles.too_large:
-                    break
             if early := (yield from self._reached(residual.energy(residual.groups[0]))):
                 return early
         return None
@@ -151,7 +149,7 @@ class ExactLearner:
         """Stake on the sieve at most a part of what the peel would cost."""
         residual, sieve = self._residual, self._sieve
         terms, promising = self._left(), True
-        while promising and not residual.is_empty() and not self._needles.too_large:
+        while promising and not residual.is_empty():
             residual.session.report("sieve")
             yield from sieve.step(terms)
             if early := (yield from self._reached(sieve.unexplained[-1])):

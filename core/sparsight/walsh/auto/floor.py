@@ -38,6 +38,8 @@ def is_floor(entries: Floats) -> bool:
     sizes = np.sort(np.abs(entries)) / level
     bulk, clear = sizes[sizes <= _BULK], int(outliers(entries).sum())
     expected = erf(bulk / math.sqrt(2 * np.mean(bulk**2) / _BULK_VARIANCE)) / erf(_BULK / math.sqrt(2))
-    distance = np.abs(expected - (np.arange(len(bulk)) + 0.5) / len(bulk)).max()
+    # Quantised answers give a floor of few distinct values, so near ties share their middle rank.
+    ranks = (np.searchsorted(bulk, bulk - 0.005) + np.searchsorted(bulk, bulk + 0.005)) / 2
+    distance = np.abs(expected - ranks / len(bulk)).max()
     between = len(sizes) - len(bulk) - clear
     return bool(distance < 0.01 + 1.6 / math.sqrt(len(bulk)) and between <= 0.005 * len(sizes) + clear + 4)

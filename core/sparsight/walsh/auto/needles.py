@@ -60,7 +60,9 @@ class NeedleHunt:
         """Take needles one by one while the misses are rare and each step removes some. True if one did."""
         residual, session = self._residual, self._residual.session
         misses, found = find_misses(residual), False
-        for _ in range(_MOST_NEEDLES if misses.count <= _RARE * session.queries else 0):
+        for _ in range(
+            _MOST_NEEDLES if misses.count <= _RARE * session.queries and not self.too_large else 0
+        ):
             if not misses.count or misses.largest < 16 * tolerance(session, residual.measured_rounding):
                 break
             session.report("needle")

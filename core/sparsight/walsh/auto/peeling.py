@@ -134,8 +134,8 @@ class Peeler:
         reader.reads[homes[found]] += 1
         reader.located += len(masks)
         residual.add(masks, values[found] * (1.0 - 2.0 * products(masks, group.shifts[:1])[:, 0]))
-        for other in self._readers:
-            other.changed[other.coded.group.bins_of(masks)] = True
+        for each in self._readers:
+            each.changed[each.coded.group.bins_of(masks)] = True
 
 
 def _short(reader: _Reader) -> bool:

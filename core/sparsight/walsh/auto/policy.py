@@ -15,11 +15,13 @@ from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Outcome, Session, Solver
 from sparsight.run.validation import MOST_MEASURED_ROUNDING, tolerance
 from sparsight.spectrum import Spectrum
+from sparsight.walsh.auto.candidates import MOST_LISTED
 from sparsight.walsh.auto.counting import Counter, terms_left
 from sparsight.walsh.auto.exact import ExactLearner, counting_allowance
 from sparsight.walsh.auto.floor import is_floor, outliers
 from sparsight.walsh.auto.probe import Probe, Profile
 from sparsight.walsh.auto.residual import OutOfReach, Residual
+from sparsight.walsh.auto.sieve import Sieve
 
 _ALWAYS_DENSE = 1 << 8
 _NEVER_REPEATED = 1 << 16
@@ -29,6 +31,7 @@ _WHITE_IS_NOISE = 1 << 13
 _REPEATS = 4
 _BINS_TO_TRUST_A_FLOOR = 1 << 13
 _FEWEST_FOR_NOISY_PEELING = 3000
+_MANY_PAIRS = 5000
 _LOW_DEGREE_SHARE = 0.45
 
 
@@ -71,9 +74,9 @@ class _Policy:
         trusted = min(_BINS_TO_TRUST_A_FLOOR, session.domain.size // 8)
         with suppress(OutOfReach):
             yield from counter.count(allowance, until_floor=trusted)
-        floor = counter.floor()
-        if 0 < floor <= MOST_MEASURED_ROUNDING * np.std(session.answers.all_values()):
-            residual.rounding = residual.measured_rounding = floor
+        floor, faint = counter.floor(), counter.faint_floor()
+        if residual.rounding < faint <= MOST_MEASURED_ROUNDING * np.std(session.answers.all_values()):
+            residual.rounding = residual.measured_rounding = 2 * faint
         if counter.empty_bins or (residual.rounds_left < 2 and not floor):
             return (yield from self._exact())
         noise = 0 < 0.6 * floor <= self._profile.floor
@@ -119,6 +122,12 @@ class _Policy:
                 return (yield from self._dense())
         limit = "max_rounds" if residual.rounds_left < 1 else "budget"
         why = f"Not every term was found: an exact answer takes a larger {limit}."
+        total = len(residual.values) + terms_left(residual)
+        if 2 * terms < total < math.inf:
+            why += (
+                f" The count of terms grew from about {round(terms):,} to {round(total):,} as more points were "
+                "asked, as it does where large edges or clauses add up to 2^d small terms for d variables."
+            )
         outcome = yield from self._regress(why, learner.best())
         return outcome if outcome.stop_reason == "target_reached" else replace(outcome, stop_reason="budget")
 
@@ -129,8 +138,10 @@ class _Policy:
             return (yield from self._dense())
         low = self._profile.low_share >= _LOW_DEGREE_SHARE
         small = low and not self._dense_fits() and session.remaining < _FEWEST_FOR_NOISY_PEELING
-        if self._exact_only or small or (low and not noise) or self._residual.rounds_left < 1:
+        if self._exact_only or small or self._residual.rounds_left < 1:
             return (yield from self._regress(why))
+        if low and not noise:
+            return (yield from self._regress(why, (yield from self._sift())))
         from sparsight.walsh import noisy
 
         session.budget = self._budget
@@ -145,6 +156,20 @@ class _Policy:
             regressed = yield from self._regress(why, outcome.spectrum)
             return replace(regressed, noise=regressed.noise or outcome.noise)
         return outcome if noise else replace(outcome, message=f"{why} {outcome.message}")
+
+    def _sift(self) -> Asking[Spectrum | None]:
+        """For a large cut or formula, the sieve's best terms are a better start than the regression's own."""
+        session, profile, n = self._session, self._profile, self._residual.domain.n
+        structured = profile.even or profile.degree is not None
+        large = session.remaining > _FEWEST_FOR_NOISY_PEELING and _MANY_PAIRS < math.comb(n, 2) <= MOST_LISTED
+        if not (structured and large) or self._options.target_r2:
+            return None
+        sieve = Sieve(self._residual, profile)
+        session.report("sieve")
+        with suppress(OutOfReach):
+            while not self._residual.is_empty():
+                yield from sieve.step(min(session.queries, (session.queries + session.remaining) / 3))
+        return sieve.spectrum()
 
     def _regress(self, why: str, start: Spectrum | None = None) -> Solver:
         if self._exact_only:
@@ -175,7 +200,8 @@ class _Policy:
             return outcome
         outcome = replace(
             outcome,
-            note="No term is zero and no point was asked twice: if the answers may be noisy, set the option noisy.",
+            note="No term is zero and no point was asked twice: "
+            "if the answers may be noisy, set the option noisy.",
         )
         if not is_floor(spectrum.values):
             return outcome

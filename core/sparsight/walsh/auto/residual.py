@@ -97,7 +97,7 @@ class Residual:
 
     def occupied(self, group: Group) -> Flags:
         """A bin is empty only if it is empty at every shift, since equal values can cancel at one."""
-        return (np.abs(group.table) > 2 * self.tolerance(group)).any(axis=1)
+        return np.abs(group.table).max(axis=1) > 2 * self.tolerance(group)
 
     def is_empty(self) -> bool:
         """Whether nothing is left but rounding, and terms too close to it to be read."""

@@ -55,7 +55,8 @@ class Sieve:
     def promising(self, terms: float, most_rows: float) -> bool:
         """Whether more thin groups are likely to pay. It is not so once the misfit has stopped falling."""
         rows, history = self._rows(), self.unexplained
-        # With equal values the misfit stays level, then collapses at about 2 ln(candidates / terms) rows a term.
+        # With equal values the misfit stays level, then collapses
+        # at about 2 ln(candidates / terms) rows a term.
         needed = 2.5 * math.log(max(self._residual.domain.n ** min(self._profile.degree or 2, 3) / terms, 20))
         stuck = len(history) > 4 and history[-1] > 0.8 * history[-5] and rows > needed * terms
         return rows < min(_MOST_ROWS_PER_TERM * terms, most_rows) + 256 and not stuck

@@ -1,0 +1,100 @@
+import pytest
+
+from benchmarks import workloads
+from sparsight import BudgetError, Learner, LedgerError, OracleError, learn
+from sparsight.oracles import FunctionOracle, Oracle
+from tests.core.truth import Recorder
+
+WORK = workloads.sketch(1, n=70)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "answers.ledger"
+
+
+def failing_after(f, calls):
+    return lambda points: f(points) if f.calls < calls else 1 / 0
+
+
+@pytest.mark.parametrize("calls", [0, 1, 7, 15])
+def test_a_broken_run_resumes_to_the_same_result_and_pays_once(path, calls):
+    f = Recorder(WORK.oracle)
+    with pytest.raises(OracleError):
+        learn(FunctionOracle(failing_after(f, calls), 70, batch_size=32), ledger=path)
+    resumed = learn(f, n=70, ledger=path)
+    assert resumed == learn(WORK.oracle)
+    assert len(f.points) == resumed.queries
+    assert learn(failing_after(f, 0), n=70, ledger=path) == resumed
+
+
+def test_a_larger_budget_reuses_what_was_paid_for(path):
+    f = Recorder(WORK.oracle)
+    assert learn(f, n=70, budget=300, ledger=path).status == "approximate"
+    result = learn(f, n=70, budget=50_000, ledger=path)
+    assert WORK.matches(result)
+    assert (result.stages[0].name, result.stages[0].queries) == ("ledger", 300)
+    assert result.queries == len(f.points) <= len(set(f.points)) + 8
+    with pytest.raises(BudgetError, match="already holds"):
+        learn(f, n=70, budget=200, ledger=path)
+
+
+def test_ask_and_tell_survives_a_restart_at_every_round(path):
+    while True:
+        with Learner(n=70, ledger=path) as learner:
+            if learner.done:
+                break
+            learner.tell(WORK.oracle(learner.ask()))
+    assert WORK.matches(learner.result)
+
+
+def test_a_resumed_batch_keeps_its_request_key(path):
+    keys = []
+
+    class Keyed(Oracle):
+        domain = WORK.oracle.domain
+
+        def answer(self, pattern, key=None):
+            keys.append(key)
+            if len(keys) == 3:
+                raise OracleError("lost on the way back")
+            return WORK.oracle.answer(pattern)
+
+    with pytest.raises(OracleError):
+        learn(Keyed(), ledger=path)
+    learn(Keyed(), ledger=path)
+    assert keys[2] == keys[3]
+    learn(Keyed())
+    assert len(set(keys)) == len(keys) - 1
+
+
+@pytest.mark.parametrize("lost", [1, 100])
+def test_a_torn_last_record_is_asked_again(path, lost):
+    whole = learn(WORK.oracle, ledger=path)
+    data = path.read_bytes()
+    path.write_bytes(data[:-lost])
+    assert learn(WORK.oracle, ledger=path) == whole
+    assert path.read_bytes() == data
+
+
+def test_damage_and_strangers_are_refused_and_left_alone(path):
+    learn(WORK.oracle, ledger=path)
+    with pytest.raises(LedgerError, match="another function"):
+        learn(lambda x: x[:, 0], n=9, ledger=path)
+    data = bytearray(path.read_bytes())
+    data[400] ^= 1
+    for content, cause in ((bytes(data), "damaged at byte"), (b"my thesis\n", "not a Sparsight ledger")):
+        path.write_bytes(content)
+        with pytest.raises(LedgerError, match=cause):
+            learn(WORK.oracle, ledger=path)
+        assert path.read_bytes() == content
+
+
+def test_another_source_or_a_second_run_is_refused(path):
+    first, second = FunctionOracle(WORK.oracle, 70), FunctionOracle(WORK.oracle, 70)
+    first.source, second.source = "one", "two"
+    learn(first, ledger=path)
+    with pytest.raises(LedgerError, match="another function"):
+        learn(second, ledger=path)
+    with Learner(n=70, seed=1, ledger=path), pytest.raises(LedgerError, match="Another run"):
+        Learner(n=70, ledger=path)

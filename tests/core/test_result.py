@@ -1,0 +1,75 @@
+import json
+
+import numpy as np
+import pytest
+
+import sparsight
+from sparsight import FormatError, InputError, Result, SparsightError, Spectrum
+from sparsight.oracles import NoisyOracle, SpectrumOracle
+
+MINIMAL = {
+    "format": "sparsight-result",
+    "version": 1,
+    "status": "exact",
+    "stop_reason": "verified",
+    "queries": 5184,
+    "rounds": 7,
+    "seed": 0,
+    "method": {"name": "auto"},
+    "validation": {"points": 64, "r2": 1.0, "max_error": 2e-14},
+    "spectrum": {"n": 80, "terms": [{"variables": [0, 3], "value": -0.5}]},
+}
+WALSH = SpectrumOracle(
+    Spectrum.from_dict({(0, 69): -0.5, (): 2.0}, n=70, labels=[f"é{i}" for i in range(70)])
+)
+FOURIER = SpectrumOracle(Spectrum.from_dict({(1, 4): 1 + 2j}, shape=(3, 5)))
+
+
+@pytest.mark.parametrize(
+    "oracle", [WALSH, FOURIER, NoisyOracle(WALSH, 0.1)], ids=["walsh", "fourier", "noisy"]
+)
+def test_a_saved_result_opens_whole(oracle, tmp_path):
+    result = sparsight.learn(oracle)
+    result.save(tmp_path / "result.json")
+    loaded = sparsight.load_result(tmp_path / "result.json")
+    assert loaded.to_document() == result.to_document() == json.loads((tmp_path / "result.json").read_text())
+    assert loaded.spectrum.labels == oracle.labels
+    assert loaded == result
+    assert [path.name for path in tmp_path.iterdir()] == ["result.json"]
+
+
+def test_the_smallest_document_opens_and_unknown_fields_are_ignored():
+    result = Result.from_document(MINIMAL | {"from_a_later_release": 1})
+    assert result.spectrum.to_dict() == {(0, 3): -0.5}
+    assert repr(result) == "<Result exact (verified): 1 term, n = 80, 5,184 queries in 7 rounds>"
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"format": "other"}, "not a Sparsight result"),
+        ({"version": 2}, "Upgrade"),
+        ({"status": "fine"}, "status"),
+        ({"spectrum": {"n": 3, "terms": [{"variables": [3], "value": 1}]}}, "variable"),
+    ],
+)
+def test_damaged_documents_are_named(change, cause):
+    with pytest.raises(FormatError, match=cause):
+        Result.from_document(MINIMAL | change)
+
+
+def test_file_errors_are_named(tmp_path):
+    (tmp_path / "text").write_text("hello")
+    with pytest.raises(FormatError, match="not JSON"):
+        sparsight.load_result(tmp_path / "text")
+    with pytest.raises(InputError, match="No such file"):
+        sparsight.load_result(tmp_path / "absent")
+    with pytest.raises(SparsightError, match="Cannot write"):
+        Result.from_document(MINIMAL).save(tmp_path / "absent" / "result.json")
+
+
+def test_terms_in_another_order_add_up_and_bad_ones_are_refused():
+    assert Spectrum.from_dict({(0, 1): 1.0, (1, 0): 2.0}, n=2).to_dict() == {(0, 1): 3.0}
+    for terms in ({(0, 0): 1.0}, {(2,): 1.0}, {(0,): np.nan}, {(0,): 1j}, {0: 1.0}):
+        with pytest.raises(InputError):
+            Spectrum.from_dict(terms, n=2)

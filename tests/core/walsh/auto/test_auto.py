@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+
+from benchmarks import families, workloads
+from benchmarks.exact import OTHER_FILES, TARGETS
+from sparsight import learn, load_oracle
+from sparsight.oracles import ClauseOracle, HypergraphOracle, NoisyOracle, TableOracle
+from tests.core.truth import all_points
+
+SKETCH = workloads.sketch(0)
+GENERIC = workloads.generic(0, terms=200)
+
+
+def stage_names(result):
+    return {stage.name for stage in result.stages}
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_the_workloads_meet_their_targets(name, request):
+    source, _, target = TARGETS[name]
+    if isinstance(source, str):
+        work = workloads.from_file(source, request.getfixturevalue("shared_data"))
+    else:
+        work = source(11)
+    result = learn(work.oracle, seed=11)
+    assert result.status == "exact"
+    assert work.matches(result)
+    assert result.queries <= target
+    assert result.rounds <= 40
+    assert result.stages[-1].terms == len(work.truth)
+
+
+@pytest.mark.parametrize("name", OTHER_FILES)
+def test_other_files_cost_at_most_twenty_queries_a_term(name, shared_data):
+    work = workloads.from_file(name, shared_data)
+    result = learn(work.oracle)
+    assert work.matches(result)
+    assert result.queries <= 20 * len(work.truth)
+
+
+@pytest.mark.parametrize("block", range(4))
+def test_mixed_families_are_never_wrongly_exact(block):
+    exact = 0
+    for seed in range(2000 + 40 * block, 2040 + 40 * block):
+        case = families.draw(seed, most_terms=80)
+        result = learn(case.oracle, seed=seed, budget=60_000)
+        assert result.queries <= 2**case.oracle.n, case.name
+        assert result.status != "exact" or case.is_right(result), case.name
+        exact += result.status == "exact"
+    assert exact >= 39
+
+
+def test_the_degree_is_raised_as_needed():
+    terms = workloads.low_degree(0, n=2000, terms=150, degree=2).truth
+    terms |= {tuple(range(7, 37)): 0.7, tuple(range(0, 2000, 2)): -0.3}
+    work = workloads.polynomial(terms, 2000)
+    result = learn(work.oracle)
+    assert work.matches(result)
+    assert result.queries < 15_000
+
+
+def test_what_the_sieve_leaves_goes_on_to_the_peel():
+    terms = SKETCH.truth | {tuple(range(start, 400, 9)): 0.05 for start in range(3)}
+    work = workloads.polynomial(terms, 400)
+    result = learn(work.oracle)
+    assert work.matches(result)
+    assert {"sieve", "peel"} <= stage_names(result)
+
+
+@pytest.mark.parametrize("work", [SKETCH, GENERIC], ids=["sketch", "generic"])
+@pytest.mark.parametrize(
+    "hint", [{"sparsity": 1}, {"sparsity": 10**7}, {"max_degree": 1}, {"max_degree": 900}]
+)
+def test_a_wrong_hint_costs_only_queries(work, hint):
+    result = learn(work.oracle, method=hint, budget=200_000)
+    assert result.status == "exact"
+    assert work.matches(result)
+
+
+@pytest.mark.parametrize("work", [SKETCH, GENERIC], ids=["sketch", "generic"])
+@pytest.mark.parametrize("rounds", [2, 3, 5, 8])
+def test_max_rounds_is_kept(work, rounds):
+    result = learn(work.oracle, method={"max_rounds": rounds})
+    assert result.rounds <= rounds
+    assert work.matches(result)
+
+
+def test_max_terms_keeps_the_largest():
+    result = learn(GENERIC.oracle, method={"max_terms": 10})
+    assert result.status == "approximate"
+    assert list(result.spectrum.to_dict()) == sorted(GENERIC.truth, key=lambda s: -abs(GENERIC.truth[s]))[:10]
+    assert result.validation.r2 < 0.6
+
+
+def test_target_r2_stops_early():
+    work = workloads.sketch(0, n=300, edges=60)
+    result, full = learn(work.oracle, method={"target_r2": 0.5}), learn(work.oracle)
+    assert result.stop_reason == "target_reached"
+    assert result.validation.r2 > 0.5
+    assert result.queries < full.queries
+
+
+def test_a_short_budget_returns_true_terms_as_approximate():
+    work = workloads.generic(0)
+    result = learn(work.oracle, budget=10_000)
+    assert (result.status, result.stop_reason) == ("approximate", "budget")
+    assert "larger budget" in result.message
+    assert len(result.spectrum.to_dict().keys() & work.truth.keys()) > 100
+
+
+def test_needles_are_isolated_and_found():
+    edges = [*SKETCH.edges, range(11), range(5, 17)]
+    work = workloads.Workload(HypergraphOracle(edges, 400), workloads.cut_terms(edges))
+    result = learn(work.oracle)
+    assert work.matches(result)
+    assert "needle" in stage_names(result)
+    assert result.queries < 20 * len(work.truth)
+
+
+@pytest.mark.parametrize(
+    "oracle", [HypergraphOracle([*SKETCH.edges, range(24)], 400), ClauseOracle([range(-24, 0)], 3000)]
+)
+def test_a_needle_too_large_is_named_and_not_exact(oracle):
+    result = learn(oracle)
+    assert (result.status, result.stop_reason) == ("approximate", "stalled")
+    assert "on 24 variables" in result.message
+    assert result.queries < 4000
+
+
+def test_a_dense_function_stops_and_says_why():
+    dense = NoisyOracle(workloads.polynomial({}, 64).oracle, 1.0, fixed=True)
+    result = learn(dense, budget=50_000)
+    assert (result.status, len(result.spectrum)) == ("approximate", 0)
+    assert "has more than about" in result.message
+
+
+def test_the_circuit_with_huge_edges_is_not_exact(shared_data):
+    result = learn(load_oracle(shared_data / "hypergraphs" / "contracted_ibm01.hgr"), budget=60_000)
+    assert (result.status, result.stop_reason) == ("approximate", "budget")
+    assert result.queries <= 60_000
+    assert "terms" in result.message
+    assert result.validation.r2 > 0.9
+
+
+def test_terms_near_float32_rounding_are_found_when_they_add_up(shared_data):
+    result = learn(load_oracle(shared_data / "games" / "adult_census.npz"))
+    assert (result.status, len(result.spectrum)) == ("exact", 512)
+
+
+def test_an_oracle_that_rounds_more_than_its_format_is_still_exact():
+    result = learn(lambda x: (GENERIC.oracle(x) + 1e5 * np.pi) * 1.1 / 1.1 - 1e5 * np.pi, n=64)
+    assert result.status == "exact"
+    assert GENERIC.matches(result)
+
+
+@pytest.mark.parametrize("n", [9, 11, 14, 40])
+@pytest.mark.parametrize("fixed", [False, True])
+def test_noise_is_noticed_at_any_size(n, fixed):
+    work = workloads.with_noise(workloads.signs(0, n=n, terms=12), 10, 0, fixed=fixed)
+    result = learn(work.oracle)
+    assert (result.status, result.stop_reason) == ("approximate", "noise_floor")
+    assert result.spectrum.to_dict().keys() == work.truth.keys()
+
+
+def test_noise_in_a_tiny_domain_needs_the_hint():
+    oracle = NoisyOracle(TableOracle(1.0 - 2 * all_points(4)[:, 1]), 0.3)
+    assert "set the option noisy" in learn(oracle).message
+    assert list(learn(oracle, method={"noisy": True}).spectrum.to_dict()) == [(1,)]
