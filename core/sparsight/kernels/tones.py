@@ -121,3 +121,25 @@ def add_terms(table: Complexes, bins: Ints, frequencies: Ints, values: Complexes
         if bins[i] >= 0:
             for j in range(len(shifts)):
                 table[bins[i], j] += values[i] * tone(turn(frequencies, i, shifts, j))
+
+
+@kernel
+def spread(table: Complexes, bins: Ints, tones: Complexes, values: Complexes) -> None:
+    """`add_terms` with each term's tones at hand, as `tone_table` gives them."""
+    for i in range(len(bins)):
+        if bins[i] >= 0:
+            for j in range(tones.shape[1]):
+                table[bins[i], j] += values[i] * tones[i, j]
+
+
+@kernel
+def gather(table: Complexes, bins: Ints, tones: Complexes) -> Complexes:
+    """The adjoint of `spread`: each term's tones against its row of the table."""
+    out = np.zeros(len(bins), dtype=np.complex128)
+    for i in range(len(bins)):
+        if bins[i] >= 0:
+            total = 0j
+            for j in range(tones.shape[1]):
+                total += table[bins[i], j] * tones[i, j].conjugate()
+            out[i] = total
+    return out

@@ -2,23 +2,43 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from sparsight.methods.base import Method
+from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
+    from sparsight.domain import Grid
     from sparsight.run.session import Session, Solver
 
 
 class FFAST(Method):
-    """FFAST: a fixed design for the sparse DFT."""
+    """FFAST: a fixed design for the sparse DFT, asked in one round. Give `sparsity`, `stages` or both."""
 
     name: Literal["ffast"] = "ffast"
     domains: ClassVar[tuple[str, ...]] = ("shape",)
-    sparsity: int = Field(ge=1)
+    sparsity: int | None = Field(default=None, ge=1, le=1 << 30)
     """The most terms that the design is sized for."""
+    stages: tuple[Annotated[int, Field(ge=1, le=1 << 30)], ...] | None = Field(
+        default=None, min_length=1, max_length=16
+    )
+    """The bins of each stage, the paper's f. Each divides the grid's size. By default they are planned."""
+    shifts: int | None = Field(default=None, ge=2, le=4096)
+    """The most shifts of one stage, the paper's D. By default the fewest; more bear noise."""
+    terms_per_bin: int | None = Field(default=None, ge=1, le=32)
+    """The most terms read from one bin, the product codes' t. By default 1, unless the size needs more."""
+
+    @model_validator(mode="after")
+    def _is_sized(self) -> Self:
+        if self.sparsity is None and self.stages is None:
+            raise ValueError("give sparsity (the most terms to expect) or stages (the bins of each stage)")
+        return self
+
+    def design(self, domain: Grid) -> Design:
+        from sparsight.fourier.stages import choose_stages
+
+        return choose_stages(domain.shape, self).to_design()
 
     def solve(self, session: Session) -> Solver:
         from sparsight.fourier.ffast import solve
