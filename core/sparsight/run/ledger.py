@@ -1,6 +1,6 @@
 """Ledgers: the answers that have been paid for, kept so that a run can be replayed.
 
-The file format is in `docs/storage.md`.
+The file format is in `docs/compatibility.md`.
 """
 
 from __future__ import annotations

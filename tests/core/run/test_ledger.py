@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
 from benchmarks import workloads
@@ -98,3 +101,9 @@ def test_another_source_or_a_second_run_is_refused(path):
         learn(second, ledger=path)
     with Learner(n=70, seed=1, ledger=path), pytest.raises(LedgerError, match="Another run"):
         Learner(n=70, ledger=path)
+
+
+def test_a_ledger_of_version_1_opens_whole(path):
+    shutil.copy(Path(__file__).parents[2] / "fixtures" / "0.1.0" / "answers.ledger", path)
+    result = learn(lambda _: 1 / 0, n=5, method="dense", ledger=path)
+    assert result.spectrum.to_dict() == workloads.cut_terms([[0, 1, 2], [3, 4]])
