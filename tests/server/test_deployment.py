@@ -12,7 +12,9 @@ import pytest
 import yaml
 
 from benchmarks.cluster import reserved_port
+from sparsight.methods import METHODS, parse_method
 from sparsight_client import AccessError, Client
+from sparsight_server import warm_up
 from sparsight_server.launch import Launched
 
 ROOT = Path(__file__).parents[2]
@@ -84,3 +86,10 @@ def test_the_image_gets_each_file_that_it_copies():
     copied = re.findall(r"^COPY (?!--from)(.*) \S+$", (ROOT / "Dockerfile").read_text(), re.M)
     admitted = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.M)
     assert sorted(" ".join(copied).split()) == sorted(admitted)
+
+
+def test_the_images_warm_up_has_a_valid_run_for_every_method():
+    runs = [(parse_method(method), oracle) for oracle, method, _ in warm_up._runs()]
+    for method, oracle in runs:
+        method.check_domain(oracle.domain)
+    assert {method.name for method, _ in runs} == set(METHODS)
