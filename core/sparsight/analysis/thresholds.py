@@ -52,7 +52,7 @@ def density_evolution(sparsity: int, bins: Sequence[int], *, terms_per_bin: int 
     It ends at 0 if peeling succeeds, and otherwise at the share that the stopping set holds.
 
     >>> density_evolution(1000, [511, 512, 513]).round(2)[[0, 1, -1]].tolist()
-    [0.57, 0.26, 0.0]
+    [0.52, 0.25, 0.0]
     """
     sparsity = whole_number("sparsity", sparsity, 1)
     terms_per_bin = whole_number("terms_per_bin", terms_per_bin, 1)

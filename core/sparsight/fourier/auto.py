@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsight import dense
 from sparsight.domain import Grid
 from sparsight.fourier import verdicts
 from sparsight.fourier.factors import aliasing_advice
@@ -39,6 +38,7 @@ class _Run:
         self.policy, self.decoder = Policy(self.search, options), self.search.decoder
         self.survey: Survey | None = None
         self.smooth: bool | None = None
+        self.checked = False
 
     def solve(self) -> Solver:
         session, policy = self.session, self.policy
@@ -48,10 +48,10 @@ class _Run:
             if (yield from self._suits_regression(move)):
                 return (yield from self._regress())
             if move is None or self._nears_whole_grid(move):
-                if policy.looks_noisy:
+                if policy.looks_noisy and not (policy.dense_fits and self.survey and len(self.survey.busy)):
                     return verdicts.with_noise(session, self.decoder)
                 if policy.dense_fits:
-                    return verdicts.without_noise(session, (yield from dense.solve(session)))
+                    return (yield from verdicts.from_every_point(session))
             paid = self.survey.layout if self.survey else None
             if move is None or (move_paid := policy.sizer.within(move, session.remaining, paid)) is None:
                 break
@@ -66,7 +66,9 @@ class _Run:
             move = policy.next_move(self.survey)
         if regression.supports(self.grid) and not len(self.decoder):
             return (yield from self._regress())
-        return self._best_so_far(stalled=move is None)
+        return self._best_so_far(
+            stalled=move is None or move.layout.bins > session.budget >= 2 * session.queries
+        )
 
     def _nears_whole_grid(self, move: Move) -> bool:
         paid = self.survey.layout.size if self.survey and move.extends else 0
@@ -102,7 +104,7 @@ class _Run:
         at_floor = yield from self.policy.is_at_noise_floor(survey)
         if at_floor:
             return verdicts.with_noise(self.session, self.decoder)
-        rest = max(4 * self.search.floor, self.session.rounding_error())
+        rest = max(4 * self.search.floor, verdicts.rounding_error(self.session))
         if survey.clear and not len(survey.busy) and self.decoder.residual() <= rest:
             return (yield from self._verify())
         target = self.options.target_r2
@@ -116,14 +118,14 @@ class _Run:
 
     def _verify(self) -> Asking[Outcome | None]:
         session = self.session
-        outcome = yield from verdicts.conclude(session, self.decoder, VALIDATION_POINTS)
+        outcome = yield from verdicts.conclude(session, self.decoder, VALIDATION_POINTS, last=self.checked)
         check = outcome.check
         if check is None or outcome.noise or check.exact or not len(check.errors):
             return outcome
         if np.abs(check.errors).max() <= check.tolerance and not session.remaining:
             return outcome
-        # The next group starts at a point where something is known to be left.
-        self.search.base = session.samples()[-1][0].rows()[np.argmax(np.abs(check.errors))]
+        self.checked = True
+        self.search.start_at_worst(check.spectrum)
         return self._if_last(check)
 
     def _if_last(self, check: Check) -> Outcome | None:

@@ -9,13 +9,12 @@ import numpy as np
 
 from sparsight.arrays import Array
 from sparsight.domain import Grid
-from sparsight.fourier import floors
+from sparsight.fourier import floors, verdicts
 from sparsight.fourier.decoder import Decoder
 from sparsight.fourier.frames import random_frame
 from sparsight.fourier.groups import Group
 from sparsight.fourier.rescue import rescue
 from sparsight.fourier.stages import Stages, choose_stages
-from sparsight.fourier.verdicts import conclude
 from sparsight.methods.ffast import FFAST
 from sparsight.run.session import Outcome, Session, Solver
 
@@ -31,6 +30,8 @@ def solve(session: Session, options: FFAST) -> Solver:
     name = f"Method 'ffast' with stages of {_list([layout.bins for layout in stages.layouts])} bins"
     if len(stages.layouts) == 1:
         name = f"{stages.note} {name}"
+    if stages.queries == grid.size <= session.budget:
+        return (yield from verdicts.from_every_point(session))
     if stages.queries > 4 * session.budget:
         session.refuse(name, stages.queries)
     groups = build_groups(grid, stages, session.rng)
@@ -41,7 +42,9 @@ def solve(session: Session, options: FFAST) -> Solver:
     decoder = Decoder(grid, lambda terms: session.report(terms=terms))
     for group, answers in zip(groups, tables, strict=True):
         decoder.add(group, answers)
-    floor = decode(decoder, session.answers.all_values(), session.rounding_error(), noisy=stages.spare_shifts)
+    floor = decode(
+        decoder, session.answers.all_values(), verdicts.rounding_error(session), noisy=stages.spare_shifts
+    )
     details = {
         "stages": [layout.bins for layout in stages.layouts],
         "shifts": [layout.shifts for layout in stages.layouts],
@@ -50,7 +53,7 @@ def solve(session: Session, options: FFAST) -> Solver:
     }
     if floor is not None:
         return _stalled(decoder, floor, stages, details)
-    outcome = yield from conclude(session, decoder, session.reserve)
+    outcome = yield from verdicts.conclude(session, decoder, session.reserve, last=True)
     status: Literal["approximate", "incomplete"] = "approximate" if outcome.noise else "incomplete"
     return replace(outcome, status=status, details=details)
 
@@ -91,10 +94,9 @@ def decode(decoder: Decoder, answers: Array, rounding: float, *, noisy: bool) ->
 
     floor = decoder.settle(measure)
     # The emptiest bins understate the floor. Rounded phases, above all, err most in the bins of large terms.
-    for margin in (1.25, 1.25) if noisy else (4, 4, 4):
-        if is_resolved(floor):
-            return None
-        decoder.peel(floor := floor * margin)
+    most = 1.5 * floor if noisy else max(32 * floor, floors.phase_error(answers, decoder.grid.shape))
+    while floor < most and not is_resolved(floor):
+        decoder.peel(floor := floor * (1.25 if noisy else 4))
     if len(decoder.groups) > 2:
         rescue(decoder, floor)
     return None if is_resolved(floor) else floor

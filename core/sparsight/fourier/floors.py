@@ -11,8 +11,19 @@ from sparsight.arrays import Array, Complexes, Floats
 EPSILON = float(np.finfo(np.float64).eps)
 _SURPRISE = 15.0
 """Noise passes a limit with a probability of at most `exp(-_SURPRISE)`."""
+_SLIGHT = 1e-11
 _SEPARATION = 6.0
 """The distance between neighbouring places, in floors, at which a rung is trusted to choose."""
+
+
+def phase_error(answers: Array, shape: tuple[int, ...]) -> float:
+    """A bound on the error of one answer if the oracle rounds `k * t / N` in float64 before reducing it."""
+    return min(math.pi * EPSILON * sum(shape), 1e-6) * float(np.std(answers))
+
+
+def rounding_of(answers: Array, shape: tuple[int, ...], of_format: float) -> float:
+    """The error that is put down to rounding unmeasured: the number format's, or that of phases if slight."""
+    return max(of_format, min(phase_error(answers, shape), _SLIGHT * float(np.std(answers))))
 
 
 def lowest_floor(answers: Array, rounding: float) -> float:

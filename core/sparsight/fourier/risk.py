@@ -59,7 +59,9 @@ def _span(orders: Sequence[int], stages: Sequence[int]) -> int:
     common = math.lcm(*stages)
     if len(orders) == 1:
         return common
-    reach = math.prod(math.gcd(order, common) for order in orders[:256])
+    # A hash that takes only part of the first cycle is blind to as much of each of the others.
+    blind = orders[0] // math.gcd(orders[0], common)
+    reach = math.prod(order // math.gcd(order, blind) for order in orders[:256])
     span = math.gcd(math.prod(stages), reach)
     # Random hashes of several cycles overlap by chance.
     return span if span == common else max(common, span // 4)

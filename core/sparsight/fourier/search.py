@@ -14,9 +14,11 @@ from sparsight.fourier.factors import prime_factors
 from sparsight.fourier.frames import random_frame
 from sparsight.fourier.groups import Group
 from sparsight.fourier.sizing import Move, Survey
+from sparsight.fourier.verdicts import rounding_error
 from sparsight.patterns import Lattice, Pattern, Points
 from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Session
+from sparsight.spectrum import Spectrum
 
 _CLEAR = 1e-5
 """A floor below this share of the answers' spread cannot be a crowd of terms that look like noise."""
@@ -32,8 +34,7 @@ class Search:
         self.floor = math.inf
         self.steady = 0
         """The groups in a row that showed about the same floor."""
-        self.base: Ints | None = None
-        """Where the next fresh group starts, if not at random."""
+        self._base: Ints | None = None
         self._lowest_measured = math.inf
 
     @property
@@ -49,15 +50,17 @@ class Search:
             return [Group(self.group.frame, move.layout, self.group.base)]
         rng = self.session.rng
         bases = self.grid.random_rows(rng, move.copies)
-        if self.base is not None:
-            bases[0], self.base = self.base, None
+        if self._base is not None:
+            bases[0], self._base = self._base, None
         return [Group(random_frame(self.grid, rng), move.layout, base) for base in bases]
 
     def buy(self, move: Move, groups: list[Group]) -> Asking[Survey]:
         """Ask for the groups in one round, and peel."""
         new = [self._new_cosets(group) for group in groups] if move.extends else []
         parts = [part for group in groups if not move.extends for part in group.parts()]
-        answers = yield from self.session.ask(*new, *parts, *(group.lattice for group in groups))
+        answers = yield from self.session.ask(
+            self._scouts(groups), *new, *parts, *(group.lattice for group in groups)
+        )
         if move.extends and move.layout.stride == self.group.layout.stride:
             old = self.decoder.groups.pop()
             groups[0].solved = old.solved if old.layout.bins == move.layout.bins else 0
@@ -71,16 +74,34 @@ class Search:
         before, known = self.floor, len(self.decoder)
         self.floor = self.decoder.settle(self._measure)
         self.steady = self.steady + 1 if 0.7 * before <= self.floor <= 1.5 * before else 0
-        clear = self.floor <= max(_CLEAR * self.spread, 4 * self.session.rounding_error())
+        clear = self.floor <= max(_CLEAR * self.spread, 4 * rounding_error(self.session))
         found = max(0, len(self.decoder) - known)
         busy = self.group.busy_bins(self.floor)
-        residual, rounding = self.decoder.residual(), self.session.rounding_error()
+        residual, rounding = self.decoder.residual(), rounding_error(self.session)
         if residual <= rounding or (clear and not found and residual <= 1.5 * self.floor):
             busy, clear = busy[:0], True
         comb = self._comb() if clear and move.layout.run == 1 and len(busy) else 1
         return Survey(
             move.layout, move.extends, busy, self.group.ranks[busy], self.group.solved, found, clear, comb
         )
+
+    def _scouts(self, groups: list[Group]) -> Points:
+        """A few points off the groups, which alone could miss a train of spikes and study its rounding."""
+        size, rng = sum(group.layout.size for group in groups), self.session.rng
+        if not self.decoder.groups:
+            rows = np.zeros((1, self.grid.row_width), dtype=np.int64)
+        else:
+            rows = self.grid.random_rows(rng, size // 64 if size >= 4096 and not len(self.decoder) else 0)
+        spare = self.session.remaining - size
+        return Points(self.grid, rows[: max(spare, 0)])
+
+    def start_at_worst(self, spectrum: Spectrum) -> None:
+        """Have the next fresh group start at the point where the spectrum errs most."""
+        worst = -1.0
+        for pattern, values in self.session.samples():
+            errors = np.abs(values - spectrum.on_pattern(pattern))
+            if errors.max() > worst:
+                worst, self._base = errors.max(), pattern.rows()[np.argmax(errors)]
 
     def _comb(self) -> int:
         """The largest number that all coordinates of the remaining terms are evidently multiples of."""
@@ -110,7 +131,7 @@ class Search:
         session = self.session
         most = self.decoder.residual() * (1.05 + 8 / math.sqrt(self.decoder.samples))
         answers = session.answers.all_values()
-        lowest = floors.lowest_floor(answers, session.rounding_error())
+        lowest = floors.lowest_floor(answers, rounding_error(session))
         measured = max(lowest, min(self.group.measure_floor(), most))
         if self.spread > 0:
             self._lowest_measured = min(self._lowest_measured, measured)
@@ -126,7 +147,7 @@ class Search:
                 break
             first, second = yield from session.ask(points, again)
             level = float(np.sqrt(np.mean(np.abs(first - second) ** 2) / 2))
-            if level <= 8 * session.rounding_error():
+            if level <= 8 * rounding_error(session):
                 return 0.0
         return level
 

@@ -24,7 +24,7 @@ from sparsight.run.session import VALIDATION_POINTS
 from sparsight.spectrum import Spectrum
 
 _GUESSES = (256, 4096)
-_MOST_QUERIES_PER_TERM = 16
+_MOST_QUERIES_PER_TERM = 64
 _READ_IN_FULL = 1 << 16
 _MOST_READ = 1 << 22
 
@@ -82,7 +82,7 @@ def _as_table(array: ArrayLike) -> Array:
 @lru_cache(maxsize=256)
 def _quick_stages(shape: tuple[int, ...], sparsity: int) -> Stages | None:
     """Stages of singleton bins, if the size has factors that make them cheap."""
-    most = min(_MOST_QUERIES_PER_TERM * (sparsity + 32), Grid(shape).size // 2)
+    most = min(_MOST_QUERIES_PER_TERM * (sparsity + 8), Grid(shape).size // 8)
     if 2 * sparsity > min(most, _MOST_READ):
         return None
     stages = choose_stages(shape, FFAST(sparsity=sparsity, terms_per_bin=1))
@@ -100,7 +100,8 @@ def _try_stages(table: Array, stages: Stages, rng: np.random.Generator) -> Spect
     if not np.isfinite(answers).all():
         return None
     single = table.dtype.char in "fF"
-    rounding = float(np.abs(answers).max()) * (SINGLE_ERROR if single else DOUBLE_ERROR)
+    of_format = float(np.abs(answers).max()) * (SINGLE_ERROR if single else DOUBLE_ERROR)
+    rounding = floors.rounding_of(answers, grid.shape, of_format)
     decoder = Decoder(grid)
     for group, part in zip(groups, parts, strict=False):
         decoder.add(group, part.astype(np.complex128, copy=False))

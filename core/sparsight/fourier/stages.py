@@ -11,6 +11,7 @@ import bisect
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache, lru_cache, partial
 
 from sparsight.analysis.thresholds import peeling_threshold
@@ -23,6 +24,7 @@ from sparsight.methods.base import Design
 from sparsight.methods.ffast import FFAST
 
 _MOST_RISK = 0.1
+_MOST_OF_GRID = Fraction(3, 5)
 _PRICE_OF_RISK = 15
 """A failure in every hundred runs is worth this many percent of the queries."""
 _PRICE_OF_PRONY = 3.0
@@ -30,6 +32,8 @@ _PRICE_OF_PRONY = 3.0
 _PLANNED_TERMS_PER_BIN = (1, 2, 3, 4, 6, 8, 12)
 _OVERHEAD = 500
 """What a run costs besides its design, in queries. It keeps small designs from gambling to save a few."""
+_RADIX = 2.0**21
+"""A fixed design cannot add rungs later, so one phase is trusted no further than float32 answers allow."""
 _SHORTLIST = 24
 
 
@@ -90,7 +94,7 @@ def _layout(orders: tuple[int, ...], bins: int, terms_per_bin: int, shifts: int 
     """The layout with the finest ladder that `shifts` pays for."""
     run = 1 if terms_per_bin == 1 else 2 * terms_per_bin
     if shifts is None:
-        return Layout(orders, bins, run)
+        return Layout(orders, bins, run, _RADIX)
     best = Layout(orders, bins, run, 2.0**63)
     if best.shifts > shifts:
         raise InputError(
@@ -133,7 +137,9 @@ def _plan(shape: tuple[int, ...], options: FFAST) -> tuple[tuple[int, ...], int]
         for _, queries, bins in sorted(rough)[:_SHORTLIST]:
             if (risk := failure_chance(orders, bins, sparsity, depth)) <= _MOST_RISK:
                 best = min(best, (_score(queries, risk, depth), bins, depth))
-    return best[1:]
+    # Every point costs little more than most of them, and cannot fail.
+    most = _queries([_layout(orders, count, best[2], None) for count in best[1]]) > _MOST_OF_GRID * size
+    return ((size,), best[2]) if most else best[1:]
 
 
 def _score(queries: float, risk: float, depth: int) -> float:
@@ -143,7 +149,7 @@ def _score(queries: float, risk: float, depth: int) -> float:
 
 def _candidates(shape: tuple[int, ...], sparsity: int, depth: int) -> Iterator[tuple[int, ...]]:
     sizes, orders = divisors(shape), cycle_orders(shape)
-    size = math.prod(orders[:3])
+    size = math.prod(orders[:64])
     for bins in sizes[:: len(sizes) // 128 + 1] + sizes[-1:]:
         yield from ((bins,) * count for count in ((1, 3, 4, 6) if len(orders) > 1 else (1,)))
     for count in (2, 3, 4, 5):
@@ -152,9 +158,9 @@ def _candidates(shape: tuple[int, ...], sparsity: int, depth: int) -> Iterator[t
             yield from ((bins,) * count for bins in _nearest(sizes, 1.5 * need, 6))
         for overlap in {1, count - 1}:
             # The common factor with which stages of the needed size would use up the whole grid.
-            ideal = (need**count / size**overlap) ** (1 / (count - overlap))
+            ideal = math.exp(max((count * math.log(need) - overlap * math.log(size)) / (count - overlap), -1))
             for common in {1, *_nearest(sizes, ideal, 5 if ideal > 0.5 else 0)}:
-                free = [each for each in sizes if size // common % each == 0 and each > 1]
+                free = [each for each in sizes if size % (common * each) == 0 and each > 1]
                 least = (need / common) ** (count / overlap)
                 # Parts that take a prime's whole power waste none of the grid's factors.
                 whole = [each for each in free if math.gcd(each, size // common // each) == 1]

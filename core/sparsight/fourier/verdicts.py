@@ -7,25 +7,38 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsight import dense
 from sparsight.document import NoiseEstimate
+from sparsight.domain import Grid
 from sparsight.fourier import floors
 from sparsight.fourier.decoder import Decoder
 from sparsight.run.session import Check, Outcome, Session, Solver
 from sparsight.run.validation import validate
 from sparsight.spectrum import make_spectrum
 
+_FEWEST_TO_MEASURE = 8
 _FEWEST_POINTS = 256
 
 
-def conclude(session: Session, decoder: Decoder, count: int) -> Solver:
-    """Validate on `count` points. "verified" with a check that is not exact means that terms are missing."""
-    rounding = session.rounding_error()
-    if not floors.is_rounding(decoder.residual(), session.answers.all_values(), rounding):
+def rounding_error(session: Session) -> float:
+    assert isinstance(session.domain, Grid)
+    return floors.rounding_of(session.answers.all_values(), session.domain.shape, session.rounding_error())
+
+
+def conclude(session: Session, decoder: Decoder, count: int, *, last: bool) -> Solver:
+    """Validate on `count` points. "verified" with a check that is not exact means that terms are missing.
+
+    If this is the `last` try, errors a little too large for rounding are put down to noise.
+    """
+    answers, rounding = session.answers.all_values(), rounding_error(session)
+    if not floors.is_rounding(decoder.residual(), answers, rounding):
         return with_noise(session, decoder)
-    spectrum = decoder.spectrum(rounding)
-    check = yield from validate(session, spectrum, count=count, rounding=decoder.fit_error())
+    spectrum, error = decoder.spectrum(rounding), max(decoder.fit_error(), rounding)
+    if decoder.samples < 2 * len(decoder) + _FEWEST_TO_MEASURE:
+        error = max(error, floors.phase_error(answers, decoder.grid.shape))
+    check = yield from validate(session, spectrum, count=count, rounding=error)
     worst = np.abs(check.errors).max(initial=0.0)
-    if not check.exact and decoder.residual() > rounding and 0 < worst <= 20 * decoder.fit_error():
+    if last and not check.exact and decoder.residual() > rounding and 0 < worst <= 20 * decoder.fit_error():
         return with_noise(session, decoder, check)
     return Outcome(spectrum, "verified", check=check)
 
@@ -42,7 +55,25 @@ def with_noise(session: Session, decoder: Decoder, check: Check | None = None) -
     return Outcome(spectrum, "noise_floor", message, check=checked, noise=noise)
 
 
-def without_noise(session: Session, outcome: Outcome) -> Outcome:
+def from_every_point(session: Session) -> Solver:
+    """The dense transform, without the terms that rounded phases or white noise explain."""
+    assert isinstance(session.domain, Grid)
+    outcome = yield from dense.solve(session)
+    spectrum, error = outcome.spectrum, floors.phase_error(session.answers.all_values(), session.domain.shape)
+    dropped = np.sqrt(np.cumsum(np.abs(spectrum.values[::-1]) ** 2))
+    count = int(np.count_nonzero(dropped <= error))
+    # Rounded phases leave many slight terms. A few are the function's own, unless they are very slight.
+    if count and (count > session.domain.size / 16 or dropped[count - 1] <= rounding_error(session)):
+        kept = spectrum.largest(len(spectrum) - count)
+        check = yield from validate(
+            session, kept, rounding=max(4 * dropped[count - 1], rounding_error(session))
+        )
+        if check.exact:
+            return Outcome(kept, "verified", check=check)
+    return _without_noise(session, outcome)
+
+
+def _without_noise(session: Session, outcome: Outcome) -> Outcome:
     """If a full spectrum is a few terms above the flat floor that white noise leaves, those terms alone."""
     spectrum, size = outcome.spectrum, session.domain.size
     if size < _FEWEST_POINTS or len(spectrum) < 0.99 * size:
