@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,10 @@ from sparsight.oracles.spectral import SpectrumOracle
 from sparsight.oracles.table import TableOracle
 from sparsight.spectrum import spectrum_from_terms
 
+T = TypeVar("T")
+Items = Annotated[list[T], Field(fail_fast=True)]
+"""A list whose first bad item is its only error, so that refusing a long one takes little memory."""
+
 
 class Noise(StrictModel):
     """Gaussian noise on each answer."""
@@ -29,10 +33,10 @@ class Noise(StrictModel):
 
 
 class Spec(StrictModel):
-    labels: list[str] | None = None
+    labels: Items[str] | None = None
     """A name for each variable or axis."""
     noise: Noise | None = None
-    notes: list[str] = Field(default_factory=list)
+    notes: Items[str] = Field(default_factory=list)
     """What the user should know about how this function was read."""
 
     def build(self) -> Oracle:
@@ -56,9 +60,9 @@ class HypergraphSpec(Spec):
 
     kind: Literal["hypergraph"] = "hypergraph"
     n: int
-    edges: list[list[int]]
+    edges: Items[Items[int]]
     """Each edge's nodes, counted from 0."""
-    weights: list[float] | None = None
+    weights: Items[float] | None = None
 
     def work(self) -> int:
         return self.n + len(self.edges) + sum(map(len, self.edges))
@@ -72,9 +76,9 @@ class ClauseSpec(Spec):
 
     kind: Literal["cnf"] = "cnf"
     n: int
-    clauses: list[list[int]]
+    clauses: Items[Items[int]]
     """DIMACS literals: `i` is variable `i - 1`, and `-i` its negation."""
-    weights: list[float] | None = None
+    weights: Items[float] | None = None
 
     def work(self) -> int:
         return self.n + len(self.clauses) + sum(map(len, self.clauses))
@@ -88,9 +92,9 @@ class ObjectiveSpec(Spec):
 
     kind: Literal["objective"] = "objective"
     n: int
-    products: list[list[int]]
+    products: Items[Items[int]]
     """DIMACS literals: `i` is variable `i - 1`, and `-i` its negation. An empty product is 1."""
-    weights: list[float] | None = None
+    weights: Items[float] | None = None
 
     def work(self) -> int:
         return self.n + len(self.products) + sum(map(len, self.products))
@@ -100,7 +104,7 @@ class ObjectiveSpec(Spec):
 
 
 class PolynomialTerm(StrictModel):
-    variables: list[int]
+    variables: Items[int]
     value: float
 
 
@@ -109,7 +113,7 @@ class PolynomialSpec(Spec):
 
     kind: Literal["polynomial"] = "polynomial"
     n: int
-    terms: list[PolynomialTerm]
+    terms: Items[PolynomialTerm]
 
     def work(self) -> int:
         return self.n + len(self.terms) * (1 + self.n // 64)
@@ -120,7 +124,7 @@ class PolynomialSpec(Spec):
 
 
 class Tone(StrictModel):
-    frequency: list[int]
+    frequency: Items[int]
     value: float | tuple[float, float]
     """A real number, or the real and the imaginary part."""
 
@@ -129,8 +133,8 @@ class TonesSpec(Spec):
     """A Fourier spectrum, with terms as in a result."""
 
     kind: Literal["tones"] = "tones"
-    shape: list[int]
-    terms: list[Tone]
+    shape: Items[int]
+    terms: Items[Tone]
 
     def work(self) -> int:
         return (1 + len(self.terms)) * (8 + len(self.shape))
@@ -147,12 +151,12 @@ class TableSpec(Spec):
     """One value per point: 2^n of them with variable `i` as bit `i` of the index, or a grid's in C order."""
 
     kind: Literal["table"] = "table"
-    values: list[float]
-    imaginary: list[float] | None = None
+    values: Items[float]
+    imaginary: Items[float] | None = None
     """The imaginary parts, for a complex table on a grid."""
     n: int | None = None
-    shape: list[int] | None = None
-    alphabets: list[list[str]] | None = None
+    shape: Items[int] | None = None
+    alphabets: Items[Items[str]] | None = None
     """For each variable or axis, the symbols that its values 0, 1, ... stand for."""
 
     def work(self) -> int:
