@@ -77,6 +77,11 @@ class Result(Summary):
     def __str__(self) -> str:
         return repr(self)
 
+    def _repr_html_(self) -> str:
+        from sparsight.report.view import notebook_cell
+
+        return notebook_cell(self)
+
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result that `Result.save`, `sparsight learn -o` or a job wrote."""

@@ -1,0 +1,1 @@
+"""One view of a result, as HTML with inline SVG, for a file, a notebook and the dashboard."""

@@ -1,0 +1,172 @@
+"""The edges behind a cut function, as a picture and a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from sparsight.analysis.cuts.sketching import hyperedges
+from sparsight.analysis.hypergraph import Edge, Hyperedge, Hypergraph
+from sparsight.arrays import Floats
+from sparsight.checks import counted
+from sparsight.domain import Domain
+from sparsight.errors import InputError
+from sparsight.report import layout
+from sparsight.report.charts import legend
+from sparsight.report.markup import Html, join, scrolling, section, table, tag
+from sparsight.report.structure import with_error
+from sparsight.report.wording import listing, number, shorten, variable_chips, variable_name
+from sparsight.result import Result
+from sparsight.spectrum import WalshSpectrum
+
+_MOST_TERMS = 30_000
+"""Above this, finding the edges would make the view slow."""
+_DRAWN_NODES = 90
+_DRAWN_EDGES = 120
+_LISTED_EDGES = 50
+_LONGEST_LABEL = 18
+_SPACING = 60.0
+_SPACING_WITH_LABELS = 80.0
+_PADDING = 15.0
+_RING = np.exp(2j * np.pi * np.arange(24) / 24).view(np.float64).reshape(-1, 2)
+
+
+def hypergraph(result: Result, max_size: int | None) -> Html | None:
+    """Nothing for a function that is no cut function, unless `max_size` shows that edges were expected."""
+    spectrum = result.spectrum
+    if len(spectrum) > _MOST_TERMS:
+        if max_size is None and (not isinstance(spectrum, WalshSpectrum) or (spectrum.degrees % 2).any()):
+            return None
+        return _absent(
+            f"This view looks for edges in up to {_MOST_TERMS:,} terms. analysis.hyperedges takes more."
+        )
+    try:
+        graph = hyperedges(spectrum, max_size=max_size)
+    except InputError as error:
+        return None if max_size is None else _absent(shorten(str(error), 1000))
+    if not graph.edges:
+        return None
+    drawn = _heaviest(graph.edges)
+    parts = sorted(layout.connected_parts([edge.nodes for edge in drawn]), key=len, reverse=True)
+    heaviest = abs(drawn[0].weight)
+    pictures = (_picture([drawn[at] for at in part], spectrum.domain, heaviest) for part in parts)
+    return section(
+        "Hypergraph",
+        _caption(result, graph, len(drawn)),
+        scrolling("Picture of the hypergraph", tag("div.parts", *pictures)),
+        legend({"certain": "certain", "uncertain": "has an alternative with the same cuts"}),
+        _edge_table(graph, spectrum.domain),
+        wide=True,
+    )
+
+
+def _absent(reason: str) -> Html:
+    return section("Hypergraph", reason, wide=True)
+
+
+def _caption(result: Result, graph: Hypergraph, drawn: int) -> str:
+    certain, nodes = sum(edge.certain for edge in graph.edges), {v for e in graph.edges for v in e.nodes}
+    subject = "The function" if result.status == "exact" else "The fit, which may differ from the function,"
+    limit = f", with at most {graph.max_size} nodes in an edge" if graph.max_size else ""
+    parts = [
+        f"{subject} is the cut function of {counted(len(graph), 'edge')} on {len(nodes):,} of its "
+        f"{graph.n:,} nodes. Certain from the cuts{limit}: {certain:,} of {len(graph):,}."
+    ]
+    if not graph.non_negative:
+        parts.append("Some weights must be negative.")
+    if max(len(edge.nodes) for edge in graph.edges) == 3 and graph.max_size is None:
+        parts.append("If it is a graph, set the largest edge (max_size) to 2.")
+    if drawn < len(graph):
+        parts.append(f"The picture has the {drawn:,} heaviest.")
+    return " ".join(parts)
+
+
+def _heaviest(edges: Sequence[Hyperedge]) -> Sequence[Hyperedge]:
+    nodes: set[int] = set()
+    for count, edge in enumerate(edges):
+        nodes.update(edge.nodes)
+        if count == _DRAWN_EDGES or len(nodes) > _DRAWN_NODES:
+            return edges[: max(count, 1)]
+    return edges
+
+
+def _picture(edges: list[Hyperedge], domain: Domain, heaviest: float) -> Html:
+    spacing = _SPACING if domain.labels is None else _SPACING_WITH_LABELS
+    places = {node: spacing * at for node, at in layout.place_nodes([edge.nodes for edge in edges]).items()}
+    members = [np.array([places[node] for node in edge.nodes]) for edge in edges]
+    hubs = np.array([points.mean(axis=0) for points in members])
+    crowds = np.array([hubs[[node in edge.nodes for edge in edges]].mean(axis=0) for node in places])
+    points = np.array(list(places.values()))
+    labels = [shorten(variable_name(domain, node), _LONGEST_LABEL) for node in places]
+    centres = layout.place_labels(points, labels, crowds)
+    halves = np.array([layout.label_size(label) for label in labels])
+    corners = np.vstack([points - _PADDING, points + _PADDING, centres - halves, centres + halves])
+    (left, top), (width, height) = corners.min(axis=0) - 3, np.ptp(corners, axis=0) + 6
+    order = sorted(range(len(edges)), key=lambda at: -len(edges[at].nodes))
+    marks = [_edge_mark(edges[at], members[at], domain, heaviest) for at in order]
+    for node, (x, y) in places.items():
+        hint = tag("title", variable_name(domain, node))
+        marks.append(tag("circle.node", hint, attributes={"cx": x, "cy": y, "r": 4}))
+    for label, (x, y) in zip(labels, centres, strict=True):
+        marks.append(tag("text.centre.name", label, attributes={"x": x, "y": y + 4}))
+    frame = {
+        "viewBox": f"{left:.0f} {top:.0f} {width:.0f} {height:.0f}",
+        "width": round(width),
+        "height": round(height),
+        "role": "img",
+        "aria-label": f"{counted(len(edges), 'edge')} on {listing(labels)}",
+    }
+    return tag("svg.large" if width > 700 else "svg", *marks, attributes=frame)
+
+
+def _edge_mark(edge: Hyperedge, points: Floats, domain: Domain, heaviest: float) -> Html:
+    """A line for a pair. Otherwise an outline, with spokes because it may enclose other nodes too."""
+    hint = f"{_names(edge, domain)}: weight {number(edge.weight)}, {'' if edge.certain else 'not '}certain"
+    thickness = 1 + 1.8 * abs(edge.weight) / heaviest
+    if len(points) == 2:
+        strokes = [tag("path.pair", attributes={"d": _path(points), "stroke-width": thickness + 0.5})]
+    else:
+        around = (points[:, None] + _PADDING * _RING).reshape(-1, 2)
+        outline = _path(around[ConvexHull(around).vertices]) + "Z"
+        spokes = "".join(_path(np.array([points.mean(axis=0), point])) for point in points)
+        strokes = [
+            tag("path.outline", attributes={"d": outline, "stroke-width": 0.65 * thickness}),
+            tag("path.spokes", attributes={"d": spokes}),
+        ]
+    return tag("g.edge.certain" if edge.certain else "g.edge.uncertain", tag("title", hint), *strokes)
+
+
+def _path(points: Floats) -> str:
+    return "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in points.tolist())
+
+
+def _names(edge: Edge, domain: Domain) -> str:
+    return listing([variable_name(domain, node) for node in edge.nodes])
+
+
+def _edge_table(graph: Hypergraph, domain: Domain) -> Html:
+    rows = [
+        (
+            join([variable_chips(domain, edge.nodes), _alternative(edge, domain)]),
+            with_error(number(edge.weight), edge.standard_error),
+            "yes" if edge.certain else "no",
+        )
+        for edge in graph.edges[:_LISTED_EDGES]
+    ]
+    title = "The edges" if len(rows) == len(graph) else f"The {len(rows)} heaviest edges"
+    listed = table("Edges", ("Nodes", "Weight", "Certain"), rows, folded=_LISTED_EDGES)
+    return tag("details", tag("summary", f"{title}, with weights and alternatives"), listed)
+
+
+def _alternative(edge: Hyperedge, domain: Domain) -> Html | None:
+    if edge.alternative is None:
+        return None
+    removed, added = (
+        listing([f"{number(each.weight)} on {{{_names(each, domain)}}}" for each in side], "; ")
+        for side in (edge.alternative.remove, edge.alternative.add)
+    )
+    return tag(
+        "p.note", f"The cuts stay the same without {shorten(removed, 300)}, and with {shorten(added, 300)}."
+    )

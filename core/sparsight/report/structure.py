@@ -1,0 +1,154 @@
+"""The parts of the view that say what the learned function is made of."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sparsight.analysis.explanation import Efficiency, Explanation, Term
+from sparsight.checks import counted
+from sparsight.domain import Domain
+from sparsight.report.charts import Axis, Plot, bar, legend
+from sparsight.report.markup import Html, join, section, table, tag
+from sparsight.report.wording import chips, complex_number, number, percent, variable_chips, variable_name
+from sparsight.result import Result
+
+_MOST_VARIABLES = 50
+_MOST_COLUMNS = 200
+_RANKS = 120
+
+
+def largest_terms(explanation: Explanation, domain: Domain) -> Html:
+    terms = explanation.terms
+    if not terms:
+        zero = explanation.status == "exact"
+        return section("Terms", "There are none: the function is zero." if zero else "No term was found.")
+    most = max(term.share for term in terms) or 1.0
+    rows = [
+        (
+            _place(term, domain),
+            _value(term),
+            percent(term.share) if term.variables else "",
+            bar(term.share / most),
+        )
+        for term in terms
+    ]
+    note = "Each with its share of the variance."
+    if len(terms) < explanation.term_count:
+        note = (
+            f"The {len(terms)} largest of {explanation.term_count:,}, which hold "
+            f"{percent(sum(term.share for term in terms))} of the variance."
+        )
+    header = ("Variables" if terms[0].frequency is None else "Frequency", "Value", "Share", "")
+    return section("Largest terms", note, table("Largest terms", header, rows))
+
+
+def _place(term: Term, domain: Domain) -> Html:
+    if not term.variables:
+        return tag("span.note", "constant")
+    if term.frequency is None:
+        return variable_chips(domain, term.variables)
+    if domain.labels is None and len(term.frequency) <= 4:
+        return chips([str(k) for k in term.frequency])
+    return chips([f"{variable_name(domain, axis)}: {term.frequency[axis]}" for axis in term.variables])
+
+
+def _value(term: Term) -> Html:
+    text = complex_number(*term.value) if isinstance(term.value, tuple) else number(term.value)
+    return with_error(text, term.standard_error)
+
+
+def with_error(value: str, standard_error: float | None) -> Html:
+    error = tag("span.note", f" ± {number(standard_error, 2)}") if standard_error else None
+    return join([value, error])
+
+
+def importance(explanation: Explanation, domain: Domain) -> Html | None:
+    variables = explanation.variables[:_MOST_VARIABLES]
+    if not variables or explanation.variable_count == 1:
+        return None
+    # Terms that cancel leave rounding, which would read as a small effect.
+    least = 1e-10 * float(np.abs(explanation.terms[0].value).max())
+    shapley = [_above(each.shapley or 0, least) for each in variables]
+    most = variables[0].sobol_total
+    rows = [
+        (
+            variable_chips(domain, [each.variable]),
+            *([number(value)] if any(shapley) else []),
+            percent(each.sobol_total),
+            bar(each.sobol_total / most, each.sobol_first_order / most),
+        )
+        for each, value in zip(variables, shapley, strict=True)
+    ]
+    efficiency, used = explanation.efficiency, len(explanation.variables)
+    header = ("Variable" if efficiency else "Axis", *(["Shapley"] if any(shapley) else []), "Sobol", "")
+    note = "The total Sobol index is the share of the variance that each has a part in."
+    if used < explanation.variable_count:
+        note += f" The terms involve only {used:,} of the {explanation.variable_count:,}."
+    return section(
+        "Variable importance",
+        note,
+        table("Variable importance", header, rows),
+        legend({"solid": "alone", "faint": "together with others"}),
+        tag("p.note", _shapley_sum(efficiency, least)) if efficiency and any(shapley) else None,
+    )
+
+
+def _shapley_sum(efficiency: Efficiency, least: float) -> str:
+    total, asked = _above(efficiency.shapley_sum, least), efficiency.oracle_difference
+    text = f"The Shapley values sum to {number(total)}, the learned change from all variables 0 to all 1."
+    return text if asked is None else f"{text} The oracle's own change is {number(_above(asked, least))}."
+
+
+def _above(value: float, least: float) -> float:
+    return 0.0 if abs(value) <= least else value
+
+
+def energy(explanation: Explanation) -> Html | None:
+    degrees = [each for each in explanation.degrees if each.degree]
+    if not degrees or explanation.variable_count == 1:
+        return None
+    first, last = (
+        degrees[0].degree if degrees[0].degree > 8 else 1,
+        max(degrees[-1].degree, min(4, explanation.variable_count)),
+    )
+    width = (last - first) // _MOST_COLUMNS + 1
+    bands = (np.array([each.degree for each in degrees]) - first) // width
+    shares = np.bincount(bands, [each.share for each in degrees])
+    counts = np.bincount(bands, [each.terms for each in degrees]).astype(int)
+    x = Axis.linear("degree", first - 0.6 * width, last + 0.6 * width, whole=True)
+    x = replace(x, ticks=range(first, last + 1)) if last - first < 12 else x
+    plot = Plot(x, replace(Axis.from_zero("share of the variance", float(shares.max())), label=percent))
+    hints, columns = {}, []
+    for band in np.flatnonzero(counts).tolist():
+        low = first + band * width
+        name = f"degree {low}" if width == 1 else f"degrees {low} to {low + width - 1}"
+        hints[band] = f"{name}: {percent(shares[band])} in {counted(counts[band], 'term')}"
+        columns.append(plot.column(low + (width - 1) / 2, width, shares[band], hints[band]))
+    unit = "axes" if explanation.efficiency is None else "variables"
+    return section(
+        "Energy by degree",
+        f"A term's degree is the number of {unit} in it. The constant is left out.",
+        plot.figure(f"Energy by degree. Most is at {hints[int(shares.argmax())]}.", *columns),
+    )
+
+
+def decay(result: Result) -> Html | None:
+    sizes = np.abs(result.spectrum.values).clip(1e-300, 1e300)
+    if len(sizes) < 10:
+        return None
+    ranks = np.unique(np.geomspace(1, len(sizes), _RANKS).round().astype(int))
+    floor = result.noise.smallest_visible_term if result.noise else 0.0
+    low, high = min(sizes[-1], floor) if floor > 0 else sizes[-1], max(sizes[0], floor)
+    plot = Plot(Axis.log("rank", 1, len(sizes)), Axis.log("magnitude", float(low) / 1.2, float(high) * 1.2))
+    marks = [plot.line(zip(ranks.tolist(), sizes[ranks - 1].tolist(), strict=True))]
+    if floor > 0:
+        marks.append(plot.line([(plot.x.low, floor), (plot.x.high, floor)], "limit"))
+    description = f"The terms' magnitudes fall from {number(sizes[0])} to {number(sizes[-1])}."
+    return section(
+        "Sizes of the terms",
+        "All terms, largest first. The steeper the fall, the better a few of them describe the function.",
+        plot.figure(description, *marks),
+        legend({"limit": "the smallest term that the noise leaves visible"}) if floor > 0 else None,
+    )

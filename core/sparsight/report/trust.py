@@ -1,0 +1,166 @@
+"""The parts of the view that say how far to trust a result, and what it cost."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from sparsight.checks import counted
+from sparsight.domain import Cube, Domain
+from sparsight.report.charts import Axis, Plot, bar
+from sparsight.report.markup import Html, fields, section, table, tag
+from sparsight.report.wording import TIMES, listing, number, percent, r_squared, shorten
+from sparsight.result import Result
+
+_MOST_ROWS = 60
+_MOST_POINTS = 200
+_HEADLINES = {
+    "verified": "The function was recovered.",
+    "noise_floor": "All that stands above the noise was found.",
+    "target_reached": "The fit reached its target.",
+    "budget": "This is the best fit that the budget could buy.",
+    "stalled": "This is the best fit that this method found.",
+}
+
+
+def verdict(result: Result) -> Html:
+    incomplete = result.status == "incomplete"
+    headline = "Terms are missing, and some may be wrong." if incomplete else _HEADLINES[result.stop_reason]
+    return tag(
+        f"div.verdict.{result.status}",
+        tag("h2", tag("span.badge", result.status.title()), " ", headline),
+        tag("p", shorten(result.message, 2000)) if result.message else None,
+        tag("p", _validation_in_words(result)),
+    )
+
+
+def _validation_in_words(result: Result) -> str:
+    check = result.validation
+    where = "every point" if check.exhaustive else f"{counted(check.points, 'point')} that the fit never saw"
+    error = "" if check.max_error is None else f" The largest error there is {number(check.max_error, 2)}."
+    if result.status == "exact":
+        return f"It was checked on {where}.{error}"
+    if check.r2 is None:
+        return "Too few fresh points were left to measure the fit, so its quality is unknown."
+    if check.r2 <= 0:
+        return f"On {where}, it predicts no better than the mean value does.{error}"
+    return f"On {where}, it explains {percent(check.r2)} of the variance.{error}"
+
+
+def headline_figures(result: Result) -> Html:
+    terms, check = len(result.spectrum), result.validation
+    cost = f"{number(result.queries / terms, 3)} per term, " if terms else ""
+    quality = "on every point" if check.exhaustive else f"on {counted(check.points, 'fresh point')}"
+    if check.r2_interval is not None and result.status != "exact":
+        quality = "95% interval {} to {}".format(*map(r_squared, check.r2_interval))
+    tiles = [
+        ("Terms", f"{terms:,}", f"of {_size(result.spectrum.domain)} possible"),
+        ("Queries", f"{result.queries:,}", f"{cost}in {counted(result.rounds, 'round')}"),
+        ("R²", "unknown", "not measured") if check.r2 is None else ("R²", r_squared(check.r2), quality),
+        _domain_tile(result.spectrum.domain),
+    ]
+    return tag(
+        "dl.tiles",
+        *(tag("div", tag("dt", name), tag("dd", value), tag("dd.note", note)) for name, value, note in tiles),
+    )
+
+
+def _size(domain: Domain) -> str:
+    if domain.size < 10**9:
+        return f"{domain.size:,}"
+    power = str(domain.size.bit_length() - 1).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return f"{'over ' if domain.size & domain.size - 1 else ''}2{power}"
+
+
+def _domain_tile(domain: Domain) -> tuple[str, str, str]:
+    if isinstance(domain, Cube):
+        return "Variables", f"{domain.n:,}", "each 0 or 1"
+    return (
+        "Axes",
+        f"{len(domain.shape):,}",
+        listing([f"{size:,}" for size in domain.shape], TIMES) + " points",
+    )
+
+
+def learning_curve(result: Result) -> Html | None:
+    """R² where the method measured it, and otherwise the terms known after each stage."""
+    if len(result.curve) > 1:
+        points = [(point.queries, point.r2) for point in result.curve]
+        y = Axis.linear("R²", 0, 1)
+        note = "R² as the queries grew. If it still rises at the end, a larger budget would help."
+        hints = [f"R² {r_squared(r2)} after {queries:,} queries" for queries, r2 in points]
+    else:
+        points, hints = [(0, 0)], ["the start"]
+        for stage in result.stages:
+            points.append((points[-1][0] + stage.queries, stage.terms))
+            hints.append(f"{shorten(stage.name)}: {stage.terms:,} terms after {points[-1][0]:,} queries")
+        y = Axis.from_zero("terms", max(terms for _, terms in points), whole=True)
+        note = "The terms known at the end of each stage."
+        if len(points) < 3:
+            return None
+    plot = Plot(Axis.linear("queries", 0, max(queries for queries, _ in points), whole=True), y)
+    kept = range(len(points) - 1, -1, -(len(points) // _MOST_POINTS + 1))
+    marks = [plot.line(points[at] for at in kept), *(plot.dot(*points[at], hints[at]) for at in kept)]
+    return section("Learning curve", note, plot.figure(f"Learning curve. It ends at {hints[-1]}.", *marks))
+
+
+def stages(result: Result) -> Html | None:
+    if not result.stages:
+        return None
+    most = max(1, *(stage.queries for stage in result.stages))
+    rows = [
+        (
+            shorten(each.name),
+            f"{each.rounds:,}",
+            f"{each.terms:,}",
+            f"{each.queries:,}",
+            bar(each.queries / most),
+        )
+        for each in result.stages[:_MOST_ROWS]
+    ]
+    note = "What each part of the run cost, and the terms known when it ended."
+    if len(rows) < len(result.stages):
+        note += f" These are the first {len(rows)} of {len(result.stages):,}."
+    return section("Stages", note, table("Stages", ("Stage", "Rounds", "Terms", "Queries", ""), rows))
+
+
+def noise(result: Result) -> Html | None:
+    if result.noise is None:
+        return None
+    estimates = {
+        "Noise in one answer": number(result.noise.level, 3),
+        "Smallest visible term": number(result.noise.smallest_visible_term, 3),
+    }
+    note = (
+        "The standard deviation of the noise, as the run estimated it. Smaller terms than the visible one "
+        "may have been missed. R² is measured against noisy answers, so even a perfect fit stays below 1."
+    )
+    return section("Noise", note, fields(estimates))
+
+
+def settings(result: Result) -> Html:
+    check = result.validation
+    options = {name: value for name, value in result.method.items() if name != "name"}
+    run = {
+        "Method": _as_text(result.method.get("name", "unknown")),
+        **_as_fields(options),
+        "Budget": None if result.budget is None else f"{result.budget:,}",
+        "Seed": str(result.seed),
+        "Stop reason": result.stop_reason.replace("_", " "),
+        "Error put down to rounding": None if check.tolerance is None else number(check.tolerance, 2),
+    }
+    details = None
+    if result.details:
+        details = tag("details", tag("summary", "The method's details"), fields(_as_fields(result.details)))
+    return section("Run", "The same method, seed and answers give the same result.", fields(run), details)
+
+
+def _as_fields(values: dict[str, Any]) -> dict[str, str]:
+    listed = list(values.items())[:_MOST_ROWS]
+    return {shorten(name.replace("_", " ").capitalize()): _as_text(value) for name, value in listed}
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float):
+        return number(value)
+    return shorten(value if isinstance(value, str) else json.dumps(value, default=str), 300)

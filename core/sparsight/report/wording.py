@@ -1,0 +1,83 @@
+"""Numbers and names as a reader wants them: short, and never rounded into a stronger claim."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from sparsight.domain import Cube, Domain
+from sparsight.report.markup import Html, join, tag
+
+MINUS = "\N{MINUS SIGN}"
+TIMES = " \N{MULTIPLICATION SIGN} "
+_LONGEST_LABEL = 60
+_MOST_NAMES = 8
+
+
+def number(value: float, digits: int = 4) -> str:
+    """
+    >>> number(12345.678), number(0.123456), number(2.5e-14), number(-0.0)
+    ('12,346', '0.1235', '2.5e-14', '0')
+    """
+    if not math.isfinite(value):
+        return "too large"
+    size = abs(value)
+    text = f"{size:,.0f}" if 999.5 <= size < 1e9 else f"{size:.{digits}g}"
+    return MINUS + text if value < 0 else text
+
+
+def complex_number(real: float, imaginary: float) -> str:
+    """A part that is only rounding beside the other is left out."""
+    if abs(imaginary) <= 1e-9 * abs(real):
+        return number(real)
+    if abs(real) <= 1e-9 * abs(imaginary):
+        return f"{number(imaginary)}i"
+    return f"{number(real)} {MINUS if imaginary < 0 else '+'} {number(abs(imaginary))}i"
+
+
+def percent(share: float) -> str:
+    """
+    >>> [percent(share) for share in (0, 0.0001, 0.1234, 0.99999, 1)]
+    ['0%', '<0.1%', '12.3%', '>99.9%', '100%']
+    """
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1 - 1e-12:
+        return ">99.9%"
+    return f"{share:.1%}".replace(".0%", "%")
+
+
+def r_squared(value: float) -> str:
+    """
+    >>> r_squared(0.87654), r_squared(0.9999999), r_squared(1.0)
+    ('0.8765', '>0.9999', '1')
+    """
+    return ">0.9999" if 0.9999 < value < 1 - 1e-12 else number(value)
+
+
+def shorten(text: str, length: int = _LONGEST_LABEL) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def listing(items: Sequence[str], separator: str = ", ") -> str:
+    """The first few items, and how many follow."""
+    if len(items) <= _MOST_NAMES:
+        return separator.join(items)
+    return f"{separator.join(items[: _MOST_NAMES - 1])} and {len(items) - _MOST_NAMES + 1:,} more"
+
+
+def variable_name(domain: Domain, variable: int) -> str:
+    if domain.labels is not None and domain.labels[variable].strip():
+        return shorten(domain.labels[variable])
+    return str(variable) if isinstance(domain, Cube) else f"axis {variable}"
+
+
+def chips(names: Sequence[str]) -> Html:
+    """A set of names, each in a box of its own, so that a comma or a right-to-left script cannot mislead."""
+    shown = names if len(names) <= _MOST_NAMES else names[: _MOST_NAMES - 1]
+    more = tag("span.note", f"and {len(names) - len(shown):,} more") if len(shown) < len(names) else None
+    return join([*(join([tag("bdi.chip", name), " "]) for name in shown), more])
+
+
+def variable_chips(domain: Domain, variables: Sequence[int]) -> Html:
+    return chips([variable_name(domain, variable) for variable in variables])
