@@ -24,6 +24,7 @@ _DENSE_SHARE = 0.6
 _BEFORE_TARGET = 500
 """The queries that go on looking for an exact spectrum of a smooth function when an R² would do."""
 _MOST_FREE_GROUPS = 4
+_LAST_LEAP = 16
 
 
 def solve(session: Session, options: Auto) -> Solver:
@@ -48,7 +49,7 @@ class _Run:
             if (yield from self._suits_regression(move)):
                 return (yield from self._regress())
             if move is None or self._nears_whole_grid(move):
-                if policy.looks_noisy and not (policy.dense_fits and self.survey and len(self.survey.busy)):
+                if policy.looks_noisy and not (policy.dense_fits and policy.unconfirmed):
                     return verdicts.with_noise(session, self.decoder)
                 if policy.dense_fits:
                     return (yield from verdicts.from_every_point(session))
@@ -64,11 +65,14 @@ class _Run:
             if outcome := (yield from self._verdict(self.survey)):
                 return outcome
             move = policy.next_move(self.survey)
+        # The whole grid needs no validation, so it can take the last round.
+        near = policy.asks_left >= 0 and self.grid.size <= _LAST_LEAP * session.queries
+        if near and policy.dense_fits and not policy.looks_noisy:
+            return (yield from verdicts.from_every_point(session))
         if regression.supports(self.grid) and not len(self.decoder):
             return (yield from self._regress())
-        return self._best_so_far(
-            stalled=move is None or move.layout.bins > session.budget >= 2 * session.queries
-        )
+        # Where the size has no small factor, the step after the longest run is the whole grid.
+        return self._best_so_far(stalled=move is None or move.layout.bins == self.grid.size > session.budget)
 
     def _nears_whole_grid(self, move: Move) -> bool:
         paid = self.survey.layout.size if self.survey and move.extends else 0

@@ -18,6 +18,7 @@ from sparsight.patterns import Lattice, Pattern
 
 _BINS_FOR_FLOOR = 256
 _NEGLIGIBLE = 1e-5
+_MOST_AMPLIFICATION = 1e7
 _SINGLE_ROUNDING = 3e-8
 _MOST_LOCAL_NOISE = 100
 
@@ -189,6 +190,8 @@ class Group:
         values, errors = aligned.mean(axis=2), local * final.amplitude_errors
         sure &= aligned.var(axis=2) <= errors**2 * floors.noise_limit(layout.runs)
         sure &= floors.loudness(final.residual)[:, None] <= local
+        # Nodes that coincide span a direction that no term has, and so can seem to explain anything.
+        sure &= final.amplitude_errors.max(axis=1, keepdims=True) <= _MOST_AMPLIFICATION
         if layout.runs == 1:
             # With one run, a node that is still loose would bias the values of its neighbours.
             loose = np.where(sure, 0, np.abs(values)).max(axis=1, keepdims=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsight.fourier.layout import FINE_RADIX
+from sparsight.fourier.layout import FINE_RADIX, Layout
 from sparsight.fourier.search import Search
 from sparsight.fourier.sizing import Move, Sizer, Survey
 from sparsight.methods.auto import Auto
@@ -31,7 +31,8 @@ class Policy:
         self._residual = math.inf
         self._size_at_find = 0
         self._blind_groups = 0
-        self._unconfirmed = False
+        self.unconfirmed = False
+        """Two close nodes can pass for one, and no group in another frame has yet shown otherwise."""
         self._confirm = False
 
     @property
@@ -57,7 +58,7 @@ class Policy:
             sizer.radix = ladder.layout.radix if survey.clear else sizer.radix
             return ladder
         if self._confirm:
-            return Move(replace(layout, radix=FINE_RADIX))
+            return Move(Layout(layout.orders, layout.bins, layout.run))
         if survey.clear and not len(survey.busy):
             # This group saw nothing of what validation or the other groups show to be left.
             self._blind_groups += 1
@@ -67,12 +68,14 @@ class Policy:
             # Hashes keep their rungs in steady noise. Lines go without until they see a term.
             sizer.radix = layout.radix if self.search.steady and not sizer.lines else FINE_RADIX
         if laddered and sizer.lines and survey.found and len(survey.busy):
-            return Move(replace(layout, radix=FINE_RADIX))
+            return Move(Layout(layout.orders, layout.bins, layout.run))
         move = sizer.after(survey, self._haste(survey))
         if move is None:
             return None
         copies = 3 if self.asks_left <= 3 and move.layout.run == 1 else 1
-        return replace(move, extends=move.extends and not laddered, copies=copies)
+        if laddered and sizer.lines:
+            return Move(Layout(layout.orders, move.layout.bins, move.layout.run))
+        return replace(move, copies=copies)
 
     def _haste(self, survey: Survey) -> float:
         """How much larger than usual the next step must be for the rounds to suffice."""
@@ -80,7 +83,7 @@ class Policy:
             return 1.0
         steps = max(self.asks_left - 2, 1)
         if survey.clear and (survey.solved or survey.found):
-            return 1 + 2 / steps
+            return 1 + 2 / steps if self.asks_left > 1 else 8.0
         room = self.session.remaining / (16 if self.asks_left > 1 else 1)
         return max(1.0, (room / survey.layout.size) ** (1 / steps) / 2)
 
@@ -107,12 +110,13 @@ class Policy:
         if survey.found and (self.fresh_noise or residual < 0.97 * self._residual):
             self._size_at_find = size
         self._residual, self._confirm = residual, False
-        # Two close nodes can pass for one. A group in another frame would show it.
-        self._unconfirmed = bool(survey.found) or (self._unconfirmed and survey.extends)
+        self.unconfirmed = bool(survey.found or len(survey.busy)) or (self.unconfirmed and survey.extends)
         if survey.clear:
             return False
         settled = search.steady > 0 and not (len(survey.busy) and survey.found)
-        self.looks_noisy = settled and residual < 0.87 * search.spread
+        terms = search.decoder.terms
+        explained = np.linalg.norm(terms.values[terms.frequencies.any(axis=1)])
+        self.looks_noisy = bool(settled and explained > residual / 2)
         # Repeats are left out where every point may yet be asked: they would cost more than the grid has.
         may_repeat = search.steady and layout.size >= 64 and self.asks_left >= 3 and not self.dense_fits
         if self.fresh_noise is None and may_repeat:
@@ -126,5 +130,5 @@ class Policy:
             enough = max(enough, patience)
         if size < enough or self._ladder(survey):
             return False
-        self._confirm = self._unconfirmed and layout.run > 1 and not len(survey.busy)
+        self._confirm = self.unconfirmed and layout.run > 1 and not len(survey.busy)
         return not self._confirm

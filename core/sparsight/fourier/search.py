@@ -51,7 +51,7 @@ class Search:
         rng = self.session.rng
         bases = self.grid.random_rows(rng, move.copies)
         if self._base is not None:
-            bases[0], self._base = self._base, None
+            bases[0] = self._base
         return [Group(random_frame(self.grid, rng), move.layout, base) for base in bases]
 
     def buy(self, move: Move, groups: list[Group]) -> Asking[Survey]:
@@ -76,6 +76,7 @@ class Search:
         self.steady = self.steady + 1 if 0.7 * before <= self.floor <= 1.5 * before else 0
         clear = self.floor <= max(_CLEAR * self.spread, 4 * rounding_error(self.session))
         found = max(0, len(self.decoder) - known)
+        self._base = None if found else self._base
         busy = self.group.busy_bins(self.floor)
         residual, rounding = self.decoder.residual(), rounding_error(self.session)
         if residual <= rounding or (clear and not found and residual <= 1.5 * self.floor):
@@ -96,7 +97,7 @@ class Search:
         return Points(self.grid, rows[: max(spare, 0)])
 
     def start_at_worst(self, spectrum: Spectrum) -> None:
-        """Have the next fresh group start at the point where the spectrum errs most."""
+        """Have fresh groups start at the point where the spectrum errs most, until they find a term."""
         worst = -1.0
         for pattern, values in self.session.samples():
             errors = np.abs(values - spectrum.on_pattern(pattern))

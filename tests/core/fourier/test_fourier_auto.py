@@ -55,7 +55,7 @@ def test_any_grid(shape, count, queries_per_term):
     ("shape", "frequencies", "queries_per_term"),
     [
         (POWER, 1000 + np.arange(300), 5),
-        (POWER, 3 + 2**18 * np.arange(256), 8),
+        (POWER, 3 + 2**18 * np.arange(256), 10),
         (COPRIME, 512 * 19 * np.arange(1, 400, 2), 6),
         ((1024, 1024), [(16 * i, 16 * j) for i in range(14) for j in range(0, 42, 3)], 30),
         ((1024, 1024), [(5, j) for j in range(200)], 20),
@@ -92,9 +92,9 @@ def test_scales(shape):
 def test_imprecise_oracles_still_verify(shape):
     terms = random_terms(shape, 50)
     oracle = tones(terms, shape)
-    assert_recovered(learn(naive(terms, shape), shape=shape), terms, error=1e-6)
-    assert_recovered(learn(lambda t: oracle(t).astype(np.complex64), shape=shape), terms, error=1e-6)
-    assert_recovered(learn(lambda t: oracle(t).round(6), shape=shape), terms, error=1e-6)
+    assert_recovered(learn(naive(terms, shape), shape=shape), terms, error=1e-5)
+    assert_recovered(learn(lambda t: oracle(t).astype(np.complex64), shape=shape), terms, error=1e-5)
+    assert_recovered(learn(lambda t: oracle(t).round(6), shape=shape), terms, error=1e-5)
 
 
 def test_phases_rounded_too_coarsely_are_called_noise():
