@@ -15,12 +15,12 @@ from sparsight.kernels.sieve import list_steps, scan, score_steps
 from sparsight.run.answers import KeyTable
 from sparsight.walsh.auto.columns import Columns
 
-MOST_LISTED = 30_000_000
-"""The most terms of one degree that are scored in full."""
-_CHEAP_LIST = 600_000
+MOST_VARIABLES = 20_000
+"""Beyond this, the pairs are too many to score."""
+_LONG_LIST = 4_000_000
+_SHORT_LIST = 75_000
+"""The most terms of degree 3 or 4 that are scored in full: once a round, and on every pass."""
 _MOST_STEPS = 1_500_000
-_MOST_LINKED_VARIABLES = 20_000
-"""Beyond this, the table of which variables share a term is too large."""
 _LEVELS_OF_DEGREE = ((6, 24), (4, 5), (1, 3))
 _MOST_PARENTS = 12
 _FALSE_SHARE = 0.5
@@ -106,7 +106,7 @@ class Candidates:
         """Each distinct neighbour's step, its slot in `table`, and how many steps lead to it."""
         count, degrees = 0, gf2.weights(masks)
         # A term of high degree grows only along links that other such terms make. Pairs link too much.
-        for low, high in _LEVELS_OF_DEGREE if self._n <= _MOST_LINKED_VARIABLES else ():
+        for low, high in _LEVELS_OF_DEGREE:
             linkers = np.flatnonzero(degrees >= low)
             sources = self._rng.permutation(linkers[degrees[linkers] <= high])
             if len(sources):
@@ -125,7 +125,7 @@ class Candidates:
         """The best of all low-degree terms: on every variable if that fits, else on those in use."""
         masks, scores = [self._masks(np.zeros((0, 1), dtype=np.int64))], [np.zeros(0)]
         for degree in self._degrees:
-            limit = MOST_LISTED if degree <= 2 else MOST_LISTED // 8 if wide else _CHEAP_LIST // 8
+            limit = math.inf if degree <= 2 else _LONG_LIST if wide else _SHORT_LIST
             variables = np.arange(self._n) if math.comb(self._n, degree) <= limit else active
             if not 0 < math.comb(len(variables), degree) <= limit:
                 continue

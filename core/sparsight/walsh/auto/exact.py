@@ -10,7 +10,7 @@ from sparsight.run.scoring import r_squared_interval
 from sparsight.run.session import Asking, Outcome, Solver
 from sparsight.run.validation import validate
 from sparsight.spectrum import WalshSpectrum
-from sparsight.walsh.auto.candidates import MOST_LISTED
+from sparsight.walsh.auto.candidates import MOST_VARIABLES
 from sparsight.walsh.auto.columns import refit
 from sparsight.walsh.auto.counting import Counter, terms_left
 from sparsight.walsh.auto.needles import NeedleHunt, find_misses
@@ -21,6 +21,8 @@ from sparsight.walsh.auto.sieve import Sieve
 
 _SIEVE_COST = 5.0
 """Queries per term that the sieve typically needs."""
+_PAIRS_PER_QUERY_SAVED = 1000
+"""With few terms among very many variables, scoring all pairs takes too long for what it saves."""
 _FIRST_HIGH_DEGREE = 8
 _MOST_FRUITLESS = 10
 _MOST_CHECKS = 6
@@ -60,7 +62,9 @@ class ExactLearner:
 
     def _prefers_sieve(self, terms: float) -> bool:
         profile, n = self._profile, self._residual.domain.n
-        if self._residual.rounds_left < 4 or math.comb(n, 2) > MOST_LISTED:
+        if self._residual.rounds_left < 4 or n > MOST_VARIABLES:
+            return False
+        if math.comb(n, 2) > _PAIRS_PER_QUERY_SAVED * self._peeler.cost(terms):
             return False
         odds = (
             1.5

@@ -15,7 +15,7 @@ from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Outcome, Session, Solver
 from sparsight.run.validation import MOST_MEASURED_ROUNDING, tolerance
 from sparsight.spectrum import Spectrum
-from sparsight.walsh.auto.candidates import MOST_LISTED
+from sparsight.walsh.auto.candidates import MOST_VARIABLES
 from sparsight.walsh.auto.counting import Counter, terms_left
 from sparsight.walsh.auto.exact import ExactLearner, counting_allowance
 from sparsight.walsh.auto.floor import is_floor, outliers
@@ -31,7 +31,7 @@ _WHITE_IS_NOISE = 1 << 13
 _REPEATS = 4
 _BINS_TO_TRUST_A_FLOOR = 1 << 13
 _FEWEST_FOR_NOISY_PEELING = 3000
-_MANY_PAIRS = 5000
+_MANY_VARIABLES = 100
 _LOW_DEGREE_SHARE = 0.45
 
 
@@ -161,7 +161,7 @@ class _Policy:
         """For a large cut or formula, the sieve's best terms are a better start than the regression's own."""
         session, profile, n = self._session, self._profile, self._residual.domain.n
         structured = profile.even or profile.degree is not None
-        large = session.remaining > _FEWEST_FOR_NOISY_PEELING and _MANY_PAIRS < math.comb(n, 2) <= MOST_LISTED
+        large = session.remaining > _FEWEST_FOR_NOISY_PEELING and _MANY_VARIABLES < n <= MOST_VARIABLES
         if not (structured and large) or self._options.target_r2:
             return None
         sieve = Sieve(self._residual, profile)

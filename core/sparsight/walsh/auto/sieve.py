@@ -19,6 +19,7 @@ from sparsight.walsh.groups import merge_terms
 
 _FIRST_ROWS_PER_TERM = 3.0
 _MOST_ROWS_PER_TERM = 24.0
+_LARGE_GRAPH = 2000
 _GROWTH = 0.16
 _MOST_PASSES = 40
 _PATIENCE = 3
@@ -72,11 +73,18 @@ class Sieve:
     def _rows(self) -> int:
         return sum(group.table.size for group in self._residual.thin)
 
+    def _first_rows(self, terms: float) -> float:
+        """In a large graph, few pairs among many take more rows, and each try takes long."""
+        n, degree = self._residual.domain.n, self._profile.degree
+        if degree is not None and degree <= 2 and n > _LARGE_GRAPH:
+            return terms * max(_FIRST_ROWS_PER_TERM, 1.1 * math.log(n * n / terms))
+        return terms * _FIRST_ROWS_PER_TERM
+
     def step(self, terms: float) -> Asking[None]:
         """Buy thin groups for a function of about this many terms, and sift."""
         residual, rows = self._residual, self._rows()
         growth = max(_GROWTH, 3 ** (1 / max(1, residual.rounds_left - 2)) - 1)
-        wanted = max(_FIRST_ROWS_PER_TERM * terms - rows, growth * rows, 32)
+        wanted = max(self._first_rows(terms) - rows, growth * rows, 32)
         wanted = min(wanted, max(residual.session.remaining, 32))
         bins = 2 ** int(math.log2(min(wanted, (rows + wanted) / 5)))
         fresh = [residual.new_group(bins) for _ in range(int(wanted / bins))]
