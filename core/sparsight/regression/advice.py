@@ -20,6 +20,7 @@ class Gain:
     more: int
     r2_before: float
     r2_after: float
+    points: int
 
     @property
     def share(self) -> float:

@@ -19,6 +19,7 @@ Sample = tuple[Pattern, Array]
 LARGEST_TABLE = 1 << 20
 _FEWEST_BIN_BITS = 6
 """Smaller cosets are cheaper as plain points."""
+_MOST_ALIASED_BITS = 7
 _SIGN_BYTES = 1 << 25
 """The memory for the signs of terms that are only looked at once."""
 
@@ -28,10 +29,13 @@ class Design:
 
     def __init__(self, letters: Letters, samples: Sequence[Sample]) -> None:
         domain = letters.domain
+        marks = merged([(pattern, np.full(pattern.size, _aliases(pattern))) for pattern, _ in samples])
         samples = merged(samples)
         self.letters = letters
         self.patterns = [pattern for pattern, _ in samples]
         self.values: Array = np.concatenate([values for _, values in samples])
+        self.aliased: Flags = np.concatenate([flags for _, flags in marks])
+        """The points of small cosets, on which every large term has many look-alikes."""
         self.mirrored = not isinstance(domain, Cube) and not self.values.imag.any()
         """The values are real on a grid, so terms come in conjugate pairs."""
         self._blocks = [_block(pattern, letters) for pattern in self.patterns]
@@ -43,9 +47,9 @@ class Design:
         return len(self.values)
 
     def subset(self, kept: Flags) -> Design:
-        """Some points of a whole design. A product costs the same, since cosets cannot be thinned."""
+        """Some of the points. A product costs the same, since cosets cannot be thinned."""
         part = copy.copy(self)
-        part.values, part._kept = self.values[kept], kept
+        part.values, part.aliased, part._kept = self.values[kept], self.aliased[kept], self._spread(kept)
         return part
 
     def work(self, terms: int) -> float:
@@ -129,6 +133,10 @@ def merged(samples: Sequence[Sample]) -> list[Sample]:
         else:
             parts.append((Points(first.domain, np.concatenate([part.rows() for part, _ in group])), values))
     return parts
+
+
+def _aliases(pattern: Pattern) -> bool:
+    return isinstance(pattern, Cosets) and 2 < len(pattern.basis) <= _MOST_ALIASED_BITS
 
 
 def _block(pattern: Pattern, letters: Letters) -> Block:

@@ -17,16 +17,22 @@ from sparsight.regression.prior import Prior, context
 from sparsight.regression.ridge import free_points, ridge, squared_norm
 from sparsight.regression.terms import Letters, Series
 
-PRODUCT_WORK = 2e8
+_PRODUCT_WORK = 2e8
 """The most look-ups in one product with the terms in use. It bounds their number, and so the memory."""
 _FIT_WORK = 1.5e10
 _MOST_SWEEPS = 40
+_POOR_FIT = 0.5
+"""A fit that left more than this share of the variance would only mislead the next one."""
+_WILD = 1.5
+"""A sweep with this many times the least error has overshot, and does not count."""
 _LARGEST_POOL = 40_000
 _FEWEST_TERMS = 2_000
 _MOST_EARNED = 8_000
 """Up to this many terms, more points never force a fit to use fewer than the last one."""
 _FREE_SHARE = 0.3
 """Penalties are set as if at least this share of the points were free. Less makes the sweeps oscillate."""
+_MOST_FITTED_SHARE = 0.8
+"""The most degrees of freedom per point that a ridge problem is given."""
 _IDLE_SHARE = 0.002
 """The terms left out of a ridge problem could together remove this share of the error."""
 
@@ -35,27 +41,47 @@ class Estimator:
     """Fits values that are centred and of order one. Each fit starts from what the last one learned."""
 
     def __init__(self, letters: Letters, report: Callable[[], None], given: Series | None = None) -> None:
-        self._report = report
+        self._report, self._given = report, given
         self._always = letters.constant().joined(letters.singles().live(), *([given.terms] if given else []))
-        self._given = given.terms if given else None
-        self._pool = self._always
-        self._values = given.on(self._pool) if given else np.zeros(len(self._pool), letters.domain.value_type)
-        self._energy = np.abs(self._values) ** 2
-        self._prior = Prior()
         self._free_share = 1.0
         self._earned = 0
         self._used = np.zeros(1, dtype=np.int64)
         self._penalty = np.zeros(1)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._pool = self._always
+        zeros = np.zeros(len(self._pool), self._pool.letters.domain.value_type)
+        self._values = self._given.on(self._pool) if self._given else zeros
+        self._energy = np.abs(self._values) ** 2
+        self._prior = Prior()
         self.error = 1.0
         """The last fit's own estimate of its mean squared error on other points. It tends to be low."""
 
     def fit(self, design: Design, target: Array, *, enough: float = 1e-20) -> Series:
-        """Sweep until the error stops falling or is below `enough`. Return the mean of the calm sweeps."""
+        """The fit, which may stop once its mean squared error is below `enough`.
+
+        Aliased points make false terms look large, so they join in only once the penalties are learned.
+        """
+        plain = ~design.aliased
+        if plain.all() or 3 * plain.sum() < len(design):
+            return self._learn(design, target, enough)
+        series = self._learn(design.subset(plain), target[plain], enough)
+        surprise, terms = (target - design.predict(series)) * design.aliased, self._pool[self._used]
+        zeros = np.zeros(len(terms), dtype=target.dtype)
+        change = ridge(design.matrix(terms), surprise, self._penalty, zeros, steps=25, slack=1e-4).values
+        both = Series.mean([series, Series(terms, change)])
+        return Series(both.terms, 2 * both.values)
+
+    def _learn(self, design: Design, target: Array, enough: float) -> Series:
+        """Sweep until the error stops falling, and return the mean of the sweeps since it did."""
+        if self.error > _POOR_FIT * np.var(target):
+            self._forget()
         nonzero = np.flatnonzero(self._values)
         residual = target - design.predict(Series(self._pool[nonzero], self._values[nonzero]))
         patience = 6 if len(design) < 4000 else 3
         step = float(np.clip(6 / np.sqrt(len(design)), 0.01, 0.05))
-        calm: list[Series] = []
+        calm: list[tuple[float, Series]] = []
         best, before, scouted, work = np.inf, np.inf, np.inf, 0.0
         self._free_share = 1.0
         self._earned = min(len(nonzero), _MOST_EARNED)
@@ -71,10 +97,12 @@ class Estimator:
             self.error = squared_norm(residual) / len(design) / self._free_share**2
             if self.error < (1 - step) * best:
                 best, calm = self.error, []
-            calm.append(Series(self._pool[self._used], self._values[self._used]))
+            calm.append((self.error, Series(self._pool[self._used], self._values[self._used])))
             if len(calm) == patience or work > _FIT_WORK or self.error < enough:
                 break
-        return Series.mean(calm)
+        errors, fits = zip(*(sweep for sweep in calm if sweep[0] <= _WILD * best), strict=True)
+        self.error = float(np.mean(errors))
+        return Series.mean(fits)
 
     def left_out(self, design: Design, targets: list[Array]) -> list[Array]:
         """For other targets, about what the last penalties would predict at each point without it."""
@@ -94,9 +122,9 @@ class Estimator:
     def _renew(self, design: Design, residual: Array, *, far: bool) -> float:
         """Replace the pool by its strong terms, their relatives and, if `far`, outliers. Return the work."""
         pool, energy = self._pool, self._energy / self._variance(residual)
-        size = int(min(max(6 * len(design), 2000), _LARGEST_POOL, design.affordable(3 * PRODUCT_WORK)))
+        size = int(min(max(6 * len(design), 2000), _LARGEST_POOL, design.affordable(3 * _PRODUCT_WORK)))
         found = [pool[energy > 2], search.relatives(pool, energy, size)]
-        scouted = int(min(design.affordable(6 * PRODUCT_WORK), 300 * len(design), 1e6)) if far else 0
+        scouted = int(min(design.affordable(6 * _PRODUCT_WORK), 300 * len(design), 1e6)) if far else 0
         if scouted:
             found.append(search.outliers(design, pool, energy, residual, scouted))
         self._pool = self._always.joined(*found).live()
@@ -125,7 +153,7 @@ class Estimator:
         self._energy[0] = 0
 
         self._used = self._worth_fitting(design, posterior.shrinkage**2 * power)
-        shrinkage = posterior.shrinkage[self._used]
+        shrinkage = _within(posterior.shrinkage[self._used], _MOST_FITTED_SHARE * points)
         shrinkage[0] = 1
         # Choosing the penalties by the answers takes degrees of freedom beyond the ridge's own.
         chosen = max(0.0, float((posterior.slope - posterior.shrinkage)[self._used].sum()))
@@ -143,11 +171,20 @@ class Estimator:
     def _is_given(self) -> Flags:
         if self._given is None:
             return np.zeros(len(self._pool), dtype=bool)
-        return self._given.find(self._pool.keys) >= 0
+        return self._given.terms.find(self._pool.keys) >= 0
 
     def _worth_fitting(self, design: Design, gain: Floats) -> Array:
         """The places of the constant and of the terms that gain most, in the pool's order."""
         gain[0] = np.inf
-        most = max(design.affordable(PRODUCT_WORK), _FEWEST_TERMS + len(self._given or ()), self._earned)
+        most = max(design.affordable(_PRODUCT_WORK), _FEWEST_TERMS + len(self._always), self._earned)
         order = np.argsort(-gain)[: int(min(most, len(gain)))]
         return np.sort(order[np.cumsum(gain[order][::-1])[::-1] > _IDLE_SHARE * len(design)])
+
+
+def _within(shrinkage: Floats, most: float) -> Floats:
+    """Lower the odds of every share until their sum, the degrees of freedom, is at most `most`."""
+    for _ in range(60):
+        if shrinkage.sum() <= most:
+            break
+        shrinkage = 0.8 * shrinkage / (1 - 0.2 * shrinkage)
+    return shrinkage

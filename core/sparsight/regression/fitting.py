@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from sparsight.arrays import Array, Ints
 from sparsight.checks import whole_number
-from sparsight.document import CurvePoint
 from sparsight.domain import Domain, make_domain
 from sparsight.errors import InputError
 from sparsight.methods.base import Method
 from sparsight.patterns import Points, chunk_size
 from sparsight.regression import advice
 from sparsight.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
+from sparsight.regression.design import Design
 from sparsight.regression.model import Model
 from sparsight.regression.observed import observe
 from sparsight.regression.reference import idle_axes, is_uneven
@@ -24,7 +24,6 @@ from sparsight.regression.terms import Letters
 from sparsight.result import Result
 from sparsight.run.answers import KeyTable, Repeat
 from sparsight.run.driver import Driver
-from sparsight.run.scoring import r_squared
 from sparsight.run.session import VALIDATION_POINTS, Check, Outcome, Session, Solver
 from sparsight.run.validation import reproduces_answers, tolerance
 
@@ -138,27 +137,27 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
     unseen = session.rng.permutation(data.distinct) < held
     yield from session.ask(*data.queries(~unseen))
     course, noise = _train(session, max_terms)
-    fitted, spectrum = course.fits[-1]
-
-    queries = data.queries(unseen)
+    last, queries = course.fits[-1], data.queries(unseen)
     truth, *_ = yield from session.ask(*queries)
-    errors, limit = truth - spectrum.on_pattern(queries[0].pattern), tolerance(session)
-    enough = held >= _FEWEST_HELD_OUT and reproduces_answers(session, spectrum, limit)
+    points, limit = queries[0].pattern, tolerance(session)
+    errors = truth - last.spectrum.on_pattern(points)
+    course.record(Design(Letters(session.domain), [(points, truth)]), errors, limit)
+    exact = held >= _FEWEST_HELD_OUT and reproduces_answers(session, last.spectrum, limit)
     error = root_mean_square(errors)
     outlook = advice.outlook(
-        course.gains[-1] if course.gains else None,
+        course.latest_gain(),
         more="more data",
         noisy=advice.explained_by_noise(error, noise),
-        max_terms=max_terms if course.model.bounded else None,
+        max_terms=max_terms if last.bounded else None,
     )
     return Outcome(
-        spectrum,
+        last.spectrum,
         "budget",
         f"{data.distinct - held:,} points were fitted and {held:,} held out. {outlook}",
-        check=Check(spectrum, truth, errors, held, limit, enough),
-        noise=advice.noise_estimate(error, noise, fitted),
-        curve=[*course.curve, CurvePoint(queries=fitted, r2=r_squared(truth, errors, limit))],
-        details={"fit": course.model.kind},
+        check=Check(last.spectrum, truth, errors, held, limit, exact),
+        noise=advice.noise_estimate(error, noise, last.queries),
+        curve=course.curve,
+        details={"fit": last.kind},
     )
 
 

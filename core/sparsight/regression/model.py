@@ -164,7 +164,7 @@ class Model:
         dropped = int(np.searchsorted(np.cumsum(ranked**2), _DROPPED_SHARE * error, side="right"))
         if self.kind in ("direct", "linked"):
             doubtful = int(np.searchsorted(ranked**2, _CERTAIN_POWER * self._direct.error / len(design)))
-            dropped = max(min(dropped, doubtful), len(ranked) - _MOST_TERMS - len(self._start or ()))
+            dropped = max(min(dropped, doubtful), len(sizes) - _MOST_TERMS - len(self._start or ()))
         # By size, not by place, so that a conjugate pair stays or goes as one.
         kept = np.where(constant, np.abs(values) > tolerance / 8, sizes > np.append(0.0, ranked)[dropped])
         spectrum = make_spectrum(self._letters.domain, series.terms[kept].locations(), values[kept])

@@ -59,13 +59,14 @@ def observe(letters: Letters, samples: Sequence[Sample]) -> Observed:
     distinct, noise = mean_answers(samples)
     domain = letters.domain
     limit = domain.size if domain.size <= LARGEST_TABLE else _MOST_LISTED[isinstance(domain, Cube)]
-    capped = [
-        (Points(pattern.domain, pattern.listed[-limit:]), answers[-limit:])
-        if isinstance(pattern, Points)
-        else (pattern, answers)
-        for pattern, answers in merged(distinct)
-    ]
-    return Observed(Design(letters, capped), noise)
+    if sum(pattern.size for pattern, _ in distinct) > limit:
+        distinct = [
+            (Points(domain, pattern.listed[-limit:]), answers[-limit:])
+            if isinstance(pattern, Points)
+            else (pattern, answers)
+            for pattern, answers in merged(distinct)
+        ]
+    return Observed(Design(letters, distinct), noise)
 
 
 def split(design: Design, rng: np.random.Generator, *, twins: bool) -> tuple[Flags, Flags]:

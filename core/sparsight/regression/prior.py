@@ -99,7 +99,12 @@ class Prior:
             return np.sum(counts * np.log(evidence)) - pull, exceeds, evidence
 
         rises = np.diff(likelihood, axis=0)
-        value, exceeds, evidence = evaluate(self._weights)
+        # Scoring creeps where the prior expects far too much, so lower starting points are tried as well.
+        starts = [self._weights - drop * (np.arange(len(self._weights)) == 0) for drop in (0, 3, 8)]
+        starts.append(_FIRST_WEIGHTS)
+        trials = [evaluate(weights) for weights in starts]
+        best = int(np.argmax([trial[0] for trial in trials]))
+        self._weights, (value, exceeds, evidence) = starts[best], trials[best]
         for _ in range(3):
             slopes = exceeds * (1 - exceeds) * rises / evidence
             scores = np.column_stack([rows * slopes.sum(axis=0)[:, None], -_mix(cuts[:, 0], slopes)])

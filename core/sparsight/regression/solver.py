@@ -13,17 +13,17 @@ import numpy as np
 
 from sparsight import dense
 from sparsight.arrays import Array
-from sparsight.document import CurvePoint, StopReason
+from sparsight.document import StopReason
 from sparsight.domain import Cube, Domain
 from sparsight.patterns import Points
 from sparsight.regression import advice
-from sparsight.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
+from sparsight.regression.course import FEWEST_TO_SCORE, Course, Fit, root_mean_square
 from sparsight.regression.design import LARGEST_TABLE, Design
 from sparsight.regression.model import Model, at_most
 from sparsight.regression.observed import mean_answers, observe, split
 from sparsight.regression.terms import Letters
 from sparsight.run.answers import Repeat
-from sparsight.run.scoring import r_squared, r_squared_interval
+from sparsight.run.scoring import r_squared_interval
 from sparsight.run.session import VALIDATION_POINTS, Asking, Outcome, Session, Solver
 from sparsight.run.validation import tolerance, validate
 from sparsight.spectrum import Spectrum, make_spectrum
@@ -63,13 +63,11 @@ def solve(
 def ask_all(session: Session, max_terms: int | None) -> Solver:
     """The dense transform of the mean answers, or its largest terms."""
     outcome = yield from dense.solve(session)
-    domain, samples = session.domain, session.samples()
+    domain = session.domain
     if session.queries > domain.size:
         table = np.empty(domain.size, dtype=domain.value_type)
-        means, _ = mean_answers(samples)
-        table[np.concatenate([pattern.keys() for pattern, _ in means])] = np.concatenate(
-            [v for _, v in means]
-        )
+        for pattern, values in mean_answers(session.samples())[0]:
+            table[pattern.keys()] = values
         spectrum = dense.from_table(domain, table, session.rounding_error(), tolerance(session))
         outcome = replace(outcome, spectrum=spectrum)
     spectrum = at_most(outcome.spectrum, max_terms, paired=not session.answers.all_values().imag.any())
@@ -94,8 +92,8 @@ class _Regression:
         self._session, self._target, self._max_terms = session, target_r2, max_terms
         self._max_rounds = math.inf if max_rounds is None else max_rounds
         self._letters = Letters(session.domain)
-        self._model = Model(self._letters, session.rng, session.report, start=start, max_terms=max_terms)
-        self._course = Course(self._model)
+        model = Model(self._letters, session.rng, session.report, start=start, max_terms=max_terms)
+        self._course = Course(model)
         self._noise: float | None = None
         self._error = math.inf
         """The root mean squared error in the last round."""
@@ -115,8 +113,9 @@ class _Regression:
             if count == 0:
                 break
             stop = yield from self._round(count)
-            if self._model.kind == "interpolating" and not self._model.bounded and self._can_try_exact():
-                check = yield from validate(session, self._spectrum())
+            fit = self._last()
+            if fit.kind == "interpolating" and not fit.bounded and self._can_try_exact():
+                check = yield from validate(session, fit.spectrum)
                 if check.exact:
                     return Outcome(check.spectrum, "verified", check=check, curve=self._course.curve)
         if stop == "stalled" and self._prefers_dense(math.inf if self._target else 16 * session.queries):
@@ -188,7 +187,7 @@ class _Regression:
             course.train(design.subset(seen), int(session.queries * seen.mean()), limit)
             course.score(design.subset(unseen), limit)
         course.train(design, session.queries, limit)
-        session.report(terms=len(self._spectrum()))
+        session.report(terms=len(self._last().spectrum))
 
     def _verdict(self, truth: Array, errors: Array) -> StopReason | None:
         session, gains = self._session, self._course.gains
@@ -211,38 +210,43 @@ class _Regression:
         """Whether a failed validation would leave the queries and the round for another."""
         return self._spare_rounds >= 1 and self._session.remaining >= VALIDATION_POINTS
 
-    def _spectrum(self) -> Spectrum:
+    def _last(self) -> Fit:
         if self._course.fits:
-            return self._course.fits[-1][1]
+            return self._course.fits[-1]
         domain = self._session.domain
-        return make_spectrum(domain, np.zeros((0, domain.row_width)), np.zeros(0))
+        return Fit(0, make_spectrum(domain, np.zeros((0, domain.row_width)), np.zeros(0)), "direct", False)
 
     def _finish(self, stop: StopReason | None) -> Solver:
-        session, curve = self._session, list(self._course.curve)
-        fitted, count = session.queries, session.reserve
+        session, course, fit = self._session, self._course, self._last()
+        count = session.reserve
         if session.remaining:
-            count = max(VALIDATION_POINTS, _validation_size(2 * fitted))
+            count = max(VALIDATION_POINTS, _validation_size(2 * session.queries))
         out_of_rounds = self._spare_rounds < 1 and session.remaining > 0
-        check = yield from validate(session, self._spectrum(), count=count if self._spare_rounds >= 0 else 0)
-        if check.uniform > 1:
+        check = yield from validate(session, fit.spectrum, count=count if self._spare_rounds >= 0 else 0)
+        if check.uniform > 1 and course.fits:
             truth, errors = check.truth[: check.uniform], check.errors[: check.uniform]
-            curve.append(CurvePoint(queries=fitted, r2=r_squared(truth, errors, check.tolerance)))
+            points = Points(session.domain, session.samples()[-1][0].rows()[: check.uniform])
+            course.record(Design(self._letters, [(points, truth)]), errors, check.tolerance)
             self._error = root_mean_square(errors)
             stop = "target_reached" if self._meets_target(truth, errors) else stop
         reason, message = self._explain(stop, out_of_rounds=out_of_rounds)
-        noise = advice.noise_estimate(self._error, self._noise, fitted)
-        details = {"fit": self._model.kind}
         return Outcome(
-            check.spectrum, reason, message, check=check, noise=noise, curve=curve, details=details
+            fit.spectrum,
+            reason,
+            message,
+            check=check,
+            noise=advice.noise_estimate(self._error, self._noise, fit.queries),
+            curve=course.curve,
+            details={"fit": fit.kind},
         )
 
     def _explain(self, stop: StopReason | None, *, out_of_rounds: bool) -> tuple[StopReason, str]:
-        gain = self._course.gains[-1] if self._course.gains else None
+        gain = self._course.latest_gain()
         outlook = advice.outlook(
             gain,
             more="more queries",
             noisy=stop == "noise_floor" or advice.explained_by_noise(self._error, self._noise),
-            max_terms=self._max_terms if self._model.bounded else None,
+            max_terms=self._max_terms if self._last().bounded else None,
         )
         if stop == "target_reached":
             met = f"Unseen points supported an R² of at least {self._target}."

@@ -249,3 +249,13 @@ def test_real_tables_at_a_thousand_queries(shared_data, file, missing, target):
     truth = oracle.answer(everywhere)
     errors = truth - sparsight.learn(oracle, budget=1000).spectrum.on_pattern(everywhere)
     assert 1 - np.mean(errors**2) / np.var(truth) >= target
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_probe_does_not_mislead_a_fit_with_no_linear_terms(seed):
+    def f(x):
+        return np.abs((1.0 - 2.0 * x) @ 0.8 ** np.arange(100) + 0.5)
+
+    result = sparsight.learn(f, n=100, seed=seed, method={"name": "auto", "target_r2": 0.8, "max_terms": 50})
+    assert result.stop_reason == "target_reached"
+    assert true_r2(result.spectrum, f) > 0.8
