@@ -122,6 +122,11 @@ class Decoder:
         energy = sum(np.vdot(group.table, group.table).real * group.layout.bins for group in self.groups)
         return math.sqrt(energy / max(self.samples - len(self), self.samples / 4, 1))
 
+    def explains_much(self) -> bool:
+        """Whether the terms, the constant aside, hold at least a fifth of the answers' variance."""
+        varying = self.terms.values[self.terms.frequencies.any(axis=1)]
+        return bool(np.linalg.norm(varying) > self.residual() / 2)
+
     def fit_error(self) -> float:
         """The standard deviation of the error at a fresh point: the answer's own, and that of the values."""
         return self.residual() * math.sqrt(1 + self.gain)

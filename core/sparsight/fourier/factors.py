@@ -9,7 +9,7 @@ from functools import lru_cache
 
 _SMALL_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 _MOST_DIVISORS = 4096
-MOST_BINS = 1 << 30
+_MOST_BINS = 1 << 30
 
 
 @lru_cache(maxsize=1024)
@@ -58,7 +58,7 @@ def divisors(shape: tuple[int, ...]) -> tuple[int, ...]:
     found = [1]
     for prime, count in Counter(prime for axis in shape for prime in prime_factors(axis)).items():
         powers = [prime**exponent for exponent in range(min(count, 30) + 1)]
-        found = sorted(old * power for old in found for power in powers if old * power <= MOST_BINS)
+        found = sorted(old * power for old in found for power in powers if old * power <= _MOST_BINS)
         if len(found) > _MOST_DIVISORS:
             found = found[:256] + found[256 :: len(found) // _MOST_DIVISORS + 1]
     return tuple(found)

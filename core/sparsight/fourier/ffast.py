@@ -11,6 +11,7 @@ from sparsight.arrays import Array
 from sparsight.domain import Grid
 from sparsight.fourier import floors, verdicts
 from sparsight.fourier.decoder import Decoder
+from sparsight.fourier.factors import aliasing_advice
 from sparsight.fourier.frames import random_frame
 from sparsight.fourier.groups import Group
 from sparsight.fourier.rescue import rescue
@@ -27,9 +28,8 @@ def solve(session: Session, options: FFAST) -> Solver:
     grid = session.domain
     assert isinstance(grid, Grid)
     stages = choose_stages(grid.shape, options)
-    name = f"Method 'ffast' with stages of {_list([layout.bins for layout in stages.layouts])} bins"
-    if len(stages.layouts) == 1:
-        name = f"{stages.note} {name}"
+    bins = " + ".join(f"{layout.bins:,}" for layout in stages.layouts)
+    name = f"{aliasing_advice(grid.shape)} Method 'ffast' with stages of {bins} bins".strip()
     if stages.queries == grid.size <= session.budget:
         return (yield from verdicts.from_every_point(session))
     if stages.queries > 4 * session.budget:
@@ -99,6 +99,9 @@ def decode(decoder: Decoder, answers: Array, rounding: float, *, noisy: bool) ->
         decoder.peel(floor := floor * (1.25 if noisy else 4))
     if len(decoder.groups) > 2:
         rescue(decoder, floor)
+    if decoder.residual() > max(rounding, _MOST_ROUNDING * np.std(answers)) and not decoder.explains_much():
+        # Bins crowded with terms look like noise. That is a stall.
+        return lowest
     return None if is_resolved(floor) else floor
 
 
@@ -118,7 +121,3 @@ def _stalled(decoder: Decoder, floor: float, stages: Stages, details: dict[str, 
     ]
     details |= {"unresolved_bins": count, "stopping_set": stopping_set}
     return Outcome(decoder.spectrum(), "stalled", message, status="incomplete", details=details)
-
-
-def _list(numbers: list[int]) -> str:
-    return " + ".join(f"{number:,}" for number in numbers)

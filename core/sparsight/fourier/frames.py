@@ -16,9 +16,12 @@ import numpy as np
 
 from sparsight.arrays import Ints
 from sparsight.domain import MAX_AXIS, Grid
+from sparsight.errors import InputError
 from sparsight.fourier.factors import prime_factors
 from sparsight.kernels.locate import combine
 
+_MOST_AXES = 4096
+"""A frame, and the shifts of one group, take memory that grows as the square of the axes."""
 _SHEARED = 32
 """No hash uses more cycles than this, so the later generators need no mixing."""
 
@@ -68,6 +71,8 @@ def cycle_orders(shape: tuple[int, ...]) -> tuple[int, ...]:
     >>> cycle_orders((195, 308)), cycle_orders((1080, 1, 1920))
     ((60060,), (17280, 120))
     """
+    if (axes := sum(size > 1 for size in shape)) > _MOST_AXES:
+        raise InputError(f"Sparse Fourier methods take at most {_MOST_AXES:,} axes; got {axes:,}.")
     return tuple(map(_order, _cycles(shape)))
 
 

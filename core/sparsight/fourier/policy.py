@@ -114,9 +114,7 @@ class Policy:
         if survey.clear:
             return False
         settled = search.steady > 0 and not (len(survey.busy) and survey.found)
-        terms = search.decoder.terms
-        explained = np.linalg.norm(terms.values[terms.frequencies.any(axis=1)])
-        self.looks_noisy = bool(settled and explained > residual / 2)
+        self.looks_noisy = settled and search.decoder.explains_much()
         # Repeats are left out where every point may yet be asked: they would cost more than the grid has.
         may_repeat = search.steady and layout.size >= 64 and self.asks_left >= 3 and not self.dense_fits
         if self.fresh_noise is None and may_repeat:

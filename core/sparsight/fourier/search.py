@@ -71,6 +71,9 @@ class Search:
             ]
         for group, values in zip(groups, answers[-len(groups) :], strict=True):
             self.decoder.add(group, values)
+        return self._survey(move)
+
+    def _survey(self, move: Move) -> Survey:
         before, known = self.floor, len(self.decoder)
         self.floor = self.decoder.settle(self._measure)
         self.steady = self.steady + 1 if 0.7 * before <= self.floor <= 1.5 * before else 0

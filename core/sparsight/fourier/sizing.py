@@ -78,15 +78,15 @@ class Sizer:
         if not self.lines:
             return replace(self._hash(queries / copies / (len(self.orders) + 1)), copies=copies)
         bins = max(each for each in self._line_sizes(1) if each <= max(1, queries / (2 * _RUN)))
-        return Move(
-            Layout(self.orders, bins, min(2 * _RUN * max(1, int(queries / bins / 32)), 512), self.radix)
-        )
+        run = min(max(2 * _RUN, int(queries / bins)), LONGEST_RUN // 5)
+        return Move(Layout(self.orders, bins, run, self.radix))
 
     def after(self, survey: Survey, haste: float) -> Move | None:
         """The next group, or None if nothing larger can be decoded. `haste` scales each step up."""
         self._idle = 0 if survey.found or survey.comb > survey.layout.stride else self._idle + 1
-        if not self.lines:
-            return self._next_hash(survey, haste)
+        return self._next_line(survey, haste) if self.lines else self._next_hash(survey, haste)
+
+    def _next_line(self, survey: Survey, haste: float) -> Move | None:
         layout, busy = survey.layout, survey.busy
         if not survey.clear or not len(busy):
             return self._widen(layout, 2 * haste)
@@ -108,9 +108,8 @@ class Sizer:
         apart = math.gcd(tail.layout.bins, layout.bins * layout.stride) <= 2
         if len(busy) <= layout.bins / 10 and tail.layout.run <= _SMALL_TAIL and apart:
             return tail
-        return self._lengthen(layout, (1.15 + 0.35 * len(busy) / layout.bins) * min(haste, 3)) or self._widen(
-            layout, 2
-        )
+        factor = (1.15 + 0.35 * len(busy) / layout.bins) * min(haste, 3)
+        return self._lengthen(layout, factor) or self._widen(layout, 2)
 
     def within(self, move: Move, queries: int, paid: Layout | None) -> Move | None:
         """The move, cut down to `queries` new points. `paid` is the group that it may extend."""
@@ -138,10 +137,8 @@ class Sizer:
         return [bins for bins in self._sizes if self.orders[0] // stride % bins == 0]
 
     def _lengthen(self, layout: Layout, factor: float) -> Move | None:
-        longest = min(LONGEST_RUN / layout.runs ** (1 / 3), 2 * layout.places[0])
-        if layout.bins <= 256:
-            longest = min(longest, max(LONGEST_RUN / layout.bins ** (1 / 3), 256))
-        run = min(2 * math.ceil(layout.run * factor / 2), int(longest if layout.bins <= 256 else 256))
+        affordable = max(LONGEST_RUN / (layout.runs * layout.bins) ** (1 / 3), LONGEST_RUN / 10)
+        run = min(2 * math.ceil(layout.run * factor / 2), int(affordable), 2 * layout.places[0])
         return Move(replace(layout, run=run), extends=True) if run > layout.run else None
 
     def _widen(self, layout: Layout, factor: float) -> Move | None:

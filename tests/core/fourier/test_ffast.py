@@ -74,6 +74,12 @@ def test_noise_without_spare_shifts_stalls():
     assert "shifts" in result.message
 
 
+@pytest.mark.parametrize("count", [2000, 4000, 12_000])
+def test_crowded_bins_are_not_taken_for_noise(count):
+    oracle = tones(random_terms(VERY_SPARSE, count), VERY_SPARSE)
+    assert learn(oracle, method=FFAST(sparsity=1000, shifts=12)).status == "incomplete"
+
+
 def test_a_burst_of_500_decodes_and_one_of_501_stalls():
     method, burst = FFAST(stages=(250, 251)), 777 + np.arange(501)
     assert_recovered(learn(tones(with_values(burst[:500]), PRODUCT), method=method), with_values(burst[:500]))
@@ -133,6 +139,7 @@ def test_the_zero_function():
         ((10_000_019,), {"sparsity": 100}, BudgetError, "is prime.*Nearby sizes"),
         (PRODUCT, {"stages": [250, 252]}, InputError, "must divide the size, 62,750; got 252"),
         ((4,) * 30, {"sparsity": 5, "shifts": 3}, InputError, "shifts must be at least"),
+        ((2,) * 5000, {"sparsity": 5}, InputError, "at most 4,096 axes"),
         (PRODUCT, {}, InputError, "give sparsity"),
     ],
 )

@@ -168,6 +168,13 @@ def test_target_r2_stops_early():
     assert result.queries < 5000
 
 
+def test_a_ledger_replays_the_run(tmp_path):
+    terms = random_terms(POWER, 200)
+    first = learn(tones(terms, POWER), ledger=tmp_path / "ledger")
+    again = learn(pytest.fail, shape=POWER, ledger=tmp_path / "ledger")
+    assert (again.queries, again.spectrum.to_dict()) == (first.queries, first.spectrum.to_dict())
+
+
 def test_a_landscape_goes_to_regression_early(shared_data):
     result = learn(load_oracle(shared_data / "landscapes" / "Soo2021_30C.csv", missing="median"), budget=1000)
     spent = {stage.name: stage.queries for stage in result.stages}
