@@ -7,6 +7,7 @@ from dataclasses import replace
 from sparsight.domain import Cube
 from sparsight.methods.auto import Auto
 from sparsight.run.session import Session, Solver
+from sparsight.spectrum import at_most
 
 
 def solve(session: Session, options: Auto) -> Solver:
@@ -22,7 +23,7 @@ def solve(session: Session, options: Auto) -> Solver:
     message = f"The run found {found:,} terms, and max_terms keeps the largest {most:,}."
     return replace(
         outcome,
-        spectrum=outcome.spectrum.largest(most),
+        spectrum=at_most(outcome.spectrum, most, paired=not session.answers.all_values().imag.any()),
         stop_reason="target_reached" if outcome.stop_reason == "verified" else outcome.stop_reason,
         message=message if outcome.stop_reason == "verified" else f"{outcome.message} {message}",
     )

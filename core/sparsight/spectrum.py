@@ -170,6 +170,18 @@ def make_spectrum(
     return kind(domain, locations, values, standard_errors)
 
 
+def at_most(spectrum: Spectrum, count: int | None, *, paired: bool) -> Spectrum:
+    """The largest terms. If `paired`, a term whose conjugate does not fit in goes as well."""
+    if count is None or len(spectrum) <= count:
+        return spectrum
+    largest = spectrum.largest(count)
+    if not paired or isinstance(spectrum.domain, Cube):
+        return largest
+    grid = spectrum.domain
+    whole = np.isin(grid.keys(-largest.locations % np.array(grid.shape)), grid.keys(largest.locations))
+    return make_spectrum(spectrum.domain, largest.locations[whole], largest.values[whole])
+
+
 def spectrum_from_terms(
     domain: Domain,
     places: Sequence[Sequence[int]],

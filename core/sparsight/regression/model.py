@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sparsight.arrays import Array
-from sparsight.domain import Cube
 from sparsight.regression import links
 from sparsight.regression.design import Design
 from sparsight.regression.estimator import Estimator
@@ -15,7 +14,7 @@ from sparsight.regression.exact import exact_series, least_squares
 from sparsight.regression.reference import fit_about_reference
 from sparsight.regression.ridge import squared_norm
 from sparsight.regression.terms import Letters, Series
-from sparsight.spectrum import Spectrum, make_spectrum
+from sparsight.spectrum import Spectrum, at_most, make_spectrum
 
 _DROPPED_SHARE = 0.015
 """The smallest terms are dropped until the error would grow by this share."""
@@ -172,18 +171,6 @@ class Model:
             self._max_terms is not None and len(spectrum) + (self.kind == "reference") > self._max_terms
         )
         return at_most(spectrum, self._max_terms, paired=design.mirrored)
-
-
-def at_most(spectrum: Spectrum, count: int | None, *, paired: bool) -> Spectrum:
-    """The largest terms. If `paired`, a term whose conjugate does not fit in goes as well."""
-    if count is None or len(spectrum) <= count:
-        return spectrum
-    largest = spectrum.largest(count)
-    if not paired or isinstance(spectrum.domain, Cube):
-        return largest
-    grid = spectrum.domain
-    whole = np.isin(grid.keys(-largest.locations % np.array(grid.shape)), grid.keys(largest.locations))
-    return make_spectrum(spectrum.domain, largest.locations[whole], largest.values[whole])
 
 
 def _clearly_less(errors: Array, others: Array) -> bool:

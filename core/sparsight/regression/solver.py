@@ -19,14 +19,14 @@ from sparsight.patterns import Points
 from sparsight.regression import advice
 from sparsight.regression.course import FEWEST_TO_SCORE, Course, Fit, root_mean_square
 from sparsight.regression.design import LARGEST_TABLE, Design
-from sparsight.regression.model import Model, at_most
+from sparsight.regression.model import Model
 from sparsight.regression.observed import mean_answers, observe, split
 from sparsight.regression.terms import Letters
 from sparsight.run.answers import Repeat
 from sparsight.run.scoring import r_squared_interval
 from sparsight.run.session import VALIDATION_POINTS, Asking, Outcome, Session, Solver
 from sparsight.run.validation import tolerance, validate
-from sparsight.spectrum import Spectrum, make_spectrum
+from sparsight.spectrum import Spectrum, at_most, make_spectrum
 
 _LARGEST_ALPHABET = 64
 _MOST_LETTERS = 20_000

@@ -116,19 +116,32 @@ class _Policy:
             why = f"The function has about {round(terms):,} terms, which take about {round(cost):,} queries."
             return (yield from self._inexact(why, noise=False))
         try:
-            return (yield from learner.run())
+            outcome = yield from learner.run()
         except OutOfReach:
-            if self._dense_fits():
-                return (yield from self._dense())
+            return (yield from self._out_of_reach(learner.best(), terms))
+        check = outcome.check
+        if (
+            outcome.stop_reason == "stalled"
+            and check
+            and (abs(check.errors[: check.uniform]) > 16 * check.tolerance).any()
+        ):
+            # What uniform points show is no needle, and more points will fit it better.
+            return (yield from self._regress("No exact answer was found.", outcome.spectrum))
+        return outcome
+
+    def _out_of_reach(self, best: Spectrum, first_count: float) -> Solver:
+        residual = self._residual
+        if self._dense_fits():
+            return (yield from self._dense())
         limit = "max_rounds" if residual.rounds_left < 1 else "budget"
         why = f"Not every term was found: an exact answer takes a larger {limit}."
-        total = len(residual.values) + terms_left(residual)
-        if 2 * terms < total < math.inf:
+        count = len(residual.values) + terms_left(residual)
+        if 2 * first_count < count < math.inf:
             why += (
-                f" The count of terms grew from about {round(terms):,} to {round(total):,} as more points were "
-                "asked, as it does where large edges or clauses add up to 2^d small terms for d variables."
+                f" The count of terms grew from about {round(first_count):,} to {round(count):,} with more "
+                "points, as it does where an edge or clause of d variables adds 2^d small terms."
             )
-        outcome = yield from self._regress(why, learner.best())
+        outcome = yield from self._regress(why, best)
         return outcome if outcome.stop_reason == "target_reached" else replace(outcome, stop_reason="budget")
 
     def _inexact(self, why: str, *, noise: bool) -> Solver:
