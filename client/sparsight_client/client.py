@@ -7,7 +7,7 @@ import os
 import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel
 
@@ -20,10 +20,14 @@ from sparsight_client.models import Job, JobState, LogEntry, OracleInfo, Page, U
 from sparsight_client.transport import Request, Transport
 
 if TYPE_CHECKING:
+    from sparsight.analysis import Hypergraph
+    from sparsight.analysis.explanation import Explanation
+    from sparsight.analysis.interaction import Index
     from sparsight.result import Result
     from sparsight_client.remote import RemoteOracle
 
 Model = TypeVar("Model", bound=BaseModel)
+_Table = Literal["terms", "interactions", "hyperedges"]
 
 
 class Client:
@@ -138,13 +142,61 @@ class Client:
 
     def result(self, job_id: str) -> Result:
         """Wait for a job and return its result, or raise the error that ended it."""
-        job = self.wait(job_id)
-        if job.error is not None:
-            raise job.error.to_error()
-        if job.state == "cancelled":
-            raise CancelledError(f"Job {job.id} was cancelled after {job.queries:,} queries.")
-        request = Request("GET", f"{_job_path(job_id)}/result")
+        request = self._once_succeeded(job_id, "result", {})
         return sparsight.Result.from_document(self._transport.call(request, lambda r: json.loads(r.content)))
+
+    def explanation(
+        self,
+        job_id: str,
+        *,
+        top: int | None = None,
+        order: int | None = None,
+        index: Index | None = None,
+        extremes: bool = False,
+    ) -> Explanation:
+        """Wait for a job, and have the server explain its result.
+
+        Args:
+            job_id: The job.
+            top: How many terms and interactions to list: 20 unless given.
+            order: List interactions of up to this many variables.
+            index: Their index, as for `sparsight.analysis.interactions`.
+            extremes: Find the best and the worst input.
+        """
+        from sparsight.analysis.explanation import Explanation
+
+        params = {"top": top, "order": order, "index": index, "extremes": extremes}
+        return self._call(Explanation, self._once_succeeded(job_id, "explanation", params))
+
+    def hyperedges(self, job_id: str, *, max_size: int | None = None) -> Hypergraph:
+        """Wait for a job, and return the edges behind its cut function. Their `to_hif()` gives HIF."""
+        from sparsight.analysis import Hypergraph
+
+        return self._call(Hypergraph, self._once_succeeded(job_id, "hyperedges", {"max_size": max_size}))
+
+    def export_csv(
+        self,
+        job_id: str,
+        table: _Table = "terms",
+        *,
+        order: int | None = None,
+        index: Index | None = None,
+        max_size: int | None = None,
+    ) -> str:
+        """Wait for a job, and return its "terms", "interactions" or "hyperedges" as CSV."""
+        if table not in get_args(_Table):
+            raise InputError(f"table must be one of {', '.join(get_args(_Table))}; got {table!r:.60}.")
+        params = {"order": order, "index": index, "max_size": max_size}
+        for name, value in params.items():
+            if value is not None and table != (
+                owner := "hyperedges" if name == "max_size" else "interactions"
+            ):
+                raise InputError(f"{name} is for the table {owner!r}; got the table {table!r}.")
+        return self._text(self._once_succeeded(job_id, f"{table}.csv", params))
+
+    def report(self, job_id: str, *, top: int | None = None, max_size: int | None = None) -> str:
+        """Wait for a job, and return its result as one self-contained HTML page."""
+        return self._text(self._once_succeeded(job_id, "report", {"top": top, "max_size": max_size}))
 
     def cancel(self, job_id: str) -> Job:
         """Ask a job to stop. `wait` returns once it has."""
@@ -173,6 +225,18 @@ class Client:
 
     def _call(self, model: type[Model], request: Request) -> Model:
         return self._transport.call(request, lambda response: model.model_validate_json(response.content))
+
+    def _text(self, request: Request) -> str:
+        return self._transport.call(request, lambda response: response.content.decode("utf-8-sig"))
+
+    def _once_succeeded(self, job_id: str, route: str, params: Mapping[str, Any]) -> Request:
+        """The request for something that needs a job's result, as soon as there is one."""
+        job = self.wait(job_id)
+        if job.error is not None:
+            raise job.error.to_error()
+        if job.state == "cancelled":
+            raise CancelledError(f"Job {job.id} was cancelled after {job.queries:,} queries.")
+        return Request("GET", f"{_job_path(job_id)}/{route}", params=params)
 
     def _pages(self, model: type[Page[Model]], path: str, params: Mapping[str, Any]) -> Iterator[Model]:
         cursor = None

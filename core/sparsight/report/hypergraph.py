@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from sparsight.analysis.cuts.sketching import hyperedges
 from sparsight.analysis.hypergraph import Edge, Hyperedge, Hypergraph
 from sparsight.arrays import Floats
 from sparsight.checks import counted
@@ -16,15 +16,15 @@ from sparsight.errors import InputError
 from sparsight.report import layout
 from sparsight.report.charts import legend
 from sparsight.report.markup import Html, join, scrolling, section, table, tag
+from sparsight.report.screening import TooSlowError, quick_hyperedges
 from sparsight.report.structure import with_error
 from sparsight.report.wording import listing, number, shorten, variable_chips, variable_name
 from sparsight.result import Result
 from sparsight.spectrum import WalshSpectrum
 
-_MOST_TERMS = 30_000
-"""Above this, finding the edges would make the view slow."""
-_DRAWN_NODES = 90
-_DRAWN_EDGES = 120
+_DRAWN_NODES = 80
+_DRAWN_PAIRS = 300
+"""Pairs of nodes that share an edge. With more, the picture is a blot."""
 _LISTED_EDGES = 50
 _LONGEST_LABEL = 18
 _SPACING = 60.0
@@ -36,16 +36,16 @@ _RING = np.exp(2j * np.pi * np.arange(24) / 24).view(np.float64).reshape(-1, 2)
 def hypergraph(result: Result, max_size: int | None) -> Html | None:
     """Nothing for a function that is no cut function, unless `max_size` shows that edges were expected."""
     spectrum = result.spectrum
-    if len(spectrum) > _MOST_TERMS:
-        if max_size is None and (not isinstance(spectrum, WalshSpectrum) or (spectrum.degrees % 2).any()):
-            return None
-        return _absent(
-            f"This view looks for edges in up to {_MOST_TERMS:,} terms. analysis.hyperedges takes more."
-        )
+    even = isinstance(spectrum, WalshSpectrum) and not (spectrum.degrees % 2).any()
     try:
-        graph = hyperedges(spectrum, max_size=max_size)
+        graph = quick_hyperedges(spectrum, max_size=max_size)
     except InputError as error:
-        return None if max_size is None else _absent(shorten(str(error), 1000))
+        expected = max_size is not None or (even and isinstance(error, TooSlowError))
+        return (
+            section("Hypergraph", None, tag("p.note.unsought", shorten(str(error), 1000)), wide=True)
+            if expected
+            else None
+        )
     if not graph.edges:
         return None
     drawn = _heaviest(graph.edges)
@@ -62,17 +62,14 @@ def hypergraph(result: Result, max_size: int | None) -> Html | None:
     )
 
 
-def _absent(reason: str) -> Html:
-    return section("Hypergraph", reason, wide=True)
-
-
 def _caption(result: Result, graph: Hypergraph, drawn: int) -> str:
     certain, nodes = sum(edge.certain for edge in graph.edges), {v for e in graph.edges for v in e.nodes}
     subject = "The function" if result.status == "exact" else "The fit, which may differ from the function,"
-    limit = f", with at most {graph.max_size} nodes in an edge" if graph.max_size else ""
+    limit = f", if none has over {graph.max_size} nodes" if graph.max_size else ""
     parts = [
-        f"{subject} is the cut function of {counted(len(graph), 'edge')} on {len(nodes):,} of its "
-        f"{graph.n:,} nodes. Certain from the cuts{limit}: {certain:,} of {len(graph):,}."
+        f"{subject} has the cuts of {counted(len(graph), 'edge')}",
+        f"on {'all' if len(nodes) == graph.n else f'{len(nodes):,} of'} its {graph.n:,} nodes.",
+        f"The cuts determine {'all' if certain == len(graph) else f'{certain:,}'} of these edges{limit}.",
     ]
     if not graph.non_negative:
         parts.append("Some weights must be negative.")
@@ -85,9 +82,11 @@ def _caption(result: Result, graph: Hypergraph, drawn: int) -> str:
 
 def _heaviest(edges: Sequence[Hyperedge]) -> Sequence[Hyperedge]:
     nodes: set[int] = set()
+    pairs = 0
     for count, edge in enumerate(edges):
         nodes.update(edge.nodes)
-        if count == _DRAWN_EDGES or len(nodes) > _DRAWN_NODES:
+        pairs += math.comb(len(edge.nodes), 2)
+        if pairs > _DRAWN_PAIRS or len(nodes) > _DRAWN_NODES:
             return edges[: max(count, 1)]
     return edges
 
@@ -100,7 +99,8 @@ def _picture(edges: list[Hyperedge], domain: Domain, heaviest: float) -> Html:
     crowds = np.array([hubs[[node in edge.nodes for edge in edges]].mean(axis=0) for node in places])
     points = np.array(list(places.values()))
     labels = [shorten(variable_name(domain, node), _LONGEST_LABEL) for node in places]
-    centres = layout.place_labels(points, labels, crowds)
+    pairs = [ends for ends in members if len(ends) == 2]
+    centres = layout.place_labels(points, labels, crowds, pairs)
     halves = np.array([layout.label_size(label) for label in labels])
     corners = np.vstack([points - _PADDING, points + _PADDING, centres - halves, centres + halves])
     (left, top), (width, height) = corners.min(axis=0) - 3, np.ptp(corners, axis=0) + 6
@@ -118,7 +118,8 @@ def _picture(edges: list[Hyperedge], domain: Domain, heaviest: float) -> Html:
         "role": "img",
         "aria-label": f"{counted(len(edges), 'edge')} on {listing(labels)}",
     }
-    return tag("svg.large" if width > 700 else "svg", *marks, attributes=frame)
+    kind = "svg.large" if width > 640 else "svg.medium" if width > 400 else "svg"
+    return tag(kind, *marks, attributes=frame)
 
 
 def _edge_mark(edge: Hyperedge, points: Floats, domain: Domain, heaviest: float) -> Html:

@@ -89,11 +89,15 @@ def label_size(label: str) -> Floats:
     return np.array([_LETTER_WIDTH * letters, _LINE_HEIGHT]) / 2
 
 
-def place_labels(places: Floats, labels: Sequence[str], away_from: Floats) -> Floats:
-    """The centre of each node's label: where it covers least, and then furthest from `away_from`."""
+def place_labels(places: Floats, labels: Sequence[str], away_from: Floats, lines: Sequence[Floats]) -> Floats:
+    """The centre of each node's label: where it covers least, and then furthest from `away_from`.
+
+    It avoids nodes, other labels and, less firmly, `lines`, each of which has its two ends as rows.
+    """
     angles = np.arange(8) * math.pi / 4
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    centres, halves = places, np.full((len(places), 2), 6.0)
+    centres = np.vstack([places, *(np.linspace(ends[0], ends[1], 8)[1:-1] for ends in lines)])
+    halves = np.where(np.arange(len(centres))[:, None] < len(places), [6.0, 6.0], [2.0, 2.0])
     for place, label, crowd in zip(places, labels, away_from, strict=True):
         half = label_size(label)
         options = place + directions.round() * half + 7 * directions
@@ -101,4 +105,4 @@ def place_labels(places: Floats, labels: Sequence[str], away_from: Floats) -> Fl
         outward = (place - crowd) / max(float(np.hypot(*(place - crowd))), 1e-9)
         best = np.argmin(overlaps - 8 * directions @ outward - 4 * (np.abs(directions[:, 0]) < 0.1))
         centres, halves = np.vstack([centres, options[best]]), np.vstack([halves, half])
-    return centres[len(places) :]
+    return centres[-len(places) :]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparsight.analysis.explanation import Efficiency, Explanation, Term
 from sparsight.checks import counted
-from sparsight.domain import Domain
+from sparsight.domain import Domain, Grid
 from sparsight.report.charts import Axis, Plot, bar, legend
 from sparsight.report.markup import Html, join, section, table, tag
 from sparsight.report.wording import chips, complex_number, number, percent, variable_chips, variable_name
@@ -47,11 +47,11 @@ def largest_terms(explanation: Explanation, domain: Domain) -> Html:
 def _place(term: Term, domain: Domain) -> Html:
     if not term.variables:
         return tag("span.note", "constant")
-    if term.frequency is None:
+    if (frequency := term.frequency) is None:
         return variable_chips(domain, term.variables)
-    if domain.labels is None and len(term.frequency) <= 4:
-        return chips([str(k) for k in term.frequency])
-    return chips([f"{variable_name(domain, axis)}: {term.frequency[axis]}" for axis in term.variables])
+    if domain.labels is None and len(frequency) <= 4:
+        return chips(frequency, str)
+    return chips(term.variables, lambda axis: f"{variable_name(domain, axis)}: {frequency[axis]}")
 
 
 def _value(term: Term) -> Html:
@@ -66,7 +66,7 @@ def with_error(value: str, standard_error: float | None) -> Html:
 
 def importance(explanation: Explanation, domain: Domain) -> Html | None:
     variables = explanation.variables[:_MOST_VARIABLES]
-    if not variables or explanation.variable_count == 1:
+    if not variables or _is_signal(domain):
         return None
     # Terms that cancel leave rounding, which would read as a small effect.
     least = 1e-10 * float(np.abs(explanation.terms[0].value).max())
@@ -95,6 +95,11 @@ def importance(explanation: Explanation, domain: Domain) -> Html | None:
     )
 
 
+def _is_signal(domain: Domain) -> bool:
+    """Of a signal or an image, the picture of the spectrum says more than figures for each axis."""
+    return isinstance(domain, Grid) and len(domain.shape) <= (1 if domain.labels else 2)
+
+
 def _shapley_sum(efficiency: Efficiency, least: float) -> str:
     total, asked = _above(efficiency.shapley_sum, least), efficiency.oracle_difference
     text = f"The Shapley values sum to {number(total)}, the learned change from all variables 0 to all 1."
@@ -105,9 +110,9 @@ def _above(value: float, least: float) -> float:
     return 0.0 if abs(value) <= least else value
 
 
-def energy(explanation: Explanation) -> Html | None:
+def energy(explanation: Explanation, domain: Domain) -> Html | None:
     degrees = [each for each in explanation.degrees if each.degree]
-    if not degrees or explanation.variable_count == 1:
+    if not degrees or _is_signal(domain):
         return None
     first, last = (
         degrees[0].degree if degrees[0].degree > 8 else 1,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sparsight.domain import Cube, Domain
 from sparsight.report.markup import Html, join, tag
@@ -72,12 +72,12 @@ def variable_name(domain: Domain, variable: int) -> str:
     return str(variable) if isinstance(domain, Cube) else f"axis {variable}"
 
 
-def chips(names: Sequence[str]) -> Html:
-    """A set of names, each in a box of its own, so that a comma or a right-to-left script cannot mislead."""
-    shown = names if len(names) <= _MOST_NAMES else names[: _MOST_NAMES - 1]
-    more = tag("span.note", f"and {len(names) - len(shown):,} more") if len(shown) < len(names) else None
-    return join([*(join([tag("bdi.chip", name), " "]) for name in shown), more])
+def chips(items: Sequence[int], name: Callable[[int], str]) -> Html:
+    """Each name in a box of its own, so that a comma or a right-to-left script cannot mislead."""
+    shown = items if len(items) <= _MOST_NAMES else items[: _MOST_NAMES - 1]
+    more = tag("span.note", f"and {len(items) - len(shown):,} more") if len(shown) < len(items) else None
+    return join([*(join([tag("bdi.chip", name(item)), " "]) for item in shown), more])
 
 
 def variable_chips(domain: Domain, variables: Sequence[int]) -> Html:
-    return chips([variable_name(domain, variable) for variable in variables])
+    return chips(variables, lambda variable: variable_name(domain, variable))

@@ -8,14 +8,24 @@ from fastapi import FastAPI
 from pydantic import TypeAdapter
 
 from sparsight import __version__
+from sparsight.methods import METHODS
 from sparsight_client.models import Problem
-from sparsight_server.api import health, jobs, oracles, problems, queries, usage
+from sparsight_server.api import analyses, health, jobs, oracles, pages, problems, queries, usage
+from sparsight_server.api.analyst import Analyst
 from sparsight_server.api.bodies import JSON_BODIES
 from sparsight_server.api.context import Service
 from sparsight_server.api.gate import Gate
 from sparsight_server.api.metrics import Metrics
 
-_ROUTERS = (oracles.router, queries.router, usage.router, jobs.router, health.router)
+_ROUTERS = (
+    oracles.router,
+    queries.router,
+    usage.router,
+    jobs.router,
+    analyses.router,
+    health.router,
+    pages.router,
+)
 _REFERENCE = "#/components/schemas/{model}"
 _PROBLEM = {"content": {problems.MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="Problem")}}}}
 
@@ -31,6 +41,8 @@ class _Application(FastAPI):
                 schema = adapter.json_schema(ref_template=_REFERENCE)
                 components["schemas"] |= schema.pop("$defs", {}) | {name: schema}
             _simplify_pairs(components["schemas"])
+            for method in METHODS.values():
+                components["schemas"][method.__name__]["x-domains"] = list(method.domains)
             components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
             document["security"] = [{"key": []}, {}]
         return document
@@ -52,6 +64,7 @@ def create_app(service: Service) -> FastAPI:
         title="Sparsight",
         summary="Hosted oracles, and jobs that learn their sparse spectra.",
         version=__version__,
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
@@ -61,6 +74,7 @@ def create_app(service: Service) -> FastAPI:
         },
     )
     app.state.service = service
+    app.state.analyst = Analyst(service.store.jobs)
     app.state.metrics = Metrics(service.store)
     for router in _ROUTERS:
         app.include_router(router)

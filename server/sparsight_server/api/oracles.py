@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
 from sparsight.formats import UPLOAD_LIMITS, read_bytes
+from sparsight.formats.options import FILLS, MERGES
+from sparsight.formats.reading import FORMATS
 from sparsight.oracles.specs import Noise
 from sparsight_client.models import BINARY, LARGEST_COUNT, OracleInfo, Page, check_name
 from sparsight_server.access import Caller
@@ -25,7 +28,10 @@ from sparsight_server.api.context import (
 
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 
-_Text = Annotated[str | None, Query(max_length=255)]
+
+def _text(description: str, choices: Sequence[str] = (), alias: str | None = None) -> Any:
+    """The readers check the value. The choices are for the reference and the dashboard."""
+    return Query(max_length=255, description=description, examples=list(choices) or None, alias=alias)
 
 
 @router.post("", status_code=201, dependencies=ADMIN_ONLY, openapi_extra=NEW_ORACLE.openapi())
@@ -51,13 +57,17 @@ async def upload_oracle(
     service: TheService,
     response: Response,
     filename: Annotated[str, Query(max_length=255, description="Only hints at the format.")] = "the upload",
-    file_format: Annotated[str | None, Query(alias="format", max_length=255)] = None,
-    value_column: _Text = None,
-    missing: _Text = None,
-    repeated: _Text = None,
-    quota: Annotated[int | None, Query(ge=0, le=LARGEST_COUNT)] = None,
+    file_format: Annotated[str | None, _text("By default, it is detected.", FORMATS, "format")] = None,
+    value_column: Annotated[str | None, _text("The column of a table that has the values.")] = None,
+    missing: Annotated[
+        str | None, _text("A rule or a number for the points that a table lacks.", FILLS)
+    ] = None,
+    repeated: Annotated[str | None, _text("What to do about points that are listed twice.", MERGES)] = None,
+    quota: Annotated[
+        int | None, Query(ge=0, le=LARGEST_COUNT, description="The most queries to answer in all.")
+    ] = None,
     noise: Annotated[float | None, Query(description="The standard deviation of Gaussian noise.")] = None,
-    fixed_noise: bool = False,
+    fixed_noise: Annotated[bool, Query(description="A point always gets the same noise.")] = False,
 ) -> OracleInfo:
     """Host the function in a file, whose bytes are the body."""
     check_name("An oracle's name", name)

@@ -1,0 +1,66 @@
+// Which view the address asks for, and the key that the server may want first.
+
+import { hasKey, setKey } from "./api.js";
+import { el, form, heading } from "./dom.js";
+import { labelled } from "./fields.js";
+import { jobView } from "./job.js";
+import { oracleView, remoteView } from "./oracle.js";
+import { overview } from "./overview.js";
+
+const VIEWS = new Map([["", overview], ["oracles", oracleView], ["remote", remoteView], ["jobs", jobView]]);
+const main = document.querySelector("main");
+const forget = document.querySelector("#forget-key");
+let current = new AbortController();
+
+function leave() {
+  current.abort();
+  current = new AbortController();
+  return current.signal;
+}
+
+function show(parts) {
+  const first = !main.querySelector("h1");
+  main.replaceChildren(el("div", parts));
+  forget.hidden = !hasKey();
+  if (first) return;
+  scrollTo(0, 0);
+  main.querySelector("h1").focus({ preventScroll: true });
+}
+
+async function route() {
+  const signal = leave();
+  const [, kind = "", name = ""] = location.hash.split("/");
+  let parts;
+  try {
+    if (!VIEWS.has(kind) || (kind && !name)) throw new Error("The dashboard has no such page.");
+    parts = await VIEWS.get(kind)({ name: decodeURIComponent(name), signal });
+  } catch (error) {
+    const again = el("button", { onclick: route }, "Try again");
+    parts = [heading("This page cannot be shown", "", again), el("p.problem", { role: "alert" }, error.message)];
+  }
+  if (!signal.aborted) show(parts);
+}
+
+function askForKey({ detail: refusal }) {
+  leave();
+  const refused = hasKey();
+  setKey(null);
+  const input = el("input", { type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" });
+  const use = () => {
+    setKey(input.value.trim());
+    return route();
+  };
+  const hint = ["Make one with ", el("code", "sparsight keys add NAME --role admin"), ". Only this tab keeps it."];
+  const fields = el("div.form-grid", labelled("div.wide", "API key", input, hint));
+  const reason = refused && el("p.problem", { role: "alert" }, refusal.message);
+  show(el("div.narrow", heading("This server needs a key"), el("section", reason, form("Continue", use, fields))));
+  input.focus();
+}
+
+forget.addEventListener("click", () => {
+  setKey(null);
+  route();
+});
+addEventListener("keyneeded", askForKey);
+addEventListener("hashchange", route);
+route();
