@@ -39,6 +39,14 @@ class QuotaError(OracleError):
     """The batch would overrun the oracle's or the key's quota. None of it was counted."""
 
 
+class RejectedError(OracleError):
+    """A model's server refused what a request held, which may be only that it held too many points."""
+
+
+class ChoiceError(InputError):
+    """A model's answer is sound, but `output` does not name one number in it."""
+
+
 class ServerError(SparsightError):
     """The server cannot be reached, or cannot do its work."""
 

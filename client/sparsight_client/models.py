@@ -13,6 +13,7 @@ from sparsight.document import Status, StopReason
 from sparsight.errors import InputError, SparsightError
 from sparsight.methods import DEFAULT_BUDGET, AnyMethod, Auto, parse_method
 from sparsight_client.errors import ServerError, error_class, problem_type
+from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.urls import redact
 
 NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"
@@ -193,6 +194,8 @@ class JobRequest(StrictModel):
     """A name, or an object with `name` and options."""
     budget: Budget = DEFAULT_BUDGET
     seed: Count = 0
+    remote: RemoteOptions | None = None
+    """For a URL. Its headers may hold no credentials: the server takes those from its settings."""
 
 
 class ResumeRequest(StrictModel):
@@ -220,6 +223,8 @@ class Job(Reply):
     method: dict[str, Any]
     budget: int
     seed: int
+    remote: dict[str, Any] | None = None
+    """The options for its URL, without the values of the headers."""
     caller: str
     queries: int
     """The answers in its ledger."""

@@ -23,12 +23,14 @@ from sparsight.checks import describe_problems, whole_number
 from sparsight.errors import InputError, OracleError, SparsightError
 from sparsight_client.errors import (
     AccessError,
+    ChoiceError,
     NotFoundError,
     ServerError,
     TooLargeError,
     UnavailableError,
     error_class,
 )
+from sparsight_client.protocols.options import holds_credentials
 from sparsight_client.urls import is_loopback, parse_url, without_credentials
 
 T = TypeVar("T")
@@ -37,7 +39,15 @@ _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 8.0
 _LONGEST_RETRY_AFTER = 600.0
 _RETRIES_BEFORE_CONTACT = 2
-_PLAIN_REFUSALS = {401: AccessError, 403: AccessError, 404: NotFoundError, 413: TooLargeError}
+_SHORTEST_SECRET = 8
+"""A shorter value of an ordinary header, such as "1", is not hidden: it would garble every message."""
+_LONGEST_DETAIL = 1000
+_PLAIN_REFUSALS: dict[int, type[SparsightError]] = {
+    401: AccessError,
+    403: AccessError,
+    404: NotFoundError,
+    413: TooLargeError,
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,8 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     params: Mapping[str, Any] = field(default_factory=dict)
     max_reply_bytes: int = 1 << 30
+    refusals: Mapping[int, type[SparsightError]] = field(default_factory=dict)
+    """The errors for statuses that mean something special here."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +95,7 @@ class Transport:
         retries: int,
         failure: type[SparsightError],
         patient: bool = False,
+        headers: Mapping[str, str] | None = None,
     ) -> None:
         parsed = parse_url(url)
         if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
@@ -93,11 +106,14 @@ class Transport:
         self._failure = failure
         self._patient = patient
         self._jitter = random.Random()
-        authorization = _authorization(parsed, api_key)
-        self._secrets = [text for text in (authorization.partition(" ")[2], parsed.password) if text]
-        headers = {"User-Agent": f"sparsight/{__version__}", "Accept-Encoding": "identity"}
+        sent = httpx.Headers({"User-Agent": f"sparsight/{__version__}", "Accept-Encoding": "identity"})
+        given = {"Authorization": _authorization(parsed, api_key), **(headers or {})}
+        for name, value in given.items():
+            if value:
+                sent[name] = value
+        self._secrets = _secrets(given, parsed.password)
         self._http = httpx.Client(
-            headers=headers | ({"Authorization": authorization} if authorization else {}),
+            headers=sent,
             timeout=httpx.Timeout(timeout, connect=min(timeout, 10.0)),
             verify=_certificates() if parsed.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
             trust_env=not is_loopback(parsed.host),
@@ -136,9 +152,11 @@ class Transport:
             raise _Setback(f"broke the connection: {error or type(error).__name__}") from error
         self._patient = True
         if not response.is_success:
-            raise self._refusal(response, content)
+            raise self._refusal(request, response, content)
         try:
             return read(Response(response.headers.get("Content-Type", "").split(";")[0].strip(), content))
+        except ChoiceError as error:
+            raise ChoiceError(self._scrub(str(error))) from None
         except ValidationError as error:
             problems = self._scrub(describe_problems(error, most=1))
             raise _Setback(f"gave an invalid answer: {problems}") from None
@@ -165,10 +183,12 @@ class Transport:
                     raise httpx.ReadTimeout("The reply is too slow.")
         return response, bytes(content)
 
-    def _refusal(self, response: httpx.Response, content: bytes) -> Exception:
+    def _refusal(self, request: Request, response: httpx.Response, content: bytes) -> Exception:
         status = response.status_code
         kind, detail = _read_problem(content)
-        detail = self._scrub(detail)[:1000]
+        detail = self._scrub(detail)
+        if len(detail) > _LONGEST_DETAIL:  # MLflow gives the data first and the cause last.
+            detail = f"{detail[: _LONGEST_DETAIL // 2]} ... {detail[-_LONGEST_DETAIL // 2 :]}"
         if kind is not None and kind not in (UnavailableError, ServerError):
             return kind(detail)
         answered = f"answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
@@ -179,7 +199,7 @@ class Transport:
             pause = _retry_after(response.headers.get("Retry-After", ""))
             asked = f" It asks for a pause of {pause:,.0f} s." if pause >= 1 else ""
             return _Setback(f"{answered.rstrip('.')}.{asked}", pause=pause)
-        return _PLAIN_REFUSALS.get(status, self._failure)(f"{self.url} {answered}")
+        return {**_PLAIN_REFUSALS, **request.refusals}.get(status, self._failure)(f"{self.url} {answered}")
 
     def _scrub(self, text: str) -> str:
         """A server may echo the credentials that it was sent."""
@@ -203,6 +223,17 @@ def _authorization(url: httpx.URL, api_key: str | None) -> str:
     return ""
 
 
+def _secrets(headers: Mapping[str, str], password: str) -> list[str]:
+    """What no message may show, longest first. Credentials may be echoed without their scheme or name."""
+    found = {password}
+    for name, value in headers.items():
+        if name.lower().endswith("authorization"):
+            found.add(value.split(" ", 1)[-1])
+        elif holds_credentials(name) or len(value) >= _SHORTEST_SECRET:
+            found |= {value, *re.findall(rf"[^\s;,=]{{{_SHORTEST_SECRET},}}", value)}
+    return sorted(found - {""}, key=len, reverse=True)
+
+
 def _read_problem(content: bytes) -> tuple[type[SparsightError] | None, str]:
     """The error and the message in a refusal's body. Other servers use `error` or `message`."""
     try:
@@ -212,6 +243,10 @@ def _read_problem(content: bytes) -> tuple[type[SparsightError] | None, str]:
     if not isinstance(body, dict):
         return None, ""
     detail = body.get("detail") or body.get("error") or body.get("message") or ""
+    if isinstance(detail, dict):  # UM-Bridge
+        detail = detail.get("message") or detail
+    if trace := str(body.get("stack_trace") or "").strip():  # MLflow
+        detail = f"{detail} {trace.splitlines()[-1]}"
     return error_class(body.get("type")), str(detail)
 
 

@@ -10,9 +10,16 @@ import httpx
 
 from sparsight.errors import InputError
 from sparsight_client.errors import AccessError, BadKeyError
+from sparsight_client.protocols.addresses import resolve
+from sparsight_client.protocols.options import RemoteOptions, checked_headers, holds_credentials
 from sparsight_client.urls import is_loopback, parse_url, without_credentials
 from sparsight_server.settings import Settings
 from sparsight_server.store.keys import ANONYMOUS, BOOTSTRAP, Keys, digest
+
+_REROUTING = re.compile(
+    r"host|forwarded|x-(forwarded|original|rewrite|envoy|http-method|method|host).*", re.I
+)
+"""Headers with which a proxy at an allowed URL might be led to another."""
 
 
 @dataclass(frozen=True)
@@ -80,8 +87,11 @@ class AllowedOracles:
     def __init__(self, settings: Settings) -> None:
         self._prefixes = [parse_url(prefix) for prefix in settings.allow_oracle]
         self._keys = {parse_url(prefix): key for prefix, key in settings.oracle_keys.items()}
+        self._headers = {
+            parse_url(prefix): checked_headers(headers) for prefix, headers in settings.oracle_headers.items()
+        }
 
-    def check(self, text: str) -> str:
+    def check(self, text: str, options: RemoteOptions | None = None) -> str:
         """The URL in the form that a job's record holds."""
         url = parse_url(text)
         if url.userinfo:
@@ -96,6 +106,14 @@ class AllowedOracles:
                 f"Jobs may not query {without_credentials(url)}. A job may query hosted oracles, by name, "
                 "and the URLs under those that the server was given with --allow-oracle."
             )
+        options = options or RemoteOptions()
+        _check_job_headers(options)
+        base = resolve(text, options).url
+        if not any(_covers(prefix, base) for prefix in self._prefixes):
+            raise AccessError(
+                f"A job on this URL also asks {without_credentials(base)} about the model, "
+                "so --allow-oracle must cover that."
+            )
         return without_credentials(url)
 
     def credentials(self, text: str) -> tuple[str, str | None]:
@@ -103,9 +121,28 @@ class AllowedOracles:
         url = parse_url(text)
         login = _closest([prefix for prefix in self._prefixes if prefix.userinfo], url)
         keyed = _closest(list(self._keys), url)
-        return str(url.copy_with(userinfo=login.userinfo) if login else url), self._keys[
-            keyed
-        ] if keyed else None
+        api_key = self._keys[keyed] if keyed else None
+        return str(url.copy_with(userinfo=login.userinfo) if login else url), api_key
+
+    def headers(self, text: str, own: dict[str, str]) -> dict[str, str]:
+        """A job's own headers, under those that the settings hold for the longest prefix of its URL."""
+        prefix = _closest(list(self._headers), parse_url(text))
+        both = [*own.items(), *(self._headers[prefix].items() if prefix else ())]
+        return {name.lower(): value for name, value in both}
+
+
+def _check_job_headers(options: RemoteOptions) -> None:
+    for name, value in options.headers.items():
+        if holds_credentials(name) or value.lower().startswith(("bearer ", "basic ")):
+            cause = "it looks like credentials, and a job's record is stored"
+        elif _REROUTING.fullmatch(name.replace("_", "-")):
+            cause = "it could lead past --allow-oracle"
+        else:
+            continue
+        raise InputError(
+            f"A job may not set the header {name}: {cause}. The server takes such headers from "
+            "SPARSIGHT_ORACLE_HEADERS."
+        )
 
 
 def _covers(prefix: httpx.URL, url: httpx.URL) -> bool:

@@ -9,7 +9,7 @@ import typer
 
 from sparsight import __version__
 from sparsight.errors import InputError, SparsightError
-from sparsight_client.commands import jobs, learn, oracles
+from sparsight_client.commands import explain, fit, jobs, learn, oracles, plan, report
 from sparsight_client.commands.method_flags import MethodCommand
 from sparsight_client.commands.options import command_group
 from sparsight_client.commands.terminal import remark
@@ -22,6 +22,10 @@ _INTERRUPTED = 130
 app = command_group("Learn a black-box function from few queries, through its sparse spectrum.")
 app.command()(demo.demo)
 app.command(cls=MethodCommand)(learn.learn)
+app.command()(fit.fit)
+app.command()(explain.explain)
+app.command()(report.report)
+app.command(cls=MethodCommand)(plan.plan)
 app.command()(serve.serve)
 app.command()(worker.worker)
 app.add_typer(oracles.app, name="oracles")

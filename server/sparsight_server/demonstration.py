@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import secrets
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from contextlib import ExitStack
 from itertools import combinations
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparsight.analysis import hyperedges
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, RecoveryError
 from sparsight.learning import learn
@@ -46,7 +48,7 @@ def demonstrate(solver: Place | None, oracle: Place | None, *, seed: int, as_jso
         solver = solver or _temporary_server(stack, quiet)
         results, counted = _learn_both_ways(stack, solver, oracle, edges, seed, quiet)
     truth = cut_spectrum(edges)
-    runs = {way: _compare(result, truth) for way, result in results.items()}
+    runs = {way: _compare(result, truth, edges) for way, result in results.items()}
     spent = sum(result.queries for result in results.values())
     if as_json:
         print_json({"n": NODES, "edges": edges, "terms": len(truth), "runs": runs, "server_queries": counted})
@@ -102,9 +104,21 @@ def _learn_both_ways(
     return {"client": here, "job": there}, hider.usage(name).queries
 
 
-def _compare(result: Result, truth: Terms) -> dict[str, Any]:
-    found = result.spectrum.to_dict()
-    error = max(abs(found.get(place, 0.0) - truth.get(place, 0.0)) for place in found.keys() | truth.keys())
+def _recovered_edges(result: Result) -> Terms:
+    try:
+        return hyperedges(result.spectrum).to_dict()
+    except InputError:
+        return {}
+
+
+def _difference(one: Mapping[tuple[int, ...], float], other: Mapping[tuple[int, ...], float]) -> float:
+    return max(abs(one.get(place, 0.0) - other.get(place, 0.0)) for place in one.keys() | other.keys())
+
+
+def _compare(result: Result, truth: Terms, edges: list[list[int]]) -> dict[str, Any]:
+    """Other edges may have the same cuts, so only the spectrum must match."""
+    found, recovered = result.spectrum.to_dict(), _recovered_edges(result)
+    error = _difference(found, truth)
     return {
         "status": result.status,
         "terms": len(found),
@@ -112,22 +126,35 @@ def _compare(result: Result, truth: Terms) -> dict[str, Any]:
         "rounds": result.rounds,
         "max_error": error,
         "correct": result.status == "exact" and found.keys() == truth.keys() and error < _TOLERANCE,
+        "edges": [{"nodes": nodes, "weight": weight} for nodes, weight in recovered.items()],
+        "same_edges": _difference(recovered, Counter(map(tuple, edges))) < _TOLERANCE,
     }
 
 
 def _print_report(
     edges: list[list[int]], truth: Terms, results: dict[str, Result], runs: dict[str, dict[str, Any]]
 ) -> None:
-    print(f"\nThe server hid {len(edges)} edges among {NODES} nodes, and told only how many a point cuts:")
-    print("\n".join(f"  {edge}" for edge in edges))
-    print(f"\nOf its 2^{NODES} Walsh terms, {len(truth)} are not zero. The largest:\n")
+    print(f"\nThe server hid {len(edges)} edges among {NODES} nodes, and told only how many a point cuts.")
+    print(f"Of that function's 2^{NODES} Walsh terms, {len(truth)} are not zero. The largest:\n")
     found = [result.spectrum.to_dict() for result in results.values()]
     largest = sorted(truth, key=lambda place: -abs(truth[place]))[:_TERMS_SHOWN]
-    spectrum = results["client"].spectrum
-    rows = [[term_name(spectrum, at), truth[at], *(terms.get(at, 0.0) for terms in found)] for at in largest]
+    rows = [[term_name(at, None), truth[at], *(terms.get(at, 0.0) for terms in found)] for at in largest]
     print_table(["variables", "truth", *results], rows)
+    _print_edges(edges, runs)
     print()
+    figures = ["status", "terms", "queries", "rounds", "max_error"]
     print_table(
-        ["solver", "status", "terms", "queries", "rounds", "largest error", "matches the truth"],
-        [[way, *list(run.values())[:-1], "yes" if run["correct"] else "NO"] for way, run in runs.items()],
+        ["solver", *figures[:-1], "largest error", "matches the truth"],
+        [[way, *map(run.get, figures), "yes" if run["correct"] else "NO"] for way, run in runs.items()],
     )
+
+
+def _print_edges(edges: list[list[int]], runs: dict[str, dict[str, Any]]) -> None:
+    print("\nThe weight of each hidden edge, and of each edge that was recovered from the terms:\n")
+    recovered = ({edge["nodes"]: edge["weight"] for edge in run["edges"]} for run in runs.values())
+    columns: list[Mapping[tuple[int, ...], float]] = [Counter(map(tuple, edges)), *recovered]
+    every = sorted({nodes for column in columns for nodes in column})
+    rows = [[term_name(nodes, None), *(column.get(nodes) for column in columns)] for nodes in every]
+    print_table(["nodes", "hidden", *runs], rows)
+    if any(run["correct"] and not run["same_edges"] for run in runs.values()):
+        print("Where they differ, both sets of edges have the same cuts, so no query can tell them apart.")

@@ -52,6 +52,9 @@ class Settings(BaseSettings):
     oracle_keys: Annotated[dict[str, str], NoDecode, BeforeValidator(_mapping)] = Field(
         default={}, repr=False
     )
+    oracle_headers: Annotated[dict[str, dict[str, str]], NoDecode, BeforeValidator(_mapping)] = Field(
+        default={}, repr=False
+    )
     oracle_timeout: float = Field(default=60.0, gt=0)
     oracle_retries: int = Field(default=7, ge=0, le=1000)
 

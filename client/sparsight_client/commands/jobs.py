@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import json
 from itertools import islice
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sparsight_client.commands import options, results
+from sparsight_client.commands import options
+from sparsight_client.commands.flag_groups import with_flag_groups
+from sparsight_client.commands.hyperedges import EdgeFlags
 from sparsight_client.commands.method_flags import MethodCommand, chosen_method
 from sparsight_client.commands.options import DEFAULT_SERVER, ApiKey, Json, Server, connect
+from sparsight_client.commands.results import Delivery, ResultFlags
+from sparsight_client.commands.sources import RemoteFlags
 from sparsight_client.commands.terminal import ProgressBar, print_fields, print_json, print_table, remark
 
 if TYPE_CHECKING:
@@ -22,33 +25,46 @@ if TYPE_CHECKING:
 app = options.command_group("Run solvers on a server, and follow, cancel or resume them.")
 
 JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id.")]
-Wait = Annotated[bool, typer.Option("--wait", help="Follow the job and print its result. -o implies it.")]
+Wait = Annotated[
+    bool, typer.Option("--wait", help="Follow the job and print its result. -o and --hyperedges imply it.")
+]
 _SECONDS_TO_CANCEL = 15.0
 
 
 @app.command(cls=MethodCommand)
+@with_flag_groups
 def submit(
     ctx: typer.Context,
     oracle: Annotated[
         str, typer.Argument(metavar="ORACLE", help="A hosted oracle's name, or an allowed URL.")
     ],
+    *,
     method: options.Method = None,
     budget: options.Budget = None,
     seed: options.Seed = 0,
     wait: Wait = False,
-    output: options.Output = None,
-    top: options.Top = 10,
     quiet: options.Quiet = False,
     server: Server = DEFAULT_SERVER,
     api_key: ApiKey = None,
-    as_json: Json = False,
+    shown: ResultFlags,
+    edges: EdgeFlags,
+    remote: RemoteFlags,
 ) -> None:
     """Start a job."""
-    chosen = chosen_method(ctx, method)
-    results.check_output(output)
+    from sparsight_client.client import _with_json
+    from sparsight_client.models import Job
+
+    chosen, delivery = chosen_method(ctx, method), Delivery(shown, edges)
     with connect(server, api_key) as client:
-        job = client.submit(oracle, method=chosen, budget=budget, seed=seed)
-        _report(client, job, wait=wait, output=output, top=top, quiet=quiet, as_json=as_json)
+        if remote.given():
+            body = {"oracle": oracle, "method": chosen.to_document(), "seed": seed}
+            body |= {"remote": remote.checked().to_document()} | (
+                {} if budget is None else {"budget": budget}
+            )
+            job = client._call(Job, _with_json("POST", "/v1/jobs", body))
+        else:
+            job = client.submit(oracle, method=chosen, budget=budget, seed=seed)
+        _report(client, job, delivery, wait=wait, quiet=quiet)
 
 
 @app.command("list")
@@ -90,19 +106,20 @@ def show(
 
 
 @app.command()
+@with_flag_groups
 def result(
     job_id: JobId,
-    output: options.Output = None,
-    top: options.Top = 10,
+    *,
     quiet: options.Quiet = False,
     server: Server = DEFAULT_SERVER,
     api_key: ApiKey = None,
-    as_json: Json = False,
+    shown: ResultFlags,
+    edges: EdgeFlags,
 ) -> None:
     """Wait for a job and print its result."""
-    results.check_output(output)
+    delivery = Delivery(shown, edges)
     with connect(server, api_key) as client:
-        results.deliver(follow(client, job_id, quiet=quiet), as_json=as_json, output=output, top=top)
+        delivery.deliver(follow(client, job_id, quiet=quiet))
 
 
 @app.command()
@@ -116,25 +133,26 @@ def cancel(
 
 
 @app.command(cls=MethodCommand)
+@with_flag_groups
 def resume(
     ctx: typer.Context,
     job_id: JobId,
+    *,
     budget: options.Budget = None,
     method: options.Method = None,
     wait: Wait = False,
-    output: options.Output = None,
-    top: options.Top = 10,
     quiet: options.Quiet = False,
     server: Server = DEFAULT_SERVER,
     api_key: ApiKey = None,
-    as_json: Json = False,
+    shown: ResultFlags,
+    edges: EdgeFlags,
 ) -> None:
     """Continue a cancelled, failed or inexact job, reusing what it paid for."""
-    results.check_output(output)
+    delivery = Delivery(shown, edges)
     with connect(server, api_key) as client:
         chosen = chosen_method(ctx, method, lambda: client.job(job_id).method)
         job = client.resume(job_id, budget=budget, method=chosen)
-        _report(client, job, wait=wait, output=output, top=top, quiet=quiet, as_json=as_json)
+        _report(client, job, delivery, wait=wait, quiet=quiet)
 
 
 @app.command()
@@ -169,15 +187,13 @@ def follow(client: Client, job_id: str, *, quiet: bool = False) -> Result:
     return client.result(job_id)
 
 
-def _report(
-    client: Client, job: Job, *, wait: bool, output: Path | None, top: int, quiet: bool, as_json: bool
-) -> None:
-    if not wait and output is None:
-        _print_job(job, as_json)
+def _report(client: Client, job: Job, delivery: Delivery, *, wait: bool, quiet: bool) -> None:
+    if not wait and not delivery.needs_result:
+        _print_job(job, delivery.as_json)
         return
     if not quiet:
         remark(f"Job {job.id}")
-    results.deliver(follow(client, job.id, quiet=quiet), as_json=as_json, output=output, top=top)
+    delivery.deliver(follow(client, job.id, quiet=quiet))
 
 
 def _print_job(job: Job, as_json: bool) -> None:
@@ -191,6 +207,7 @@ def _print_job(job: Job, as_json: bool) -> None:
             "status": job.status and f"{job.status} ({job.stop_reason})",
             "error": job.error and job.error.detail,
             "oracle": job.oracle,
+            "remote": job.remote and json.dumps(job.remote),
             "method": json.dumps(job.method) if len(job.method) > 1 else job.method["name"],
             "stage": job.progress.stage if job.state == "running" else None,
             "queries": f"{job.queries:,} of at most {job.budget:,}",

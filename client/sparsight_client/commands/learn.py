@@ -14,9 +14,13 @@ import typer
 
 import sparsight
 from sparsight.errors import CancelledError, InputError, OracleError
-from sparsight_client.commands import options, results
+from sparsight_client.commands import options
+from sparsight_client.commands.flag_groups import with_flag_groups
+from sparsight_client.commands.hyperedges import EdgeFlags
 from sparsight_client.commands.method_flags import chosen_method
-from sparsight_client.commands.terminal import ProgressBar, print_notes, remark
+from sparsight_client.commands.results import Delivery, ResultFlags
+from sparsight_client.commands.sources import RemoteFlags, SourceFlags, open_source
+from sparsight_client.commands.terminal import ProgressBar, remark
 
 if TYPE_CHECKING:
     from sparsight.run.driver import Progress
@@ -24,55 +28,32 @@ if TYPE_CHECKING:
 _SECONDS_TO_FINISH_A_BATCH = 3.0
 
 
+@with_flag_groups
 def learn(
     ctx: typer.Context,
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help="An oracle's URL, or a file.")],
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="An oracle's or a model's URL, or a file.")],
+    *,
     method: options.Method = None,
     budget: options.Budget = None,
     seed: options.Seed = 0,
     ledger: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep every answer here; run again to resume.")
     ] = None,
-    as_json: options.Json = False,
-    output: options.Output = None,
-    top: options.Top = 10,
     quiet: options.Quiet = False,
-    api_key: options.ApiKey = None,
-    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for a reply.")] = 60.0,
-    retries: Annotated[int, typer.Option(metavar="N", help="How often to repeat a failed request.")] = 7,
-    batch_size: Annotated[int | None, typer.Option(metavar="M", help="The most points in a request.")] = None,
-    concurrency: Annotated[int | None, typer.Option(metavar="N", help="The most requests at once.")] = None,
-    file_format: options.Format = None,
-    value_column: options.ValueColumn = None,
-    missing: options.Missing = None,
-    repeated: options.Repeated = None,
+    shown: ResultFlags,
+    edges: EdgeFlags,
+    remote: RemoteFlags,
+    reach: SourceFlags,
 ) -> None:
     """Learn the function behind a URL or in a file."""
     from sparsight.methods import DEFAULT_BUDGET
-    from sparsight_client.remote import RemoteOracle
-    from sparsight_client.urls import is_url
 
     chosen = chosen_method(ctx, method)
-    reading = options.reading_options(file_format, value_column, missing, repeated)
-    results.check_output(output)
-    _check_distinct(source, ledger, output)
+    delivery = Delivery(shown, edges, reads=[source, ledger])
     with ExitStack() as stack:
-        oracle: sparsight.oracles.Oracle
-        if not is_url(source):
-            oracle = sparsight.load_oracle(_existing(source), **reading)
-        elif any(reading.values()):
-            raise InputError("--format, --value-column, --missing and --repeated are for a file, not a URL.")
-        else:
-            remote = RemoteOracle(
-                source,
-                api_key=api_key,
-                batch_size=batch_size,
-                concurrency=concurrency,
-                timeout=timeout,
-                retries=retries,
-            )
-            oracle = stack.enter_context(remote)
-        print_notes(oracle.notes)
+        oracle = stack.enter_context(open_source(ctx, source, reach, remote))
+        if edges.wanted and oracle.n is None:
+            raise InputError(f"Hyperedges need a function of 0/1 variables; this one has {oracle.domain}.")
         stack.enter_context(_advice_on_resuming(ledger))
         bar = stack.enter_context(ProgressBar(quiet=quiet))
         result = sparsight.learn(
@@ -84,25 +65,11 @@ def learn(
             progress=lambda progress: show_progress(bar, progress),
             cancel=stack.enter_context(_cancel_on_interrupt()),
         )
-    results.deliver(result, as_json=as_json, output=output, top=top)
+    delivery.deliver(result)
 
 
 def show_progress(bar: ProgressBar, now: Progress) -> None:
     bar.show(now.stage, queries=now.queries, pending=now.pending, rounds=now.rounds, terms=now.terms)
-
-
-def _existing(source: str) -> str:
-    if not os.path.lexists(source):
-        raise InputError(
-            f"There is no file {source!r}. For a hosted oracle give its URL, "
-            f"such as {options.DEFAULT_SERVER}/v1/oracles/NAME."
-        )
-    return source
-
-
-def _check_distinct(source: str, ledger: Path | None, output: Path | None) -> None:
-    if output is not None and output.resolve() in (Path(source).resolve(), ledger and ledger.resolve()):
-        raise InputError(f"--output would overwrite {output}, which this run reads. Choose another file.")
 
 
 @contextmanager

@@ -36,6 +36,13 @@ def chosen_method(
     """The method that `--method` and the flags give. Without `--method`, the flags amend `otherwise()`."""
     from sparsight.methods import parse_method
 
+    return parse_method(method_fields(ctx, method, otherwise))
+
+
+def method_fields(
+    ctx: typer.Context, method: str | None, otherwise: Callable[[], dict[str, Any]] = dict
+) -> dict[str, Any]:
+    """The same, unchecked and without defaults."""
     if method is None:
         fields = otherwise()
     elif method.lstrip().startswith("{"):
@@ -45,7 +52,7 @@ def chosen_method(
             raise InputError(f"--method is neither a name nor valid JSON: {error}.") from error
     else:
         fields = {"name": method}
-    return parse_method(fields | ctx.meta.get(_GIVEN, {}))
+    return fields | ctx.meta.get(_GIVEN, {})
 
 
 @functools.cache

@@ -40,6 +40,9 @@ Seed = Annotated[
 ]
 Quota = Annotated[int | None, typer.Option("--quota", metavar="Q", help="The most queries in all.")]
 NewQuota = Annotated[str, typer.Argument(metavar="Q", help="The most queries in all, or 'none'.")]
+Shape = Annotated[
+    str | None, typer.Option("--shape", metavar="A,B,...", help="The axes of a grid, in place of --n.")
+]
 
 Format = Annotated[
     str | None, typer.Option("--format", metavar="NAME", help="The file's format, if its name does not tell.")
@@ -60,6 +63,13 @@ def reading_options(
 ) -> dict[str, Any]:
     """The keyword arguments of `read_file` and `load_oracle`, which check them."""
     return {"format": file_format, "value_column": value_column, "missing": missing, "repeated": repeated}
+
+
+def parse_shape(text: str | None) -> list[int] | None:
+    try:
+        return None if text is None else [int(axis) for axis in text.strip("()[], ").split(",")]
+    except ValueError as error:
+        raise InputError(f"--shape must be whole numbers such as 511,512; got {text!r:.80}.") from error
 
 
 def parse_quota(text: str) -> int | None:

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
+import sparsight
 from sparsight.errors import InputError
-from sparsight_client.commands.terminal import print_fields, print_json, print_table
+from sparsight_client.commands import options
+from sparsight_client.commands.files import check_outputs
+from sparsight_client.commands.hyperedges import EdgeFlags, print_edges, save_hif
+from sparsight_client.commands.terminal import (
+    print_fields,
+    print_json,
+    print_rest,
+    print_table,
+    remark,
+)
 
 if TYPE_CHECKING:
     from sparsight.result import Result
@@ -18,46 +29,72 @@ if TYPE_CHECKING:
 INCOMPLETE = 3
 
 
+@dataclass(frozen=True)
+class ResultFlags:
+    as_json: options.Json = False
+    output: options.Output = None
+    top: options.Top = 10
+
+
 def check_output(path: Path | None) -> None:
-    """Refuse a place that the result could not be saved to, before any query is spent."""
-    if path is None:
-        return
-    if path.is_dir():
-        raise InputError(f"--output must name a file; {path} is a folder.")
-    if not path.parent.is_dir():
-        raise InputError(f"--output is in the folder {path.parent}, which does not exist.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"--output is {path}, which cannot be written.")
+    check_outputs({"--output": path})
 
 
-def deliver(result: Result, *, as_json: bool, output: Path | None, top: int) -> None:
-    """Save and show the result. If either fails, the other is still done."""
-    try:
-        if output is not None:
-            result.save(output)
-    finally:
-        if as_json:
-            print_json(result.to_document())
-        else:
-            print_summary(result)
-            print_terms(result.spectrum, top)
-    if result.status == "incomplete":
-        raise typer.Exit(INCOMPLETE)
+class Delivery:
+    """What to do with a result. What could not be done is refused now, before any query is spent."""
+
+    def __init__(self, shown: ResultFlags, edges: EdgeFlags, reads: Iterable[str | Path | None] = ()) -> None:
+        check_outputs({"--output": shown.output, "--hif": edges.hif}, reads)
+        if shown.as_json and edges.wanted and edges.hif is None:
+            raise InputError(
+                "--json prints the result document, which holds no edges. Add --hif FILE, or use "
+                "'sparsight explain RESULT --hyperedges --json'."
+            )
+        self.as_json = shown.as_json
+        self.needs_result = shown.output is not None or edges.wanted
+        self._shown, self._edges = shown, edges
+
+    def deliver(self, result: Result) -> None:
+        """Save and show the result, and then its edges. If saving or showing fails, the other is done."""
+        try:
+            if self._shown.output is not None:
+                result.save(self._shown.output)
+        finally:
+            if self.as_json:
+                print_json(result.to_document())
+            else:
+                print_summary(result)
+                print_terms(result.spectrum, self._shown.top, "--top, --json or -o FILE")
+        if result.status == "incomplete":
+            if self._edges.wanted:
+                remark("No edges are given, since the result is incomplete.")
+            raise typer.Exit(INCOMPLETE)
+        if self._edges.wanted:
+            graph = sparsight.analysis.hyperedges(result.spectrum, max_size=self._edges.max_size)
+            if not self.as_json:
+                print_edges(graph, self._shown.top)
+            if self._edges.hif is not None:
+                save_hif(graph, self._edges.hif)
 
 
 def print_summary(result: Result) -> None:
-    check = result.validation
-    checked = ["every point" if check.exhaustive else f"{check.points:,} fresh points"]
+    from sparsight.checks import counted
+
+    check, fitted = result.validation, result.method["name"] == "fit"
+    checked = [
+        "every point" if check.exhaustive else f"{check.points:,} {'held-out' if fitted else 'fresh'} points"
+    ]
     if check.r2 is not None:
         checked.append(f"R² {check.r2:.6g}")
     if check.max_error is not None:
         checked.append(f"largest error {check.max_error:.2g}")
+    rounds = f" in {counted(result.rounds, 'round')}" if not fitted else ""
     print_fields(
         {
             "status": f"{result.status} ({result.stop_reason})",
             "domain": result.spectrum.domain,
             "terms": len(result.spectrum),
-            "queries": f"{result.queries:,} in {result.rounds:,} round{'' if result.rounds == 1 else 's'}",
+            "rows" if fitted else "queries": f"{result.queries:,}{rounds}",
             "validation": ", ".join(checked),
             "noise": result.noise and f"about {result.noise.level:.3g} per answer",
         }
@@ -66,23 +103,20 @@ def print_summary(result: Result) -> None:
         print(f"\n{result.message}")
 
 
-def print_terms(spectrum: Spectrum, top: int) -> None:
+def print_terms(spectrum: Spectrum, top: int, flags_for_more: str) -> None:
     terms = sorted(spectrum.largest(top).to_dict().items(), key=lambda term: -abs(term[1])) if top else []
     if not terms:
         return
     print()
-    heading = "variables" if hasattr(spectrum, "n") else "frequency"
-    print_table([heading, "value"], [[term_name(spectrum, place), value] for place, value in terms])
-    if len(spectrum) > len(terms):
-        print(f"... and {len(spectrum) - len(terms):,} more terms (--top, --json or -o FILE gives them)")
+    heading, name = ("variables", term_name) if hasattr(spectrum, "n") else ("frequency", _frequency_name)
+    print_table([heading, "value"], [[name(place, spectrum.labels), value] for place, value in terms])
+    print_rest(len(spectrum) - len(terms), "term", flags_for_more)
 
 
-def term_name(spectrum: Spectrum, place: tuple[int, ...]) -> str:
-    labels = spectrum.labels
-    if hasattr(spectrum, "n"):
-        names = [labels[variable] if labels else str(variable) for variable in place]
-    else:
-        names = [
-            f"{labels[axis]}={k}" if labels else str(k) for axis, k in enumerate(place) if k or not labels
-        ]
+def term_name(place: tuple[int, ...], labels: tuple[str, ...] | None) -> str:
+    return ", ".join(labels[variable] if labels else str(variable) for variable in place) or "(constant)"
+
+
+def _frequency_name(place: tuple[int, ...], labels: tuple[str, ...] | None) -> str:
+    names = [f"{labels[axis]}={k}" if labels else str(k) for axis, k in enumerate(place) if k or not labels]
     return ", ".join(names) or "(constant)"

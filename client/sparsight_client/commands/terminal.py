@@ -31,6 +31,17 @@ def print_notes(notes: Iterable[str]) -> None:
         remark(f"Note: {note}")
 
 
+def named(variables: Sequence[int], labels: Sequence[str] | None) -> str:
+    """A set of variables by their own `labels`, or else by their numbers."""
+    return ", ".join(labels or map(str, variables))
+
+
+def print_rest(count: int, noun: str, flags: str) -> None:
+    """Under a table that was cut short."""
+    if count > 0:
+        print(f"... and {count:,} more {noun}{'s' * (count > 1)} (see {flags})")
+
+
 def print_json(data: object) -> None:
     print(json.dumps(data, allow_nan=False), flush=True)
 
@@ -43,12 +54,15 @@ def print_fields(fields: Mapping[str, object]) -> None:
             print(f"{name:<{width}}  {printable(value)}")
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], *, skip_empty: bool = False) -> None:
     """Columns of numbers are set to the right. In a pipe no line is folded."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
+    if skip_empty:
+        kept = [at for at in range(len(header)) if any(row[at] is not None for row in rows)]
+        header, rows = [header[at] for at in kept], [[row[at] for at in kept] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for at, title in enumerate(header):
         numeric = any(isinstance(row[at], int | float | complex) for row in rows)

@@ -12,7 +12,7 @@ from sparsight_client.transport import Request, Response
 
 
 class Protocol(ABC):
-    """One remote function. A subclass's constructor takes the transport and sets the attributes."""
+    """One remote function. A constructor takes the transport and options, and sets the attributes."""
 
     domain: Domain
     source: str
@@ -30,5 +30,5 @@ class Protocol(ABC):
         """The request for at most `max_points` points."""
 
     @abstractmethod
-    def values(self, response: Response) -> ArrayLike:
-        """The values in a reply, or `ValueError`. The caller checks their number and finiteness."""
+    def values(self, response: Response, count: int) -> ArrayLike:
+        """The values in the reply for `count` points, or `ValueError`. The caller checks them."""

@@ -9,17 +9,21 @@ from numpy.typing import ArrayLike
 
 from sparsight import patterns
 from sparsight.domain import Cube, Domain, make_domain
+from sparsight.errors import InputError
 from sparsight.patterns import Pattern
 from sparsight_client.models import BINARY, ORACLE_ID_HEADER, OracleDescription, Values
 from sparsight_client.protocols.base import Protocol
+from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 _ENVELOPE_BYTES = 1024
 
 
 class NativeProtocol(Protocol):
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, options: RemoteOptions) -> None:
         description, self.domain = transport.call(Request("GET", max_reply_bytes=1 << 26), _read_description)
+        if (options.n or options.shape) and (given := make_domain(options.n, options.shape)) != self.domain:
+            raise InputError(f"{transport.url} has {self.domain}; got {given}.")
         self._binary = "binary" in description.encodings
         self._headers = {"Content-Type": BINARY if self._binary else "application/json"}
         self._headers["Accept"] = self._headers["Content-Type"]
@@ -44,7 +48,7 @@ class NativeProtocol(Protocol):
         content = patterns.encode(pattern) if self._binary else _as_json(pattern)
         return Request("POST", "/query", content, self._headers, max_reply_bytes=65536 + 128 * pattern.size)
 
-    def values(self, response: Response) -> ArrayLike:
+    def values(self, response: Response, count: int) -> ArrayLike:
         if response.media_type == BINARY:
             return np.frombuffer(response.content, dtype=self.domain.value_type).copy()
         values = np.array(Values.model_validate_json(response.content, strict=True).values, dtype=np.float64)
@@ -54,7 +58,10 @@ class NativeProtocol(Protocol):
 def _read_description(response: Response) -> tuple[OracleDescription, Domain]:
     description = OracleDescription.model_validate_json(response.content)
     if description.n is None and description.shape is None:
-        raise ValueError("it gives neither n nor shape. An oracle's URL ends in /v1/oracles/NAME")
+        raise ValueError(
+            "it gives neither n nor shape. An oracle's URL ends in /v1/oracles/NAME; "
+            "for another kind of server, give protocol (--protocol)"
+        )
     return description, make_domain(
         description.n, description.shape, description.labels, description.alphabets
     )

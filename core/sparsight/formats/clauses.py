@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.numerals import numbers, whole
 from sparsight.formats.records import Record, check_count, from_one, problem_line
-from sparsight.formats.source import Source, counted, problem
+from sparsight.formats.source import Source, problem
 from sparsight.oracles.specs import ClauseSpec
 
 _SATLIB_TRAILER = re.compile(r"%\s+0\s*")

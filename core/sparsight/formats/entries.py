@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsight.arrays import Array, Floats, Ints
+from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.options import FILLS, MERGES, how_to_pass
-from sparsight.formats.source import Source, counted, listed, quote
+from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import TableSpec
 
 _STATISTICS: dict[str, Callable[[Floats], float]] = {
@@ -42,6 +44,10 @@ class Keys:
     def binary(self) -> bool:
         return set(self.shape) == {2}
 
+    @property
+    def plain(self) -> bool:
+        return all(alphabet == ["0", "1"] for alphabet in self.alphabets)
+
     def indices(self) -> Ints:
         return np.ravel_multi_index(tuple(self.codes), self.shape, order="F" if self.binary else "C")
 
@@ -51,8 +57,19 @@ class Keys:
         return "".join(symbols) if set(map(len, symbols)) == {1} else f"({', '.join(symbols)})"
 
 
-def table_from_rows(source: Source, keys: Keys, values: Floats, lines: Sequence[int], noun: str) -> TableSpec:
-    """`values` is NaN where a row has none. A message calls a row by `noun` and its entry of `lines`."""
+class Listing(NamedTuple):
+    """A table's rows as the file has them."""
+
+    keys: Keys
+    values: Floats
+    """NaN where a row has none."""
+    lines: Sequence[int]
+    noun: str
+    """A message calls a row by this and its entry of `lines`."""
+
+
+def table_from_rows(source: Source, listing: Listing) -> TableSpec:
+    keys, values, lines, noun = listing
     source.limits.check_variables(len(keys.shape))
     try:
         size = source.limits.check_entries(math.prod(keys.shape))
@@ -71,13 +88,12 @@ def table_from_rows(source: Source, keys: Keys, values: Floats, lines: Sequence[
 
     stray = _stray_symbol(keys, lines, noun) if len(places) < size else ""
     fill_gaps(source, table, spell, keys.origin + stray)
-    plain = all(alphabet == ["0", "1"] for alphabet in keys.alphabets)
     return TableSpec(
         values=table.tolist(),
         n=len(keys.shape) if keys.binary else None,
         shape=None if keys.binary else keys.shape,
         labels=keys.labels,
-        alphabets=None if plain else keys.alphabets,
+        alphabets=None if keys.plain else keys.alphabets,
     )
 
 

@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sparsight.checks import counted
 from sparsight.formats.alphabets import encode
 from sparsight.formats.entries import Keys
 from sparsight.formats.sheets import Column, Sheet
-from sparsight.formats.source import Source, counted, problem, quote
+from sparsight.formats.source import Source, problem, quote
 
 _NAMES = re.compile(r"genotypes?|sequences?|seqs?|haplotypes?|coalitions?|bit ?strings?|bits|binary|point")
 _MEASUREMENT = re.compile(r"[+\u2212-]?[0-9]*[.,][0-9]+(?:[eE][+-]?[0-9]+)?|[+\u2212-][0-9]+")

@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
-from sparsight.checks import describe_problems
+from sparsight.checks import counted, describe_problems
 from sparsight.errors import FormatError
-from sparsight.formats.source import Source, counted, problem, quote
+from sparsight.formats.source import Source, problem, quote
 from sparsight.oracles.specs import HypergraphSpec
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))

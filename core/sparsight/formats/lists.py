@@ -7,13 +7,14 @@ from itertools import islice
 
 import numpy as np
 
+from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.entries import merge_repeats
 from sparsight.formats.numerals import is_number, is_whole, numbers, whole
 from sparsight.formats.options import how_to_pass
 from sparsight.formats.records import Record, uncommented
 from sparsight.formats.sheets import split_line
-from sparsight.formats.source import Source, counted, problem, quote
+from sparsight.formats.source import Source, problem, quote
 from sparsight.oracles.specs import HypergraphSpec
 
 _ENDS = (

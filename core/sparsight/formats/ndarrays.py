@@ -16,7 +16,7 @@ import numpy as np
 
 from sparsight.arrays import Array
 from sparsight.errors import FormatError
-from sparsight.formats.entries import Keys, fill_gaps, table_from_rows
+from sparsight.formats.entries import Keys, Listing, fill_gaps, table_from_rows
 from sparsight.formats.options import how_to_pass
 from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import TableSpec
@@ -76,10 +76,16 @@ def arranged(array: Array) -> tuple[Array, int | None]:
 
 
 def read_npy(source: Source) -> TableSpec:
-    return _table(source, _array(source.data))
+    return _table(source, parse_array(source.data))
 
 
 def read_npz(source: Source) -> TableSpec:
+    content = npz_content(source)
+    return table_from_rows(source, content) if isinstance(content, Listing) else _table(source, content)
+
+
+def npz_content(source: Source) -> Listing | Array:
+    """A game's rows, or the chosen array."""
     members = _members(source)
     name = source.choices.value_column
     if name is None and "coalitions" in members and "values" in members:
@@ -94,7 +100,7 @@ def read_npz(source: Source) -> TableSpec:
         )
     if "coalitions" in members:
         return _game(source, members, name)
-    return _table(source, _array(members[name]))
+    return parse_array(members[name])
 
 
 def _members(source: Source) -> dict[str, bytes]:
@@ -114,7 +120,7 @@ def _members(source: Source) -> dict[str, bytes]:
     return members
 
 
-def _array(data: bytes) -> Array:
+def parse_array(data: bytes) -> Array:
     header = read_header(io.BytesIO(data), len(data))
     flat = np.frombuffer(data, header.dtype, math.prod(header.shape), header.offset)
     return flat.reshape(header.shape, order=header.order)
@@ -144,24 +150,24 @@ def _table(source: Source, array: Array) -> TableSpec:
     )
 
 
-def _game(source: Source, members: dict[str, bytes], name: str) -> TableSpec:
+def _game(source: Source, members: dict[str, bytes], name: str) -> Listing:
     """shapiq saves a row of `coalitions` for each of `values`, in any order, and before normalisation."""
-    coalitions, values = _array(members["coalitions"]), _array(members[name])
+    coalitions, values = parse_array(members["coalitions"]), parse_array(members[name])
     if coalitions.ndim != 2 or values.shape != coalitions.shape[:1]:
         raise FormatError(
             f"'coalitions' needs one row for each of {quote(name)}; "
             f"got the shapes {coalitions.shape} and {values.shape}."
         )
     n = source.limits.check_variables(coalitions.shape[1], "players")
-    if "n_players" in members and _array(members["n_players"]).ravel()[:2].tolist() != [n]:
+    if "n_players" in members and parse_array(members["n_players"]).ravel()[:2].tolist() != [n]:
         raise FormatError(f"'n_players' does not agree with the {n} columns of 'coalitions'.")
     if not ((coalitions == 0) | (coalitions == 1)).all():
         raise FormatError("'coalitions' must hold only 0 and 1.")
     if values.dtype.kind == "c" or np.isinf(values).any():
         raise FormatError(f"{quote(name)} must hold real, finite numbers.")
-    if "normalization_value" in members and (offset := _array(members["normalization_value"]).flat[0]):
+    if "normalization_value" in members and (offset := parse_array(members["normalization_value"]).flat[0]):
         source.notes.append(
             f"The values are as stored: the normalization_value, {offset:.6g}, is not taken off."
         )
     keys = Keys(list((coalitions.T == 1).view(np.uint8)), [["0", "1"]] * n)
-    return table_from_rows(source, keys, values.astype(np.float64), range(len(values)), "row")
+    return Listing(keys, values.astype(np.float64), range(len(values)), "row")

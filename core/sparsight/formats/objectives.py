@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
+from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.numerals import numbers, whole
 from sparsight.formats.records import check_count, problem_line, uncommented
-from sparsight.formats.source import Source, counted, problem, quote
+from sparsight.formats.source import Source, problem, quote
 from sparsight.oracles.specs import ObjectiveSpec
 
 _TOKEN = re.compile(

@@ -14,6 +14,7 @@ from sparsight.formats import clauses, hif, lists, ndarrays, objectives, partiti
 from sparsight.formats.detection import detect_format
 from sparsight.formats.digests import mapped_digest, spec_digest
 from sparsight.formats.options import FILE_LIMITS, UPLOAD_LIMITS, Choices, Limits, how_to_pass
+from sparsight.formats.rows import Rows, measured_rows
 from sparsight.formats.source import Source
 from sparsight.oracles.base import Oracle
 from sparsight.oracles.specs import ClauseSpec, HypergraphSpec, ObjectiveSpec, OracleSpec
@@ -96,11 +97,8 @@ def read_file(
     limits: Limits = FILE_LIMITS,
 ) -> OracleSpec:
     """What `load_oracle` reads, as plain data that a server can take."""
-    with _opening(path) as file, file.open("rb") as stream:
-        data = stream.read(limits.max_bytes + 1)
     return read_bytes(
-        data,
-        str(file),
+        *_content(path, limits),
         format=format,
         value_column=value_column,
         missing=missing,
@@ -125,6 +123,39 @@ def read_bytes(
     [[1, -2]]
     """
     choices = Choices(value_column, missing, repeated)
+    with _reading(data, name, format, choices, limits) as (source, found):
+        spec = _READERS[found](source)
+        if isinstance(spec, HypergraphSpec | ClauseSpec | ObjectiveSpec) and spec.weights:
+            _check_weights(source, spec.weights)
+        return spec.model_copy(update={"notes": source.notes})
+
+
+def read_rows(
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    value_column: str | None = None,
+    limits: Limits = FILE_LIMITS,
+) -> Rows:
+    """The measurements in a table, for `sparsight.fit`. Nothing is filled in or merged.
+
+    It takes the arguments of `load_oracle`. The answer has `points` and `values` for each row that has a
+    value, `shape`, `labels` and `alphabets` as `fit` takes them, and `notes`.
+    """
+    with _reading(*_content(path, limits), format, Choices(value_column), limits) as (source, found):
+        return measured_rows(source, found)
+
+
+def _content(path: str | os.PathLike[str], limits: Limits) -> tuple[bytes, str]:
+    with _opening(path) as file, file.open("rb") as stream:
+        return stream.read(limits.max_bytes + 1), str(file)
+
+
+@contextmanager
+def _reading(
+    data: bytes, name: str, format: str | None, choices: Choices, limits: Limits
+) -> Iterator[tuple[Source, str]]:
+    """The content and its format. Errors within get the file's name."""
     if format is not None and str(format).lower() not in _READERS:
         raise InputError(f"format (--format) must be one of {', '.join(FORMATS)}; got {format!r}.")
     with _naming(name), np.errstate(all="ignore"):
@@ -139,10 +170,7 @@ def read_bytes(
             if getattr(choices, option) is not None and found not in formats:
                 flag = option.replace("_", "-")
                 raise FormatError(f"it is read as {found}; {option} (--{flag}) is for {', '.join(formats)}.")
-        spec = _READERS[found](source)
-        if isinstance(spec, HypergraphSpec | ClauseSpec | ObjectiveSpec) and spec.weights:
-            _check_weights(source, spec.weights)
-        return spec.model_copy(update={"notes": source.notes})
+        yield source, found
 
 
 def _check_weights(source: Source, weights: list[float]) -> None:

@@ -99,10 +99,6 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(items: Sequence[str], total: int | None = None, most: int = 5) -> str:
     """The first few of `total` items."""
     more = (len(items) if total is None else total) - min(most, len(items))

@@ -10,7 +10,7 @@ import numpy as np
 from sparsight.arrays import Floats, Ints
 from sparsight.errors import FormatError
 from sparsight.formats.alphabets import encode
-from sparsight.formats.entries import Keys, table_from_rows
+from sparsight.formats.entries import Keys, Listing, table_from_rows
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
 from sparsight.formats.numerals import numbers
 from sparsight.formats.options import how_to_pass
@@ -27,7 +27,7 @@ _VALUE_NAMES = frozenset({"value", "values", "fitness", "score", "response", "ou
 def read_table(source: Source) -> TableSpec:
     sheet = read_sheet(source)
     try:
-        return _table(source, sheet)
+        return table_from_rows(source, list_rows(source, sheet))
     except FormatError as error:
         ends = [set(column.symbols) for column in sheet.columns[:2]]
         if len(sheet.columns) in (2, 3) and len(ends[0] & ends[1]) > 2:
@@ -37,20 +37,21 @@ def read_table(source: Source) -> TableSpec:
         raise
 
 
-def _table(source: Source, sheet: Sheet) -> TableSpec:
+def list_rows(source: Source, sheet: Sheet, *, sample: bool = False) -> Listing:
+    """With `sample`, the rows may be a small part of the full table."""
     chosen = None if source.choices.value_column is None else sheet.choose(source.choices.value_column)
     columns = [column for column in sheet.columns if column is not chosen]
     if len(columns) > 2 - bool(chosen):
         columns = [each for at, each in enumerate(columns) if not _names_rows(each, at == 0)]
     value = chosen or _likeliest_value(columns)
-    keys, used = _keys(source, sheet, columns, value)
+    keys, used = _keys(source, sheet, columns, value, sample)
     if chosen is None:
         value = _only_value([each for each in columns if each not in used and each.numeric]) or value
     if left_out := [quote(each.name) for each in sheet.columns if each not in used and each is not value]:
         source.notes.append(
             f"The points are{keys.origin} and the value in {quote(value.name)}; left out: {listed(left_out)}."
         )
-    return table_from_rows(source, _varying(source, keys), _values(sheet, value), sheet.lines, "line")
+    return Listing(_varying(source, keys), _values(sheet, value), sheet.lines, "line")
 
 
 def _names_rows(column: Column, first: bool) -> bool:
@@ -78,7 +79,9 @@ def _likeliest_value(columns: list[Column]) -> Column:
     return (named or varied or numeric or others)[-1]
 
 
-def _keys(source: Source, sheet: Sheet, columns: list[Column], value: Column) -> tuple[Keys, list[Column]]:
+def _keys(
+    source: Source, sheet: Sheet, columns: list[Column], value: Column, sample: bool
+) -> tuple[Keys, list[Column]]:
     """The points, and the columns that they were read from.
 
     First choice are strings named like "genotype", then columns that tell all rows apart, then any strings.
@@ -88,7 +91,7 @@ def _keys(source: Source, sheet: Sheet, columns: list[Column], value: Column) ->
         raise FormatError("it has no column for the points: a string for each, or a column per variable.")
     genotypes = find_genotypes(columns)
     if genotypes is None or not genotypes.named:
-        factors, points = _factors(columns)
+        factors, points = _factors(columns, sample)
         if genotypes is None or (len(factors) > 1 and points == len(sheet.lines)):
             factors = factors or columns[:1]
             return _factor_keys(sheet, factors), factors
@@ -103,11 +106,12 @@ def _is_factor(column: Column) -> bool:
     return count <= max(2, (rows + 1) // 2) and 2 * column.cells.count("") < rows
 
 
-def _factors(columns: list[Column]) -> tuple[list[Column], int]:
+def _factors(columns: list[Column], sample: bool) -> tuple[list[Column], int]:
     """The columns that are variables, and how many points they tell apart.
 
     They are taken from the left. Once they give most of a full table, a column that would leave most of it
-    empty is a further measurement, unless it looks just like the variable before it.
+    empty is a further measurement, unless it looks just like the variable before it. In a `sample`,
+    any table is mostly empty, so such a column must also follow from those before it.
     """
     taken: list[Column] = []
     groups: Ints = np.zeros(len(columns[0].cells) if columns else 0, dtype=np.int64)
@@ -121,7 +125,8 @@ def _factors(columns: list[Column]) -> tuple[list[Column], int]:
             continue
         if taken and 2 * points > max(size, len(groups)) and 2 * len(distinct) <= size * len(alphabet):
             alike = set(column.symbols) == set(taken[-1].symbols)
-            if not alike or (points == size == len(groups) and _stem(column) != _stem(taken[-1])):
+            further = not alike or (points == size == len(groups) and _stem(column) != _stem(taken[-1]))
+            if further and not (sample and len(distinct) > points):
                 continue
         taken.append(column)
         groups, points, size = finer, len(distinct), size * len(alphabet)

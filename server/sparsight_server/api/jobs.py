@@ -12,9 +12,11 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
 from sparsight.document import ResultDocument
+from sparsight.errors import InputError
 from sparsight.methods.base import Method
 from sparsight_client.errors import LimitError, NotFoundError
 from sparsight_client.models import Job, JobState, Page
+from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.urls import is_url
 from sparsight_server.api.bodies import NEW_JOB, RESUMPTION, RawBody
 from sparsight_server.api.context import (
@@ -52,7 +54,9 @@ def submit_job(
         request = request.model_copy(update={"budget": min(request.budget, service.settings.max_budget)})
     _check_budget(service, request.budget)
     if is_url(request.oracle):
-        request = request.model_copy(update={"oracle": service.allowed.check(request.oracle)})
+        request = request.model_copy(update={"oracle": service.allowed.check(request.oracle, request.remote)})
+    elif request.remote is not None and request.remote.to_document():
+        raise InputError("remote and its flags are for a URL, not for a hosted oracle.")
     target = _target(service, request.oracle, request.method)
     most = service.settings.max_queued_jobs
     job = service.store.jobs.submit(request, target, caller=caller.name, key=key, most_queued=most)
@@ -118,7 +122,7 @@ def resume_job(
     job, request = service.store.jobs.get(job_id), RESUMPTION.parse(content.strip() or b"{}")
     _check_budget(service, request.budget or 0)
     if is_url(job.oracle):
-        service.allowed.check(job.oracle)
+        service.allowed.check(job.oracle, RemoteOptions(**job.remote or {}))
     _target(service, job.oracle, request.method)
     job = service.store.jobs.resume(job_id, request, key=key, most_queued=service.settings.max_queued_jobs)
     return _accepted(service, job, response)

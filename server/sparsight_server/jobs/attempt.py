@@ -17,6 +17,7 @@ from sparsight.result import Result
 from sparsight.run.driver import Progress
 from sparsight_client.errors import QuotaError, ServerError, UnavailableError
 from sparsight_client.models import JobProgress
+from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.remote import RemoteOracle
 from sparsight_server.access import AllowedOracles
 from sparsight_server.hosting import Host
@@ -73,16 +74,20 @@ def _solve(claim: Claim, host: Host, settings: Settings, stop: threading.Event) 
 
 
 def _remote(job: Any, settings: Settings) -> RemoteOracle:
-    allowed = AllowedOracles(settings)
-    url, api_key = allowed.credentials(allowed.check(job.oracle) if settings.allow_oracle else job.oracle)
+    allowed, options = AllowedOracles(settings), RemoteOptions(**job.remote or {})
+    if settings.allow_oracle:
+        allowed.check(job.oracle, options)
+    url, api_key = allowed.credentials(job.oracle)
     # With one request in flight, the oracle's count and the ledger's differ by that request at most.
     return RemoteOracle(
         url,
         api_key=api_key,
-        concurrency=1,
+        headers=allowed.headers(job.oracle, options.headers),
+        concurrency=options.concurrency or 1,
         timeout=settings.oracle_timeout,
         retries=settings.oracle_retries,
         job=job.id,
+        **options.model_dump(exclude={"headers", "concurrency"}),
     )
 
 

@@ -64,7 +64,8 @@ class Jobs:
         self, request: JobRequest, target: Target, *, caller: str, key: str | None, most_queued: int
     ) -> Job:
         """Queue a job, or return the one that this caller submitted under the same idempotency key."""
-        asked = request.model_dump(exclude={"method"}) | {"method": request.method.to_document()}
+        remote = None if request.remote is None else request.remote.to_document()
+        asked = request.model_dump() | {"method": request.method.to_document(), "remote": remote or None}
         identity = {
             "request_key": digest(f"{caller} {key or secrets.token_hex(16)}"),
             "digest": digest(repr(asked)),
@@ -186,6 +187,8 @@ def _as_job(row: Any) -> Job:
     times = {
         name: fields[name] and moment(fields[name]) for name in ("created_at", "started_at", "finished_at")
     }
+    if row.remote and "headers" in row.remote:
+        fields["remote"] = row.remote | {"headers": dict.fromkeys(row.remote["headers"], "***")}
     return Job.model_validate(fields | times | {"in_flight": (row.in_flight or {}).get("queries", 0)})
 
 

@@ -72,6 +72,7 @@ jobs = Table(
     Column("caller", Text, nullable=False),
     Column("oracle", Text, nullable=False),
     Column("oracle_id", Text),
+    Column("remote", _Json),
     Column("queue", Text, nullable=False),
     Column("method", _Json, nullable=False),
     Column("budget", BigInteger, nullable=False),

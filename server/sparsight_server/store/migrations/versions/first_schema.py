@@ -63,7 +63,7 @@ def upgrade() -> None:
         *_required(sa.Boolean(), "cancel_requested"),
         *_required(_JSON, "method progress"),
         *_optional(_TEXT, "oracle_id token worker resume_key status stop_reason"),
-        *_optional(_JSON, "source in_flight error"),
+        *_optional(_JSON, "remote source in_flight error"),
         *_optional(_COUNT, "started_at finished_at"),
         sa.UniqueConstraint("id"),
         sa.UniqueConstraint("request_key"),
