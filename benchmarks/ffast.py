@@ -90,6 +90,14 @@ def table_v(share: float) -> str:
     return table(["N", "terms", "samples", "paper", "runs", "failures", "rate", "paper"], rows)
 
 
+def stalls_on_the_graph(runs: int) -> str:
+    """The row at the threshold again, without samples, which makes the paper's number of runs affordable."""
+    shape, method = VERY_SPARSE
+    supports = (random_spectrum(shape, 1200, seed).locations[:, 0] for seed in range(runs))
+    stalls = sum(len(stopping_set(support, method.stages)) > 0 for support in supports)
+    return f"{stalls:,} of {runs:,} supports of 1,200 terms ({stalls / runs:.2%})"
+
+
 def image_and_noise(share: float) -> str:
     runs = math.ceil(100 * share)
     failures, samples = trials((195, 308), 3250, FFAST(sparsity=3250), runs)
@@ -174,6 +182,8 @@ The paper's stages and two shifts, with values of plus or minus 10 on a uniform 
 96 points of validation, and count shared points once. The paper made 10,000 runs of each row.
 
 {table_v(share)}
+
+Peeling on the graph of bins alone stalls for {stalls_on_the_graph(round(10_000 * share))}.
 
 ### An image, and noise
 
