@@ -1,22 +1,27 @@
-"""What a learned spectrum says, with no further query. See `docs/analysis.md`."""
+"""What a learned spectrum says, with no further query. See `docs/analysis.md` and `docs/planning.md`."""
 
+from sparsight.analysis.bursts import guaranteed_burst
 from sparsight.analysis.cuts.sketching import hyperedges
 from sparsight.analysis.exports import to_csv, to_qubo
 from sparsight.analysis.extreme import Extremes, extremes
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, energy_by_degree, shapley_values, sobol_indices
 from sparsight.analysis.interaction import Interactions, interactions, moebius
+from sparsight.analysis.thresholds import density_evolution, peeling_threshold
 
 __all__ = [
     "Extremes",
     "Hypergraph",
     "Interactions",
     "banzhaf_values",
+    "density_evolution",
     "energy_by_degree",
     "extremes",
+    "guaranteed_burst",
     "hyperedges",
     "interactions",
     "moebius",
+    "peeling_threshold",
     "shapley_values",
     "sobol_indices",
     "to_csv",
