@@ -57,6 +57,11 @@ def with_noise(session: Session, decoder: Decoder, check: Check | None = None) -
 
 def from_every_point(session: Session) -> Solver:
     """The dense transform, without the terms that rounded phases or white noise explain."""
+    return _without_noise(session, (yield from dense_transform(session)))
+
+
+def dense_transform(session: Session) -> Solver:
+    """Method `dense` on a grid: every term but those that rounded phases explain."""
     assert isinstance(session.domain, Grid)
     outcome = yield from dense.solve(session)
     spectrum, error = outcome.spectrum, floors.phase_error(session.answers.all_values(), session.domain.shape)
@@ -70,7 +75,7 @@ def from_every_point(session: Session) -> Solver:
         )
         if check.exact:
             return Outcome(kept, "verified", check=check)
-    return _without_noise(session, outcome)
+    return outcome
 
 
 def _without_noise(session: Session, outcome: Outcome) -> Outcome:

@@ -16,6 +16,11 @@ class Dense(Method):
     name: Literal["dense"] = "dense"
 
     def solve(self, session: Session) -> Solver:
-        from sparsight.dense import solve
+        from sparsight import dense
+        from sparsight.domain import Grid
 
-        return solve(session)
+        if isinstance(session.domain, Grid):
+            from sparsight.fourier.verdicts import dense_transform
+
+            return dense_transform(session)
+        return dense.solve(session)

@@ -24,6 +24,7 @@ class _GateOracle(PointOracle):
     def __init__(
         self,
         gates: Iterable[Iterable[int]],
+        /,
         n: int,
         *,
         weights: Sequence[float] | None = None,
