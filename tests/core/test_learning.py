@@ -143,3 +143,8 @@ def test_dense_on_a_grid_agrees_with_the_fft():
     table = np.random.default_rng(0).normal(size=(4, 1, 5))
     found = sparsight.learn(TableOracle(table), method="dense").spectrum.to_dict()
     assert found == pytest.approx(dict(np.ndenumerate(np.fft.fftn(table, norm="forward"))))
+
+
+def test_dense_drops_the_terms_that_unreduced_phases_leave():
+    result = learn(lambda t: np.exp(2j * np.pi * t[:, 0] * 4001 / 4099), shape=(4099,), method="dense")
+    assert (result.status, result.spectrum.to_dict()) == ("exact", {(4001,): pytest.approx(1)})

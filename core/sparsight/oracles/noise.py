@@ -25,6 +25,8 @@ class NoisyOracle(Oracle):
     """
 
     def __init__(self, oracle: Oracle, level: float, *, fixed: bool = False, seed: int = 0) -> None:
+        if not isinstance(oracle, Oracle):
+            raise InputError(f"NoisyOracle takes an oracle, such as a FunctionOracle; got {oracle!r:.60}.")
         if not (isinstance(level, SupportsFloat) and math.isfinite(level) and level >= 0):
             raise InputError(f"The noise level must be a finite number of at least 0; got {level!r}.")
         self.domain = oracle.domain
