@@ -106,18 +106,25 @@ class Client:
         return self._pages(Page[LogEntry], f"{_oracle_path(name)}/log", filters)
 
     def submit(
-        self, oracle: str, *, method: MethodLike = "auto", budget: int | None = None, seed: int = 0
+        self,
+        oracle: str,
+        *,
+        method: MethodLike = "auto",
+        budget: int | None = None,
+        seed: int = 0,
+        remote: Mapping[str, Any] | None = None,
     ) -> Job:
         """Start a job on a hosted oracle's name, or on a URL that the server allows.
 
-        The budget is 1,000,000 unless given, or the server's limit if that is lower.
+        The budget is 1,000,000 unless given, or the server's limit if that is lower. `remote` says how to
+        query a URL, as in `{"protocol": "mlflow", "n": 20}`.
         """
         body = {
             "oracle": oracle,
             "method": parse_method(method).to_document(),
             "seed": whole_number("seed", seed, 0),
         } | ({} if budget is None else {"budget": whole_number("budget", budget, 1)})
-        return self._call(Job, _with_json("POST", "/v1/jobs", body))
+        return self._call(Job, _with_json("POST", "/v1/jobs", body | ({"remote": remote} if remote else {})))
 
     def jobs(self, *, state: JobState | None = None, oracle: str | None = None) -> Iterator[Job]:
         """The jobs, newest first."""

@@ -62,5 +62,13 @@ def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(start):
     )
     assert case.call_and_validate(checks=wanted).status_code == 200
     job = server.finish(server.client.submit("tones", method="dense"))
-    case = schema["/v1/jobs/{job_id}/result"]["GET"].Case(path_parameters={"job_id": job.id})
-    assert case.call_and_validate(checks=wanted).status_code == 200
+    for route, job_id, query in [
+        ("result", job.id, {}),
+        ("explanation", job.id, {"order": 2, "extremes": "true"}),
+        ("explanation", real["job_id"], {"order": 2, "extremes": "true"}),
+        ("hyperedges", real["job_id"], {}),
+    ]:
+        case = schema[f"/v1/jobs/{{job_id}}/{route}"]["GET"].Case(
+            path_parameters={"job_id": job_id}, query=query
+        )
+        assert case.call_and_validate(checks=wanted).status_code == 200

@@ -18,7 +18,7 @@ from sparsight.report.charts import legend
 from sparsight.report.markup import Html, join, scrolling, section, table, tag
 from sparsight.report.screening import TooSlowError, quick_hyperedges
 from sparsight.report.structure import with_error
-from sparsight.report.wording import listing, number, shorten, variable_chips, variable_name
+from sparsight.report.wording import TIMES, listing, number, shorten, variable_chips, variable_name
 from sparsight.result import Result
 from sparsight.spectrum import WalshSpectrum
 
@@ -165,9 +165,7 @@ def _alternative(edge: Hyperedge, domain: Domain) -> Html | None:
     if edge.alternative is None:
         return None
     removed, added = (
-        listing([f"{number(each.weight)} on {{{_names(each, domain)}}}" for each in side], "; ")
+        shorten(listing([f"{{{_names(each, domain)}}}{TIMES}{number(each.weight)}" for each in side]), 300)
         for side in (edge.alternative.remove, edge.alternative.add)
     )
-    return tag(
-        "p.note", f"The cuts stay the same without {shorten(removed, 300)}, and with {shorten(added, 300)}."
-    )
+    return tag("p.note", f"Alternative: take away {removed}, and add {added}.")

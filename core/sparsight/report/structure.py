@@ -34,11 +34,11 @@ def largest_terms(explanation: Explanation, domain: Domain) -> Html:
         )
         for term in terms
     ]
-    note = "Each with its share of the variance."
+    note = "Each with its share of the learned function's variance."
     if len(terms) < explanation.term_count:
         note = (
             f"The {len(terms)} largest of {explanation.term_count:,}, which hold "
-            f"{percent(sum(term.share for term in terms))} of the variance."
+            f"{percent(sum(term.share for term in terms))} of the learned function's variance."
         )
     header = ("Variables" if terms[0].frequency is None else "Frequency", "Value", "Share", "")
     return section("Largest terms", note, table("Largest terms", header, rows))

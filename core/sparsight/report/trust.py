@@ -12,13 +12,13 @@ from sparsight.report.markup import Html, fields, section, table, tag
 from sparsight.report.wording import TIMES, listing, number, percent, r_squared, shorten
 from sparsight.result import Result
 
-_MOST_ROWS = 60
+_MOST_ROWS = 50
 _MOST_POINTS = 200
 _HEADLINES = {
     "verified": "The function was recovered.",
-    "noise_floor": "All that stands above the noise was found.",
+    "noise_floor": "The fit leaves only what looks like noise.",
     "target_reached": "The fit reached its target.",
-    "budget": "This is the best fit that the budget could buy.",
+    "budget": "This is the best fit found within the budget.",
     "stalled": "This is the best fit that this method found.",
 }
 

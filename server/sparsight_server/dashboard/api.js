@@ -62,7 +62,10 @@ export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resol
 export async function keepFresh(signal, alert, refresh) {
   for (await pause(2500); !signal.aborted; await pause(2500)) {
     if (document.hidden) continue;
-    const message = await refresh().then(() => "", (error) => error.message);
+    const message = await refresh().then(
+      () => "",
+      (error) => error.message,
+    );
     if (alert.textContent !== message) alert.textContent = message;
   }
 }

@@ -22,11 +22,13 @@ function setAttributes(node, attributes) {
 
 /** An element such as `el("a.note", {href}, "text")`. An object gives attributes, and `onclick` a listener. */
 export const el = (selector, ...parts) => build((name) => document.createElement(name), selector, parts);
-export const svg = (selector, ...parts) => build((name) => document.createElementNS(SVG, name), selector, parts);
+export const svg = (selector, ...parts) =>
+  build((name) => document.createElementNS(SVG, name), selector, parts);
 
 export const count = (value) => value.toLocaleString("en");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
-export const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const moment = (time) =>
+  new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 export function duration(seconds) {
   if (seconds < 10) return `${+Math.max(0, seconds).toFixed(1)} s`;
@@ -43,7 +45,11 @@ export const problem = () => el("p.problem", { role: "alert" });
 
 export function heading(title, note, ...actions) {
   document.title = `${[title].flat()[0]} · Sparsight`;
-  return el("div.heading", el("div", el("h1", { tabindex: -1 }, title), el("p.note", note)), el("div.actions", actions));
+  return el(
+    "div.heading",
+    el("div", el("h1", { tabindex: -1 }, title), el("p.note", note)),
+    el("div.actions", actions),
+  );
 }
 
 export function tiles(entries) {
@@ -54,8 +60,22 @@ export function tiles(entries) {
 /** The columns whose titles are in `minor` are left out where the room is short. */
 export function table(name, header, rows, minor = []) {
   const cell = (kind, at, ...parts) => el(minor.includes(header[at]) ? `${kind}.minor` : kind, parts);
-  const head = el("thead", el("tr", header.map((title, at) => cell("th", at, { scope: "col" }, title))));
-  const body = el("tbody", rows.map((row) => el("tr", row.map((value, at) => cell("td", at, value)))));
+  const head = el(
+    "thead",
+    el(
+      "tr",
+      header.map((title, at) => cell("th", at, { scope: "col" }, title)),
+    ),
+  );
+  const body = el(
+    "tbody",
+    rows.map((row) =>
+      el(
+        "tr",
+        row.map((value, at) => cell("td", at, value)),
+      ),
+    ),
+  );
   return el("div.scrolls", { role: "group", "aria-label": name }, el("table", head, body));
 }
 
@@ -96,6 +116,10 @@ export function form(submitText, work, ...parts) {
   };
   const node = el("form", { onsubmit }, parts, alert, el("div.actions", submit));
   // A browser cannot point at a wrong field inside a closed <details>.
-  node.addEventListener("invalid", (event) => event.target.closest("details")?.setAttribute("open", ""), true);
+  node.addEventListener(
+    "invalid",
+    (event) => event.target.closest("details")?.setAttribute("open", ""),
+    true,
+  );
   return node;
 }

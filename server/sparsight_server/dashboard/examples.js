@@ -1,6 +1,9 @@
 // Small oracles for a first try, as bodies of POST /v1/oracles.
 
-const GOODS = "apples basil beer bread butter cheese coffee crisps eggs flour garlic ham jam lemons milk mint olives pasta rice salmon sugar tea tomatoes wine".split(" ");
+const GOODS =
+  "apples basil beer bread butter cheese coffee crisps eggs flour garlic ham jam lemons milk mint olives pasta rice salmon sugar tea tomatoes wine".split(
+    " ",
+  );
 const BASKETS = [
   ["pasta", "tomatoes", "basil", "garlic", "cheese"],
   ["flour", "eggs", "sugar", "butter"],

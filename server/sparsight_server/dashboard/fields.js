@@ -2,6 +2,8 @@
 
 import { count, el, prose } from "./dom.js";
 
+const NOTATIONS = { array: "with commas", object: "JSON" };
+const isNumeric = (schema) => schema.type === "integer" || schema.type === "number";
 let made = 0;
 
 export function labelled(selector, text, control, hint) {
@@ -13,35 +15,45 @@ export function labelled(selector, text, control, hint) {
 
 /** The schema with its reference followed, and without the null that an optional field allows. */
 export function resolve(api, schema) {
-  if (schema.$ref) return { ...api.components.schemas[schema.$ref.split("/").pop()], ...schema, $ref: undefined };
+  if (schema.$ref)
+    return { ...api.components.schemas[schema.$ref.split("/").pop()], ...schema, $ref: undefined };
   const kinds = schema.anyOf?.filter((each) => each.type !== "null");
   return kinds?.length === 1 ? { ...resolve(api, kinds[0]), ...schema } : schema;
 }
 
 function control(schema, value, required) {
-  if (schema.type === "boolean") return el("input", { type: "checkbox", checked: value ?? schema.default });
+  const current = value ?? schema.default;
+  if (schema.type === "boolean") return el("input", { type: "checkbox", checked: current });
   if (schema.enum) {
-    const option = (each) => el("option", { selected: each === (value ?? schema.default) }, String(each));
+    const option = (each) => el("option", { selected: each === current }, String(each));
     return el("select", schema.default == null && el("option", { value: "" }), schema.enum.map(option));
   }
-  const placeholder = typeof schema.default === "number" ? count(schema.default) : required && "required";
-  if (schema.type !== "integer" && schema.type !== "number") {
-    const text = Array.isArray(value) ? value.join(", ") : value;
-    return el("input", { required, value: text, placeholder: schema.type === "array" ? "a list: 1, 2" : placeholder });
-  }
+  const usual = typeof schema.default === "number" ? count(schema.default) : NOTATIONS[schema.type];
+  const common = { required, placeholder: required ? "required" : usual };
+  if (!isNumeric(schema))
+    return el("input", common, { value: Array.isArray(value) ? value.join(", ") : value });
   const whole = schema.type === "integer";
   const min = schema.minimum ?? schema.exclusiveMinimum;
-  const max = Math.min(schema.maximum ?? schema.exclusiveMaximum ?? Infinity, whole ? Number.MAX_SAFE_INTEGER : 1e308);
-  return el("input", { type: "number", step: whole ? 1 : "any", min, max, required, value, placeholder });
+  const max = Math.min(schema.maximum ?? schema.exclusiveMaximum ?? Infinity, whole ? 2 ** 53 - 1 : 1e308);
+  return el("input", common, { type: "number", step: whole ? 1 : "any", min, max, value });
 }
 
-/** What the user gave, or undefined to leave the choice to the server. The server names what is wrong. */
+/** Text that is not of the schema's type is sent as it is, and the server says what is wrong with it. */
+function parse(schema, text) {
+  if (schema.type === "array") return text.split(",").map((item) => parse(schema.items, item.trim()));
+  if (schema.type === "string") return text;
+  if (isNumeric(schema)) return text === "" || isNaN(text) ? text : Number(text);
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+/** What the user gave, or undefined to leave the choice to the server. */
 function read(schema, input) {
   if (schema.type === "boolean") return input.checked === Boolean(schema.default) ? undefined : input.checked;
-  const text = input.value.trim();
-  if (text === "") return undefined;
-  if (schema.type === "array") return text.split(/[\s,]+/).filter(Boolean).map((item) => (isNaN(item) ? item : +item));
-  return schema.type === "integer" || schema.type === "number" ? Number(text) : text;
+  return input.value.trim() === "" ? undefined : parse(schema, input.value.trim());
 }
 
 /** A field for each of `properties`. Gives their `nodes`, and `values()` for those that are filled in. */
@@ -52,7 +64,13 @@ export function schemaFields(api, properties, { required = [], values = {} } = {
     const title = (name[0].toUpperCase() + name.slice(1)).replaceAll("_", " ").replace(/\br2\b/, "R²");
     const node = labelled("div", title, input, schema.description && prose(schema.description));
     if (schema.examples) {
-      node.append(el("datalist", { id: `${input.id}-choices` }, schema.examples.map((value) => el("option", { value }))));
+      node.append(
+        el(
+          "datalist",
+          { id: `${input.id}-choices` },
+          schema.examples.map((value) => el("option", { value })),
+        ),
+      );
       input.setAttribute("list", `${input.id}-choices`);
     }
     return { name, node, value: () => read(schema, input) };
@@ -65,9 +83,8 @@ export function schemaFields(api, properties, { required = [], values = {} } = {
 
 /** The fields of a job's request: a method that suits `domain`, its options, the budget and the like. */
 export function jobFields(api, requestName, { domain, values = {} } = {}) {
-  const { method, oracle, ...others } = api.components.schemas[requestName].properties;
-  const { mapping } = method.anyOf.find((each) => each.discriminator).discriminator;
-  const methods = Object.values(mapping).map(($ref) => resolve(api, { $ref }));
+  const { method, oracle, remote, ...others } = api.components.schemas[requestName].properties;
+  const methods = method.anyOf.find((each) => each.oneOf).oneOf.map((each) => resolve(api, each));
   const suited = methods.filter((each) => !domain || each["x-domains"].includes(domain));
   const names = suited.map((each) => each.properties.name.const);
   const option = (name) => el("option", { selected: name === (values.method?.name ?? "auto") }, name);

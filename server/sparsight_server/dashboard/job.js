@@ -25,10 +25,17 @@ class JobPage {
     this.state = el("div", { role: "status" });
     this.resumption = el("div");
     this.body = el("div");
-    this.cancel = button("button", "Cancel", this.alert, () => request(`${this.path}/cancel`, { method: "POST" }));
+    this.cancel = button("button", "Cancel", this.alert, () =>
+      request(`${this.path}/cancel`, { method: "POST" }),
+    );
     this.resume = el("button", { type: "button", onclick: () => this.toggleResumption() });
     const remove = button("button.danger", "Delete job", this.alert, () => this.remove());
-    const note = [el("a", { href: oracleLink(job.oracle) }, "Its oracle"), " · job ", el("code", job.id), this.about];
+    const note = [
+      el("a", { href: oracleLink(job.oracle) }, "Its oracle"),
+      " · job ",
+      el("code", job.id),
+      this.about,
+    ];
     const head = heading(job.oracle, note, this.cancel, this.resume, remove);
     this.nodes = [head, this.alert, this.link, this.resumption, this.state, this.body];
     this.follow(job);
@@ -46,7 +53,9 @@ class JobPage {
         }
       } catch (error) {
         const refused = error.status >= 400 && error.status < 500;
-        this.link.textContent = refused ? error.message : "The connection to the server was lost. Trying again.";
+        this.link.textContent = refused
+          ? error.message
+          : "The connection to the server was lost. Trying again.";
         if (refused) break;
       }
       if (isActive(this.job)) await pause(1000);
@@ -109,7 +118,12 @@ class JobPage {
       this.cancel.focus();
     };
     const note = `The budget includes the ${count(job.queries)} answers that the job has. None is bought again.`;
-    return card("section.resume", "Go on from the answers so far", el("p.note", note), form("Resume", resume, fields.nodes));
+    return card(
+      "section.resume",
+      "Go on from the answers so far",
+      el("p.note", note),
+      form("Resume", resume, fields.nodes),
+    );
   }
 
   async remove() {
@@ -120,16 +134,31 @@ class JobPage {
 }
 
 function stateInWords(job) {
-  const stage = job.progress.stage === "compiling" ? "Compiling kernels, on the first run only." : `Stage: ${job.progress.stage}.`;
+  const stage =
+    job.progress.stage === "compiling"
+      ? "Compiling kernels, on the first run only."
+      : `Stage: ${job.progress.stage}.`;
   const [word, headline, detail] = {
     queued: ["Queued", "Waiting for a worker.", "It starts when a worker has a free slot."],
     running: job.cancel_requested
       ? ["Stopping", "Saving the answers in flight."]
       : ["Running", stage, "You may close this page: the job goes on."],
-    cancelled: ["Cancelled", "The job was stopped.", "Its answers are kept, so resuming buys none of them again."],
-    failed: ["Failed", `${job.error?.title}.`, `${job.error?.detail} Its answers are kept, and it can be resumed.`],
+    cancelled: [
+      "Cancelled",
+      "The job was stopped.",
+      "Its answers are kept, so resuming buys none of them again.",
+    ],
+    failed: [
+      "Failed",
+      `${job.error?.title}.`,
+      `${job.error?.detail} Its answers are kept, and it can be resumed.`,
+    ],
   }[job.state];
-  return el(`div.verdict.${job.state}`, el("h2", el("span.badge", word), " ", headline), detail && el("p", detail));
+  return el(
+    `div.verdict.${job.state}`,
+    el("h2", el("span.badge", word), " ", headline),
+    detail && el("p", detail),
+  );
 }
 
 function figures(job) {
@@ -137,7 +166,15 @@ function figures(job) {
   return tiles([
     ["Terms", count(terms), "found so far"],
     ["Queries", count(job.queries), `of at most ${count(job.budget)}`],
-    ["Rounds", count(rounds), job.state === "running" && pending ? `${count(pending)} queries to go in this one` : ""],
-    ["Time", duration(elapsed(job, new Date().toISOString())), job.started_at ? "since it started" : "not started"],
+    [
+      "Rounds",
+      count(rounds),
+      job.state === "running" && pending ? `${count(pending)} queries to go in this one` : "",
+    ],
+    [
+      "Time",
+      duration(elapsed(job, new Date().toISOString())),
+      job.started_at ? "since it started" : "not started",
+    ],
   ]);
 }

@@ -9,7 +9,8 @@ const MOST_PER_REQUEST = 1000;
 export const isRemote = (oracle) => oracle.includes("://");
 export const oracleLink = (name) => `#/${isRemote(name) ? "remote" : "oracles"}/${encodeURIComponent(name)}`;
 export const jobLink = (id) => `#/jobs/${encodeURIComponent(id)}`;
-export const domainText = ({ n, shape }) => (n ? `n = ${count(n)}` : shape.length > 6 ? `${count(shape.length)} axes` : shape.join(" × "));
+export const domainText = ({ n, shape }) =>
+  n ? `n = ${count(n)}` : shape.length > 6 ? `${count(shape.length)} axes` : shape.join(" × ");
 
 export function badge(job) {
   const state = job.status ?? job.state;
@@ -51,10 +52,16 @@ async function list(path, params, signal, draw) {
 }
 
 export async function oracleList(signal) {
-  const row = (oracle) => [el("a", { href: oracleLink(oracle.name) }, oracle.name), oracle.kind, domainText(oracle), count(oracle.queries)];
-  const draw = (oracles) => oracles.length
-    ? table("Oracles", ["Name", "Kind", "Domain", "Queries"], oracles.map(row), ["Kind"])
-    : el("p.empty", "There are none yet. Add a file, or try an example.");
+  const row = (oracle) => [
+    el("a", { href: oracleLink(oracle.name) }, oracle.name),
+    oracle.kind,
+    domainText(oracle),
+    count(oracle.queries),
+  ];
+  const draw = (oracles) =>
+    oracles.length
+      ? table("Oracles", ["Name", "Kind", "Domain", "Queries"], oracles.map(row), ["Kind"])
+      : el("p.empty", "There are none yet. Add a file, or try an example.");
   const note = el("p.note", "The functions that this server answers queries on. Pick one to learn it.");
   return card("section", "Oracles", note, await list("v1/oracles", {}, signal, draw));
 }
@@ -69,9 +76,14 @@ export async function jobList(signal, oracle) {
     count(job.progress.terms),
     badge(job),
   ];
-  const draw = (jobs) => jobs.length
-    ? table("Jobs", ["Job", "Method", "Submitted", "Queries", "Terms", "State"], jobs.map(row), ["Method", "Submitted", "Terms"])
-    : el("p.empty", "There are none yet.");
+  const draw = (jobs) =>
+    jobs.length
+      ? table("Jobs", ["Job", "Method", "Submitted", "Queries", "Terms", "State"], jobs.map(row), [
+          "Method",
+          "Submitted",
+          "Terms",
+        ])
+      : el("p.empty", "There are none yet.");
   try {
     return card("section.wide", "Jobs", await list("v1/jobs", { oracle }, signal, draw));
   } catch (error) {

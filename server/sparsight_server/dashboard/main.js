@@ -7,7 +7,12 @@ import { jobView } from "./job.js";
 import { oracleView, remoteView } from "./oracle.js";
 import { overview } from "./overview.js";
 
-const VIEWS = new Map([["", overview], ["oracles", oracleView], ["remote", remoteView], ["jobs", jobView]]);
+const VIEWS = new Map([
+  ["", overview],
+  ["oracles", oracleView],
+  ["remote", remoteView],
+  ["jobs", jobView],
+]);
 const main = document.querySelector("main");
 const forget = document.querySelector("#forget-key");
 let current = new AbortController();
@@ -36,7 +41,10 @@ async function route() {
     parts = await VIEWS.get(kind)({ name: decodeURIComponent(name), signal });
   } catch (error) {
     const again = el("button", { onclick: route }, "Try again");
-    parts = [heading("This page cannot be shown", "", again), el("p.problem", { role: "alert" }, error.message)];
+    parts = [
+      heading("This page cannot be shown", "", again),
+      el("p.problem", { role: "alert" }, error.message),
+    ];
   }
   if (!signal.aborted) show(parts);
 }
@@ -45,15 +53,30 @@ function askForKey({ detail: refusal }) {
   leave();
   const refused = hasKey();
   setKey(null);
-  const input = el("input", { type: "password", required: true, pattern: "\\s*[!-~]+\\s*", autocomplete: "off" });
+  const input = el("input", {
+    type: "password",
+    required: true,
+    pattern: "\\s*[!-~]+\\s*",
+    autocomplete: "off",
+  });
   const use = () => {
     setKey(input.value.trim());
     return route();
   };
-  const hint = ["Make one with ", el("code", "sparsight keys add NAME --role admin"), ". Only this tab keeps it."];
+  const hint = [
+    "Make one with ",
+    el("code", "sparsight keys add NAME --role admin"),
+    ". Only this tab keeps it.",
+  ];
   const fields = el("div.form-grid", labelled("div.wide", "API key", input, hint));
   const reason = refused && el("p.problem", { role: "alert" }, refusal.message);
-  show(el("div.narrow", heading("This server needs a key"), el("section", reason, form("Continue", use, fields))));
+  show(
+    el(
+      "div.narrow",
+      heading("This server needs a key"),
+      el("section", reason, form("Continue", use, fields)),
+    ),
+  );
   input.focus();
 }
 

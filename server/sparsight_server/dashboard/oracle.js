@@ -2,9 +2,22 @@
 
 import { download, json, keepFresh, openapi, oraclePath, request } from "./api.js";
 import { columnChart } from "./charts.js";
-import { button, card, count, counted, duration, el, form, heading, moment, problem, table, update } from "./dom.js";
+import {
+  button,
+  card,
+  count,
+  counted,
+  duration,
+  el,
+  form,
+  heading,
+  moment,
+  problem,
+  table,
+  update,
+} from "./dom.js";
 import { jobFields, schemaFields } from "./fields.js";
-import { domainText, jobLink, jobList } from "./lists.js";
+import { domainText, isRemote, jobLink, jobList } from "./lists.js";
 
 const FEWEST_PERIODS = 24;
 const MOST_CALLERS = 10;
@@ -35,45 +48,65 @@ export async function remoteView({ name, signal }) {
 
 function startCard(api, oracle, domain) {
   const fields = jobFields(api, "JobRequest", { domain });
+  const remote = isRemote(oracle) ? schemaFields(api, api.components.schemas.RemoteOptions.properties) : null;
+  const access =
+    remote && el("details", el("summary", "How to query the URL"), el("div.form-grid", remote.nodes));
   const start = async () => {
-    const job = await json("v1/jobs", { method: "POST", body: { oracle, ...fields.values() } });
+    const body = { oracle, ...fields.values(), remote: remote?.values() };
+    const job = await json("v1/jobs", { method: "POST", body });
     location.hash = jobLink(job.id);
   };
   const note = el("p.note", "The defaults need no tuning. The budget is the most queries to spend.");
-  return card("section", "Start a job", note, form("Start", start, fields.nodes));
+  return card("section", "Start a job", note, form("Start", start, fields.nodes, access));
 }
 
 async function usageCard(api, { name, quota }, signal, { admin }) {
   const content = el("div");
   const alert = problem();
-  const refresh = async () => update(content, usageParts(await json(`${oraclePath(name)}/usage`, { signal })));
+  const refresh = async () =>
+    update(content, usageParts(await json(`${oraclePath(name)}/usage`, { signal })));
   await refresh();
   keepFresh(signal, alert, refresh);
   const failure = problem();
-  const save = button("button", "Download the log", failure, () => download(`${oraclePath(name)}/log.csv`, `${name}-log.csv`));
+  const save = button("button", "Download the log", failure, () =>
+    download(`${oraclePath(name)}/log.csv`, `${name}-log.csv`),
+  );
   const change = admin && quotaForm(api, name, quota, refresh);
   return card("section", "Usage", content, alert, change, failure, el("div.actions", save));
 }
 
 function quotaForm(api, name, quota, refresh) {
-  const schema = { ...api.components.schemas.OracleChange.properties.quota, description: "The most queries to answer in all. Empty for no limit." };
+  const schema = {
+    ...api.components.schemas.OracleChange.properties.quota,
+    description: "The most queries to answer in all. Empty for no limit.",
+  };
   const fields = schemaFields(api, { quota: schema }, { values: { quota } });
   const change = async () => {
     await request(oraclePath(name), { method: "PATCH", body: { quota: fields.values().quota ?? null } });
     await refresh();
   };
-  return el("details", el("summary", "Change the quota"), form("Save", change, el("div.form-grid", fields.nodes)));
+  return el(
+    "details",
+    el("summary", "Change the quota"),
+    form("Save", change, el("div.form-grid", fields.nodes)),
+  );
 }
 
 function usageParts(usage) {
   const quota = usage.quota === null ? "" : ` Its quota is ${count(usage.quota)}.`;
   if (!usage.by_time.length) return el("p.empty", `It has not been queried yet.${quota}`);
   const total = `${count(usage.queries)} ${usage.queries === 1 ? "query" : "queries"} in ${counted(usage.requests, "request")}.`;
-  const callers = Object.entries(usage.by_caller).sort((a, b) => b[1] - a[1]).slice(0, MOST_CALLERS);
+  const callers = Object.entries(usage.by_caller)
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, MOST_CALLERS);
   return [
     el("p.note", total + quota),
     usageChart(usage, total),
-    table("Usage by caller", ["Caller", "Queries"], callers.map(([caller, queries]) => [caller, count(queries)])),
+    table(
+      "Usage by caller",
+      ["Caller", "Queries"],
+      callers.map(([caller, queries]) => [caller, count(queries)]),
+    ),
   ];
 }
 
@@ -82,7 +115,8 @@ function usageChart({ by_time: periods, interval }, description) {
   const end = Date.parse(periods.at(-1).start) + step;
   const slots = Math.max(FEWEST_PERIODS, Math.round((end - Date.parse(periods[0].start)) / step));
   const start = end - slots * step;
-  const style = slots * interval < 12 * 3600 ? { timeStyle: "medium" } : { dateStyle: "short", timeStyle: "short" };
+  const style =
+    slots * interval < 12 * 3600 ? { timeStyle: "medium" } : { dateStyle: "short", timeStyle: "short" };
   const clock = (time) => new Date(time).toLocaleString([], style);
   const bars = periods.map((period) => ({
     at: (Date.parse(period.start) - start) / step,
@@ -90,5 +124,10 @@ function usageChart({ by_time: periods, interval }, description) {
     hint: `${count(period.queries)} from ${clock(period.start)}`,
   }));
   const scale = { bars, slots, first: clock(start), last: clock(end) };
-  return columnChart(`Usage over time: ${description}`, "time", `queries per ${duration(interval).replace(/^1 /, "")}`, scale);
+  return columnChart(
+    `Usage over time: ${description}`,
+    "time",
+    `queries per ${duration(interval).replace(/^1 /, "")}`,
+    scale,
+  );
 }

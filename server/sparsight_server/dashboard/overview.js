@@ -19,11 +19,19 @@ function uploadForm(api) {
   const { parameters } = api.paths["/v1/oracles/{name}/upload"].post;
   const asked = parameters.filter((each) => each.in === "query" && each.name !== "filename");
   const options = schemaFields(api, Object.fromEntries(asked.map((each) => [each.name, each.schema])));
-  const name = el("input", { required: true, pattern: "\\w[\\w.\\-]{0,99}", title: "Letters, digits, _ . and -" });
+  const name = el("input", {
+    required: true,
+    pattern: "\\w[\\w.\\-]{0,99}",
+    title: "Letters, digits, _ . and -",
+  });
   let suggested = "";
   const suggestName = () => {
     if (name.value !== suggested || !file.files.length) return;
-    name.value = suggested = file.files[0].name.split(".")[0].replace(/[^\w-]+/g, "_").replace(/^-+/, "").slice(0, 100);
+    name.value = suggested = file.files[0].name
+      .split(".")[0]
+      .replace(/[^\w-]+/g, "_")
+      .replace(/^-+/, "")
+      .slice(0, 100);
   };
   const file = el("input", { type: "file", required: true, onchange: suggestName });
   const upload = async () => {
@@ -49,7 +57,9 @@ function examples() {
     });
     location.hash = oracleLink(body.name);
   };
-  const buttons = Object.entries(EXAMPLES).map(([text, body]) => button("button", text, alert, () => add(body)));
+  const buttons = Object.entries(EXAMPLES).map(([text, body]) =>
+    button("button", text, alert, () => add(body)),
+  );
   return [el("div.actions.examples", el("span.note", "Or try"), buttons), alert];
 }
 

@@ -18,9 +18,15 @@ export function resultPanel(job, signal) {
   const path = jobPath(job.id);
   const alert = problem();
   const content = el("div", el("p.empty", "Drawing the result…"));
-  const size = el("input", { type: "number", min: 2, placeholder: "any", onchange: () => size.reportValidity() && draw() });
+  const size = el("input", {
+    type: "number",
+    min: 2,
+    placeholder: "any",
+    onchange: () => size.reportValidity() && draw(),
+  });
   const params = () => ({ max_size: size.value || null });
-  const file = (text, route, name, chosen = params) => button("button", text, alert, () => download(`${path}/${route}`, `${job.id}-${name}`, chosen()));
+  const file = (text, route, name, chosen = params) =>
+    button("button", text, alert, () => download(`${path}/${route}`, `${job.id}-${name}`, chosen()));
   const hif = file("Edges (HIF)", "hyperedges.hif.json", "hyperedges.hif.json");
   const limit = labelled("div.inline", "Largest edge", size);
   hif.hidden = limit.hidden = true;
@@ -36,7 +42,8 @@ export function resultPanel(job, signal) {
       hif.hidden = limit.hidden = !content.querySelector(".parts, .unsought");
     } catch (error) {
       alert.textContent = error.message;
-      if (!content.querySelector("article")) content.replaceChildren(el("button", { onclick: draw }, "Try again"));
+      if (!content.querySelector("article"))
+        content.replaceChildren(el("button", { onclick: draw }, "Try again"));
     }
   }
 
@@ -47,6 +54,11 @@ export function resultPanel(job, signal) {
     file("Report (HTML)", "report", "report.html"),
     hif,
   ];
-  const downloads = el("div.actions", { role: "group", "aria-label": "Download" }, el("span.note", "Download"), files);
+  const downloads = el(
+    "div.actions",
+    { role: "group", "aria-label": "Download" },
+    el("span.note", "Download"),
+    files,
+  );
   return el("div", el("div.actions.toolbar", downloads, limit), alert, content);
 }

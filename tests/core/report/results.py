@@ -62,7 +62,12 @@ def parse(page):
 
 
 def text(element):
-    return "".join(element.itertext()).strip().replace("\N{MINUS SIGN}", "-")
+    return (
+        "".join(element.itertext())
+        .strip()
+        .replace("\N{MINUS SIGN}", "-")
+        .replace("\N{MULTIPLICATION SIGN}", "x")
+    )
 
 
 def sections(document):

@@ -101,7 +101,7 @@ def test_certain_edges_are_told_from_those_with_an_alternative():
     ]
     assert [text(edge) for edge in marks(graph, "edge.uncertain")] == ["A, B, C: weight 2, not certain"]
     assert sorted(text(name) for name in marks(graph, "name")) == list("ABCDEFHI")
-    assert "without 2 on {A, B, C}, and with 1 on {A, B}; 1 on {A, C}; 1 on {B, C}" in text(graph)
+    assert "take away {A, B, C} x 2, and add {A, B} x 1, {A, C} x 1, {B, C} x 1" in text(graph)
     assert "at least 4" in text(sections(view(cuts, max_size=2))["Hypergraph"])
 
 
