@@ -14,6 +14,12 @@ EXPECTED = {
     "one_point_function": ["exact", "+3.00 (3, 29)"],
     "feature_masking": ["exact", "feature 0: +2.000", "feature 4: +0.723"],
     "shapiq_game": ["exact", "player 0: 0.667", "player 2: 0.167"],
+    "hosted_oracle": ["exact", "1 Ada Bo Cy Di", "1 Di Ed"],
+    "serve_function": ["exact", "+8.0 ms (7, 31)", "+5.0 ms (3,)"],
+    "umbridge_model": ["exact", "-2.0 (4,)", "-2.0 (9, 17)"],
+    "open_inference_model": ["exact", "feature 5: +0.20", "feature 23: +0.20"],
+    "mlflow_model": ["exact", "+50 view balcony", "+30 garden"],
+    "ask_and_tell": ["exact", "-6.0 (8, 13)", "+4.0 (2,)"],
 }
 
 

@@ -16,7 +16,9 @@ def keep_the_test_runs_logging(monkeypatch):
     monkeypatch.setattr(running, "configure_logs", lambda settings: None)
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["learn", "--help"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], *([name, "--help"] for name in ("learn", "explain", "plan"))]
+)
 def test_help_loads_no_heavy_library(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "sparsight_server", *arguments]
     run = subprocess.run(command, capture_output=True, text=True, check=True)

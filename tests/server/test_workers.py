@@ -6,6 +6,7 @@ import signal
 
 from benchmarks import faults
 from benchmarks.cluster import Cluster
+from sparsight_server.demonstration import random_edges
 from tests.server import functions
 from tests.server.harness import until
 
@@ -82,3 +83,5 @@ def test_one_worker_outlives_a_fatal_job_cancels_a_stuck_one_and_hands_back_its_
 def test_the_demo_runs_on_a_server_of_its_own(cli):
     output = cli("demo").out
     assert output.count("exact") == output.count("yes") == 2 and "400 nodes" in output
+    rows = [line.replace(",", "").split() for line in output.splitlines()]
+    assert all([*map(str, edge), "1", "1", "1"] in rows for edge in random_edges(0))

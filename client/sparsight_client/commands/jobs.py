@@ -51,19 +51,10 @@ def submit(
     remote: RemoteFlags,
 ) -> None:
     """Start a job."""
-    from sparsight_client.client import _with_json
-    from sparsight_client.models import Job
-
     chosen, delivery = chosen_method(ctx, method), Delivery(shown, edges)
+    asked = remote.checked().to_document()
     with connect(server, api_key) as client:
-        if remote.given():
-            body = {"oracle": oracle, "method": chosen.to_document(), "seed": seed}
-            body |= {"remote": remote.checked().to_document()} | (
-                {} if budget is None else {"budget": budget}
-            )
-            job = client._call(Job, _with_json("POST", "/v1/jobs", body))
-        else:
-            job = client.submit(oracle, method=chosen, budget=budget, seed=seed)
+        job = client.submit(oracle, method=chosen, budget=budget, seed=seed, remote=asked)
         _report(client, job, delivery, wait=wait, quiet=quiet)
 
 

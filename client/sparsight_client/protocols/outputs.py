@@ -35,8 +35,15 @@ def locate(widths: Mapping[str, int], output: Output) -> tuple[str, int]:
                 return each, position
             position -= width
     if not any(widths.values()):
-        raise ChoiceError("The model gives no numbers. Serve a score or a probability, not a class's name.")
-    wrong = "Choose one with output (--model-output)" if output is None else f"output is {output!r:.80}"
+        raise ChoiceError(
+            "The model gives no numbers, but text such as a class's name. Serve a score, or ask for one with "
+            "output (--model-output), such as predict_proba:1 on MLServer."
+        )
+    wrong = (
+        "Choose one with output (--model-output)"
+        if output is None
+        else f"output must be one; got {output!r:.80}"
+    )
     raise ChoiceError(f"The model gives these numbers for a point: {_choices(widths)}. {wrong}.")
 
 

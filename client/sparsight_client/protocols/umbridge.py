@@ -78,5 +78,5 @@ class UmbridgeProtocol(ForeignProtocol):
 def _model(url: str, models: list[str], wanted: str | None) -> str:
     if wanted in models or (wanted is None and len(models) == 1):
         return wanted or models[0]
-    wrong = "Choose one with model (--model)" if wanted is None else f"model is {wanted!r:.80}"
+    wrong = "Choose one with model (--model)" if wanted is None else f"model must be one; got {wanted!r:.80}"
     raise InputError(f"{url} has the models {models!s:.400}. {wrong}.")
