@@ -15,6 +15,8 @@ from sparsight.spectrum import FourierSpectrum, Spectrum
 _COLUMNS = 600
 _CELLS = 64
 _SHADES = 5
+_LARGEST_ALPHABET = 32
+"""Many axes this short are a sequence of symbols, of which an image of two says nothing."""
 _MARKED = 150
 """Up to this many terms each get a mark of their own."""
 
@@ -27,6 +29,8 @@ def frequencies(spectrum: Spectrum) -> Html | None:
     if len(long_axes) == 1:
         return _stem_plot(spectrum, sizes, long_axes[0])
     rows, columns = sorted(sorted(long_axes, key=lambda axis: -spectrum.shape[axis])[:2])
+    if len(long_axes) > 3 and min(spectrum.shape[rows], spectrum.shape[columns]) <= _LARGEST_ALPHABET:
+        return None
     return _image(spectrum, sizes, rows, columns)
 
 

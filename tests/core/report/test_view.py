@@ -138,6 +138,8 @@ def test_a_signal_gets_stems_and_an_image_gets_dots_or_cells():
     dense = {(row, column): 0.01 for row in range(20) for column in range(30)} | {(2, 5): 1.0}
     (darkest,) = marks(view(result_of(Spectrum.from_dict(dense, shape=(20, 30)))), "cells.shade0")
     assert darkest.get("d") == "M5 17h1v1h-1"
+    sequence = sections(view(result_of(Spectrum.from_dict({(0, 3, 0, 0, 1): 1.0}, shape=(4,) * 5))))
+    assert "Spectrum" not in sequence and rows(sequence["Largest terms"])[0][0] == "axis 1: 3 axis 4: 1"
 
 
 @pytest.mark.parametrize("domain", [{"n": 64}, {"n": 2000}, {"shape": (2**62,)}, {"shape": (999, 1000)}])
