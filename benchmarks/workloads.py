@@ -118,7 +118,7 @@ def noisy(seed: int, decibels: float) -> Workload:
 
 def from_file(name: str, folder: Path = DATA) -> Workload:
     """A hypergraph, a formula or an objective among the public data sets."""
-    from sparsight.formats import read_file
+    from sparsight.formats.reading import read_file
 
     spec = read_file(folder / name)
     if isinstance(spec, HypergraphSpec):

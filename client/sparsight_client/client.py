@@ -62,7 +62,7 @@ class Client:
         """Host a function: a file that `load_oracle` reads, or the fields of `POST /v1/oracles`."""
         check_name("name", name)
         if isinstance(source, str | os.PathLike):
-            from sparsight.formats import read_file
+            from sparsight.formats.reading import read_file
 
             source = read_file(source)
         if isinstance(source, BaseModel):

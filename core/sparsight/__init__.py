@@ -16,7 +16,7 @@ from sparsight.errors import (
 
 if TYPE_CHECKING:
     from sparsight import analysis, formats, methods, oracles
-    from sparsight.formats import load_oracle
+    from sparsight.formats.reading import load_oracle
     from sparsight.fourier.sfft import sfft
     from sparsight.learning import Learner, learn
     from sparsight.planning import plan
@@ -62,7 +62,7 @@ _HOMES = {
     "Spectrum": "spectrum",
     "fit": "regression.fitting",
     "learn": "learning",
-    "load_oracle": "formats",
+    "load_oracle": "formats.reading",
     "load_result": "result",
     "plan": "planning",
     "sfft": "fourier.sfft",

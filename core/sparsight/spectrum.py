@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -190,12 +191,7 @@ def spectrum_from_terms(
 ) -> Spectrum:
     """Check terms from outside. Terms at the same place add up."""
     if isinstance(domain, Cube):
-        for place in places:
-            if not isinstance(place, Sequence) or len(set(place)) != len(place):
-                raise InputError(f"A term is a tuple of distinct variables; got {place!r:.60}.")
-            for variable in place:
-                whole_number("A term's variable", variable, 0, domain.n - 1)
-        rows: Array = gf2.from_sets(places, domain.n)
+        rows: Array = _masks(places, domain.n)
     else:
         try:
             rows = domain.to_rows(list(places))
@@ -211,3 +207,17 @@ def spectrum_from_terms(
     order = np.argsort(first)
     errors = None if standard_errors is None else np.asarray(standard_errors)[first[order]]
     return make_spectrum(domain, rows[first[order]], totals[order], errors)
+
+
+def _masks(places: Sequence[Sequence[int]], n: int) -> Array:
+    for place in places:
+        if not isinstance(place, Sequence) or len(set(place)) != len(place):
+            raise InputError(f"A term is a tuple of distinct variables; got {place!r:.60}.")
+    listed = list(chain.from_iterable(places))
+    if set(map(type, listed)) - {int} or min(listed, default=0) < 0 or max(listed, default=0) >= n:
+        listed = [whole_number("A term's variable", variable, 0, n - 1) for variable in listed]
+    variables = np.array(listed, dtype=np.uint64)
+    rows = np.repeat(np.arange(len(places)), [len(place) for place in places])
+    masks = np.zeros((len(places), gf2.word_count(n)), dtype=np.uint64)
+    np.bitwise_or.at(masks, (rows, variables >> np.uint64(6)), np.uint64(1) << (variables & np.uint64(63)))
+    return masks

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sparsight.analysis import extremes
 from sparsight.learning import learn
 from sparsight.methods import METHODS, MethodLike
 from sparsight.oracles import HypergraphOracle, NoisyOracle, Oracle, SpectrumOracle, TableOracle
+from sparsight.report.view import page
 from sparsight.spectrum import Spectrum
 
 
@@ -31,7 +33,10 @@ def _runs() -> Iterator[tuple[Oracle, MethodLike, int]]:
 
 def main() -> None:
     for oracle, method, budget in _runs():
-        learn(oracle, method=method, budget=budget)
+        result = learn(oracle, method=method, budget=budget)
+        page(result, title="")
+        if oracle.n is not None:
+            extremes(result.spectrum)
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def add(
     as_json: Json = False,
 ) -> None:
     """Read a file here and host its function on the server."""
-    from sparsight.formats import read_file
+    from sparsight.formats.reading import read_file
     from sparsight.oracles.specs import Noise
 
     if fixed_noise and noise is None:

@@ -9,8 +9,7 @@ from typing import Annotated
 import typer
 
 import sparsight
-from sparsight.errors import InputError, SparsightError
-from sparsight_client.commands.results import check_output
+from sparsight_client.commands.files import check_outputs, write_text
 
 
 def report(
@@ -30,15 +29,10 @@ def report(
     """Write a result as one self-contained HTML page."""
     from sparsight.report.view import page
 
-    check_output(output)
-    if output is not None and output.exists() and result.exists() and output.samefile(result):
-        raise InputError(f"--output would overwrite {output}, which is the result. Choose another file.")
+    check_outputs({"--output": output}, [result])
     content = page(sparsight.load_result(result), title=title or result.stem, top=top, max_size=max_size)
     if output is None:
         sys.stdout.buffer.write(content.encode())
         sys.stdout.buffer.flush()
-        return
-    try:
-        output.write_bytes(content.encode())
-    except OSError as error:
-        raise SparsightError(f"Cannot write the page to {output}: {error.strerror}.") from error
+    else:
+        write_text(output, content)

@@ -36,10 +36,6 @@ class ResultFlags:
     top: options.Top = 10
 
 
-def check_output(path: Path | None) -> None:
-    check_outputs({"--output": path})
-
-
 class Delivery:
     """What to do with a result. What could not be done is refused now, before any query is spent."""
 

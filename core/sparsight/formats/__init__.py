@@ -1,6 +1,6 @@
-"""Readers for the files that define functions: hypergraphs, clauses, objectives and tables."""
+"""Readers for the files that define functions. `sparsight.load_oracle` is the way in."""
 
-from sparsight.formats.options import UPLOAD_LIMITS, Limits
-from sparsight.formats.reading import FORMATS, load_oracle, read_bytes, read_file, read_rows
+from sparsight.formats.options import Limits
+from sparsight.formats.reading import read_rows
 
-__all__ = ["FORMATS", "UPLOAD_LIMITS", "Limits", "load_oracle", "read_bytes", "read_file", "read_rows"]
+__all__ = ["Limits", "read_rows"]

@@ -65,7 +65,7 @@ def load_oracle(
 
     Args:
         path: The file, which may be compressed with gzip, bzip2 or xz.
-        format: One of `sparsight.formats.FORMATS`. By default, it is told from the name and the content.
+        format: Such as "hif", "cnf" or "csv". By default, it is told from the name and the content.
         value_column: The column that holds the value, by name or by number from 1; in `.npz`, the array.
         missing: What a table's points without a value get: "median", "mean", "min", "max", "zero" or a
             number. By default they are an error.

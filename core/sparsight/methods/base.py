@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """What a fixed design asks, known before any query. A method that has one gives it as `design(domain)`."""
+    """What a fixed design asks, known before any query. A method gives it as `design(domain)`."""
 
     queries: int
     """At most this many, before validation."""

@@ -9,9 +9,8 @@ from typing import Annotated, Any
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
-from sparsight.formats import UPLOAD_LIMITS, read_bytes
-from sparsight.formats.options import FILLS, MERGES
-from sparsight.formats.reading import FORMATS
+from sparsight.formats.options import FILLS, MERGES, UPLOAD_LIMITS
+from sparsight.formats.reading import FORMATS, read_bytes
 from sparsight.oracles.specs import Noise
 from sparsight_client.models import BINARY, LARGEST_COUNT, OracleInfo, Page, check_name
 from sparsight_server.access import Caller

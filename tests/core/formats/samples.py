@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparsight.formats import read_bytes
+from sparsight.formats.reading import read_bytes
 
 
 @dataclass

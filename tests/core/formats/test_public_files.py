@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sparsight import FormatError, load_oracle
-from sparsight.formats import read_file
+from sparsight.formats.reading import read_file
 from tests.core.formats.samples import assert_means, cut, unsatisfied
 
 NOT_HIF = {

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from sparsight import FormatError, InputError, LedgerError, learn, load_oracle
-from sparsight.formats import Limits, read_file
+from sparsight.formats import Limits
+from sparsight.formats.reading import read_file
 from tests.core.formats.samples import read, saved
 
 
