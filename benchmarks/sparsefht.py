@@ -7,7 +7,8 @@ import numpy as np
 import sparsight
 from benchmarks.record import arguments, publish, table
 from sparsight.domain import Cube
-from sparsight.oracles import SpectrumOracle
+from sparsight.oracles import SpectrumOracle, TableOracle
+from sparsight.patterns import whole_domain
 from sparsight.spectrum import WalshSpectrum
 
 METHOD = """## SparseFHT's experiments
@@ -22,7 +23,9 @@ def successes(terms: int, bin_bits: int, hashes: str, runs: int, n: int = 22) ->
     for seed in range(runs):
         rng = np.random.default_rng([terms, seed])
         support = np.sort(rng.choice(1 << n, terms, replace=False)).astype(np.uint64)
-        oracle = SpectrumOracle(WalshSpectrum(Cube(n), support, rng.normal(0, 10, terms)))
+        spectrum = WalshSpectrum(Cube(n), support, rng.normal(0, 10, terms))
+        few = terms < 1 << 11
+        oracle = SpectrumOracle(spectrum) if few else TableOracle(spectrum.on_pattern(whole_domain(Cube(n))))
         method = {"name": "sparsefht", "sparsity": terms, "bin_bits": bin_bits, "hashes": hashes}
         result = sparsight.learn(oracle, method=method, seed=seed, budget=2 << n)
         found = np.sort(result.spectrum.locations[:, 0])

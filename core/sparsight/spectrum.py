@@ -18,7 +18,10 @@ from sparsight.errors import InputError
 from sparsight.fourier import synthesis
 from sparsight.kernels import hadamard
 from sparsight.kernels.compile import in_threads
-from sparsight.patterns import Cosets, Pattern, chunk_size
+from sparsight.patterns import Cosets, Pattern, chunk_size, whole_domain
+
+_LARGEST_TABLE_BITS = 24
+"""Up to this `n`, many terms at many points are evaluated by one dense transform."""
 
 
 class Spectrum(ABC):
@@ -116,7 +119,7 @@ class WalshSpectrum(Spectrum):
         return gf2.weights(self.locations)
 
     def on_pattern(self, pattern: Pattern) -> Floats:
-        if not isinstance(pattern, Cosets) or len(pattern.basis) < 4:
+        if not isinstance(pattern, Cosets) or len(pattern.basis) < min(4, self.n):
             parts = pattern.split(chunk_size(self.domain))
             return np.concatenate([self._at_rows(part.rows()) for part in parts] or [np.zeros(0)])
         table = np.zeros((1 << len(pattern.basis), len(pattern.offsets)))
@@ -127,6 +130,8 @@ class WalshSpectrum(Spectrum):
         return table.T.ravel()
 
     def _at_rows(self, rows: Array) -> Floats:
+        if self.n <= _LARGEST_TABLE_BITS and len(rows) * len(self) > (self.n + 8) * self.domain.size * 2:
+            return self.on_pattern(whole_domain(self.domain))[rows[:, 0]]
         out = np.zeros(len(rows))
         masks, values = self.locations[::-1].copy(), self.values[::-1].copy()
         block = 1024

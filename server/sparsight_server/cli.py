@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from typing import Annotated
 
@@ -52,7 +53,14 @@ def _top_level(
 def main() -> None:
     """Exit with 0 for success, 3 for an incomplete result, 2 for bad usage or input, and 1 otherwise."""
     try:
-        app(prog_name="sparsight")
+        try:
+            app(prog_name="sparsight")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_FAILURE)
     except SparsightError as error:
         remark(f"Error: {error}")
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _FAILURE)

@@ -105,3 +105,10 @@ def test_bad_points_are_named(points, cause):
 def test_bad_domains_are_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
         make_domain(**arguments)
+
+
+def test_many_terms_at_many_points_of_a_small_cube():
+    rng = np.random.default_rng(0)
+    terms = {tuple(np.flatnonzero(rng.random(8) < 0.5).tolist()): rng.normal() for _ in range(200)}
+    points = rng.integers(0, 2, (500, 8))
+    np.testing.assert_allclose(Spectrum.from_dict(terms, n=8)(points), direct_sum(terms, points), atol=1e-12)

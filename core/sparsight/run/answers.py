@@ -82,6 +82,8 @@ class Answers:
         """By slot. Slots past `len(table)` are spare."""
         self.batches: list[tuple[Repeat, Ints]] = []
         """What has been asked, each point once, with the slot of each point."""
+        self.covers: list[tuple[Repeat, Ints]] = []
+        """The same points, some of them twice, in whole patterns, where a spectrum is quick to evaluate."""
         self.distinct = 0
         """The points asked, not counting repeats."""
 
@@ -91,7 +93,9 @@ class Answers:
         if len(self.table) > len(self.values):
             spare = np.empty(2 * len(self.table) - len(self.values), dtype=self.values.dtype)
             self.values = np.concatenate([self.values, spare])
-        self.batches += [(part, slots[where]) for part, where in query.select(new)]
+        parts = [(part, slots[where]) for part, where in query.select(new)]
+        self.batches += parts
+        self.covers += [(query, slots)] if 8 * new.sum() > len(new) else parts
         self.distinct += 0 if query.draw else int(new.sum())
         return slots, new
 

@@ -66,16 +66,16 @@ def tolerance(session: Session, rounding: float = 0.0) -> float:
 def reproduces_answers(session: Session, spectrum: Spectrum, limit: float) -> bool:
     """Whether the spectrum gives every answer received, to within `limit`."""
     return all(
-        np.abs(values - spectrum.on_pattern(pattern)).max() <= limit
-        for pattern, values in reversed(session.samples())
+        np.abs(session.answers.values[slots] - spectrum.on_pattern(query.pattern)).max() <= limit
+        for query, slots in reversed(session.answers.covers)
     )
 
 
 def _all_errors(session: Session, spectrum: Spectrum) -> Array:
-    errors = session.answers.all_values().copy()
-    for query, slots in session.answers.batches:
-        errors[slots] -= spectrum.on_pattern(query.pattern)
-    return errors
+    fitted = np.empty_like(session.answers.all_values())
+    for query, slots in session.answers.covers:
+        fitted[slots] = spectrum.on_pattern(query.pattern)
+    return session.answers.all_values() - fitted
 
 
 def _extreme_rows(session: Session, count: int) -> Array:
