@@ -47,6 +47,8 @@ def rounding_error(values: Array) -> float:
     double = arithmetic_error(parts)
     if len(sample) == 0 or not 1e-250 < largest < 1e250:
         return double
+    if _has_digits(sample, _FEWEST_DIGITS - 1):
+        return double
     coarse = _single_error(sample, largest) or _decimal_error(sample, largest)
     believable = coarse > double and coarse <= _COARSEST * largest * np.std(values / largest)
     return coarse if believable else double
@@ -59,22 +61,22 @@ def _single_error(sample: Floats, largest: float) -> float:
     return SINGLE_ERROR * largest if fits and not short and not whole else 0.0
 
 
+def _scaled(sample: Floats, digits: int) -> Floats:
+    return sample * 10.0 ** (digits - 1 - np.floor(np.log10(sample)))
+
+
+def _has_digits(sample: Floats, digits: int) -> bool:
+    whole = _scaled(sample, digits)
+    return bool((np.abs(whole - np.round(whole)) <= 8 * _EPSILON * whole).all())
+
+
 def _decimal_error(sample: Floats, largest: float) -> float:
-    exponents = np.floor(np.log10(sample))
-
-    def scaled(digits: int) -> Floats:
-        return sample * 10.0 ** (digits - 1 - exponents)
-
-    def fits(digits: int) -> bool:
-        whole = scaled(digits)
-        return bool((np.abs(whole - np.round(whole)) <= 8 * _EPSILON * whole).all())
-
-    if not fits(_MOST_DIGITS):
+    if not _has_digits(sample, _MOST_DIGITS):
         return 0.0
-    digits = next(digits for digits in range(1, _MOST_DIGITS + 1) if fits(digits))
+    digits = next(digits for digits in range(_FEWEST_DIGITS, _MOST_DIGITS + 1) if _has_digits(sample, digits))
     step = 10.0 ** (np.floor(np.log10(largest)) - digits + 1)
     dyadic = not (sample * 1024 % 1).any() and step <= 1
     # Rounding leaves any last digit. A small exact term leaves only a few.
-    last = np.round(scaled(digits)[exponents == exponents.max()]) % 10
+    last = np.round(_scaled(sample[sample >= 10.0 ** np.floor(np.log10(sample.max()))], digits)) % 10
     patterned = len(last) >= 12 and len(np.unique(last)) <= 3
-    return 0.0 if digits < _FEWEST_DIGITS or dyadic or patterned else float(step / np.sqrt(12))
+    return 0.0 if dyadic or patterned else float(step / np.sqrt(12))

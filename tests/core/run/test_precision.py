@@ -24,6 +24,7 @@ def test_coarse_formats_are_recognised_at_any_scale(scale, rounded):
         np.round(VALUES * 1e5),
         np.round(VALUES * 64) / 64,
         np.round(VALUES * 30) * 1e12,
+        np.round(VALUES * 30) * 1e6,
         1e9 + np.tile([-2.0, 0.0, 30.0, 30.0], 1024),
         1e9 + np.round(VALUES * 30) + 0.01 * np.sign(VALUES[::-1]),
         2.0**20 + np.round(VALUES * 8) / 8,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Floats, Words
+from sparsight.arrays import Floats, Ints, Words
 from sparsight.patterns import Cosets
 from sparsight.run.session import Asking
 from sparsight.walsh.auto.floor import is_floor, noise_level, outliers
@@ -28,8 +28,22 @@ def terms_left(residual: Residual) -> float:
     if not full.any():
         return 0.0
     counts = full.max() * 1.04 ** np.arange(int(math.log(24 * bins.max() / full.max(), 1.04)))
-    loads = counts[:, None] / bins
-    return float(counts[np.argmax((full * np.log(-np.expm1(-loads)) - (bins - full) * loads).sum(axis=1))])
+    equal = min(1.0, math.sqrt(2.2 * repeat_chance(residual, residual.thin[np.argmax(bins)])))
+    shifts = np.array([len(group.shifts) for group in residual.thin])
+    empty = np.clip(_empty_share(counts[:, None] / bins, shifts, equal), 1e-9, 1 - 1e-9)
+    return float(counts[np.argmax((full * np.log1p(-empty) + (bins - full) * np.log(empty)).sum(axis=1))])
+
+
+def _empty_share(loads: Floats, shifts: Ints, equal: float) -> Floats:
+    """The bins that hold no term, and those whose terms cancel in pairs at every shift.
+
+    `equal` is about the chance that two terms have the same magnitude.
+    """
+    share = poisson = np.exp(-loads)
+    for pairs in range(1, 16):
+        poisson = poisson * loads**2 / (2 * pairs * (2 * pairs - 1))
+        share = share + poisson * equal**pairs * (math.comb(2 * pairs, pairs) / 4**pairs) ** shifts
+    return share
 
 
 def repeat_chance(residual: Residual, group: Group) -> float:

@@ -73,7 +73,7 @@ class Peeler:
         """Buy one more group, or all that are needed if this is the last round, and peel."""
         residual = self._residual
         per_bin, before = self._terms_per_bin(left), len(residual.values)
-        self._equal_values = per_bin == 1 and not self.fruitless and bool(residual.thin)
+        self._equal_values = per_bin == 1 and self.fruitless < 3 and bool(residual.thin)
         bins = next_bins(left, per_bin, self.unresolved()) << self.fruitless
         sizes = [bins]
         if residual.rounds_left <= 3:

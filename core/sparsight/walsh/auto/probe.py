@@ -57,9 +57,12 @@ class Probe:
         weights = np.bitwise_count(np.arange(1, group.bins))
         even = len(group.basis) > 2 and not (weights[seen] % 2).any()
         top = int(weights[seen].max())
+        # Equal values cancel, so a few empty bins of higher weight prove nothing.
+        possible = weights % 2 == 0 if even else weights > 0
+        by_chance = (1 - seen[possible & (weights <= top)].mean()) ** (possible & (weights > top)).sum()
         energy = (sizes / sizes.max()) ** 2
         return Profile(
-            degree=top if top + 1 + even <= len(group.basis) else None,
+            degree=top if by_chance < 0.01 else None,
             low_share=float(energy[weights <= 2].sum() / energy.sum()),
             even=even,
             floor=noise_level(sizes[weights >= min(5, len(group.basis) - 1)], group.bins),

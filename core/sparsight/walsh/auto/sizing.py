@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammainc
 
-_MARGIN = 1.04
+_MOST_HALVINGS = 2
+"""The count is rough, and a smaller group that falls short would cost a round for nothing."""
 _LOADS = np.geomspace(0.05, 60, 200)
 
 
@@ -19,8 +20,9 @@ def next_bins(left: float, per_bin: int, unresolved: Sequence[int]) -> int:
     terms that set those groups going again. Otherwise the group is sized to yield the most per query.
     """
     bins = 2 ** max(0, round(math.log2((left + 2 * math.sqrt(left)) / (per_bin + 1))))
-    while left > 100 and bins > 8 and _finishes(left * _MARGIN, per_bin, unresolved, bins // 2):
-        bins //= 2
+    for _ in range(_MOST_HALVINGS):
+        if left > 100 and bins > 8 and _finishes(left, per_bin, unresolved, bins // 2):
+            bins //= 2
     return bins
 
 
