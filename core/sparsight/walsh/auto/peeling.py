@@ -19,6 +19,7 @@ from sparsight.walsh.auto.sizing import next_bins
 _MOST_PER_BIN = 7
 _READS_PER_BIN = 4
 """Enough to undo a false reading and read again. The cap stops two bins from taking turns for ever."""
+_SHIFTS_TO_TRUST_AN_EMPTY_BIN = 8
 _TOLERATED_MISSES = 0.25
 """While a smaller share of a group's terms is beyond its degree, a later and smaller group takes them."""
 
@@ -124,10 +125,10 @@ class Peeler:
             return
         masks, found = reader.coded.locate(homes, flips)
         np.add.at(reader.misses, homes[~found], 1)
-        for other in residual.groups:
-            if len(other.shifts) > 8:  # With few shifts, a true term's bin can look empty.
-                rows = other.table[other.bins_of(masks)]
-                found &= np.abs(rows).max(axis=1) > residual.tolerance(other)
+        # A term whose bin is empty in another group is false, unless a false reading emptied that bin.
+        for other in residual.groups if not self.fruitless else ():
+            if len(other.shifts) > _SHIFTS_TO_TRUST_AN_EMPTY_BIN:
+                found &= np.abs(other.table[other.bins_of(masks)]).max(axis=1) > residual.tolerance(other)
         if not found.any():
             return
         masks = masks[found]

@@ -166,3 +166,13 @@ def test_noise_in_a_tiny_domain_needs_the_hint():
     oracle = NoisyOracle(TableOracle(1.0 - 2 * all_points(4)[:, 1]), 0.3)
     assert "set the option noisy" in learn(oracle).message
     assert list(learn(oracle, method={"noisy": True}).spectrum.to_dict()) == [(1,)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_false_singletons_among_equal_clustered_terms_are_undone(seed):
+    for run in range(15 * seed, 15 * seed + 15):
+        rng = np.random.default_rng(run)
+        common = tuple(6 + np.flatnonzero(rng.random(58) < 0.5))
+        terms = {tuple(np.flatnonzero(row)) + common: 1.0 for row in rng.permutation(all_points(6))[:30]}
+        work = workloads.polynomial(terms, 64)
+        assert work.matches(learn(work.oracle, seed=run, budget=40_000))
