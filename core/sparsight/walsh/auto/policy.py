@@ -29,6 +29,7 @@ _NEVER_REPEATED = 1 << 16
 _WHITE_IS_NOISE = 1 << 13
 """From this size on, a table with a flat normal spectrum is taken for noise and not for a function."""
 _REPEATS = 4
+_FEWEST_FOR_PROBING = 64
 _BINS_TO_TRUST_A_FLOOR = 1 << 13
 _FEWEST_FOR_NOISY_PEELING = 3000
 _MANY_VARIABLES = 100
@@ -59,7 +60,7 @@ class _Policy:
             return (yield from self._inexact("The answers are noisy.", noise=True))
         if self._dense_fits() and (session.domain.size <= _ALWAYS_DENSE or residual.rounds_left < 2):
             return (yield from self._dense())
-        if session.remaining < 32:
+        if session.remaining < _FEWEST_FOR_PROBING:
             return (yield from self._regress("The budget is too small to look for an exact answer."))
         if residual.rounds_left < 2:
             return (yield from self._exact())
@@ -93,7 +94,7 @@ class _Policy:
         probe = Probe(session)
         bins = (self._options.sparsity or 0) / 2 or (64 if residual.rounds_left > 5 else 2048)
         group = residual.new_group(max(8, min(bins, counting_allowance(residual) / 2)))
-        shifts = residual.random_shifts(1 if residual.rounds_left > 5 or session.remaining < 64 else 3)
+        shifts = residual.random_shifts(1 if residual.rounds_left > 5 else 3)
         repeats = 0 if session.domain.size <= min(_NEVER_REPEATED, session.budget) else _REPEATS
         again = Repeat(Points(session.domain, group.pattern(shifts).rows()[:repeats]), 1)
         probed, answers, repeated = yield from session.ask(probe.pattern, group.pattern(shifts), again)
