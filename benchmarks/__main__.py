@@ -13,6 +13,7 @@ from benchmarks.record import ROOT, arguments, publish
 
 NAMES = (
     "exact",
+    "peer",
     "noisy",
     "compressible",
     "walsh_speed",

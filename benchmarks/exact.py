@@ -15,16 +15,16 @@ from benchmarks.workloads import Workload
 
 Maker = Callable[[int], Workload]
 
-# name: (maker or file, the peer's queries, the target)
-TARGETS: dict[str, tuple[Maker | str, str, int]] = {
-    "generic": (workloads.generic, "99,840", 33_000),
-    "signs": (workloads.signs, "99,840", 90_000),
-    "low-degree": (workloads.low_degree, "78,336 (computed)", 45_000),
-    "sketch": (workloads.sketch, "42,240", 3_000),
-    "baskets": (workloads.baskets, "187,392 (computed)", 45_000),
-    "lesmis": ("hypergraphs/lesmis.hif.json", "87,552 (computed)", 9_000),
-    "diseasome": ("hypergraphs/diseasome.json", "620,544 (computed)", 45_000),
-    "uf250": ("pseudo_boolean/uf250-01.cnf", "153,600 (computed)", 80_000),
+# name: (maker or file, the target)
+TARGETS: dict[str, tuple[Maker | str, int]] = {
+    "generic": (workloads.generic, 33_000),
+    "signs": (workloads.signs, 90_000),
+    "low-degree": (workloads.low_degree, 45_000),
+    "sketch": (workloads.sketch, 3_000),
+    "baskets": (workloads.baskets, 45_000),
+    "lesmis": ("hypergraphs/lesmis.hif.json", 9_000),
+    "diseasome": ("hypergraphs/diseasome.json", 45_000),
+    "uf250": ("pseudo_boolean/uf250-01.cnf", 80_000),
 }
 OTHER_FILES = (
     "graphs/karate.graph",
@@ -52,9 +52,7 @@ run, on top of about 0.2 GiB for the interpreter and its libraries. The limits a
 | `diseasome` | cuts of the human disease network (Goh et al. 2007), n = 516 |
 | `uf250` | unsatisfied clauses of SATLIB's `uf250-01` (Hoos and Stützle), n = 250 |
 
-The peer is sparse-transform 0.2.1, told the degree and with its bins tuned by hand. Its counts are
-reference values that this command does not rerun; "computed" ones are the cost of its design with three
-groups and the fewest bins above the peeling threshold.
+The next section has the peer's queries.
 """
 
 
@@ -132,16 +130,16 @@ def main() -> None:
     seeds = 2 if options.quick else 10
     header = ["terms", "queries", "per term", "rounds", "solver s", "oracle s", "MiB", "right"]
     rows, others = [], []
-    for name, (source, peer, target) in TARGETS.items():
+    for name, (source, target) in TARGETS.items():
         make = maker(source)
         measured = cells(measure(make, seeds), seeds) if make else ["no data"] * len(header)
-        rows.append([f"`{name}`", peer, target, *measured])
+        rows.append([f"`{name}`", target, *measured])
     for name in OTHER_FILES:
         if make := maker(name):
             others.append([f"`{name.split('/')[1]}`", *cells(measure(make, seeds), seeds)])
     parts = [
         METHOD.format(seeds=seeds),
-        table(["workload", "peer's queries", "target", *header], rows),
+        table(["workload", "target", *header], rows),
         "Other public files, against a target of 20 queries per term:",
         table(["file", *header], others),
         "What ten times the terms cost, as ratios:",

@@ -13,6 +13,7 @@ import numpy as np
 
 import sparsight
 from benchmarks import workloads
+from benchmarks.peer import run_peer
 from benchmarks.record import arguments, publish, table
 from benchmarks.timing import seconds, timed_learn
 
@@ -56,30 +57,6 @@ def array_times(terms: int, signals: int, library: ctypes.CDLL | None) -> dict[s
     return {name: median(spent[1:]) for name, spent in times.items() if spent}
 
 
-def peer_seconds(workload: workloads.Workload) -> float:
-    from sparse_transform.qsft.qsft import transform
-    from sparse_transform.qsft.signals.input_signal_subsampled import SubsampledSignal
-
-    in_oracle = 0.0
-
-    def function(points: np.ndarray) -> np.ndarray:
-        nonlocal in_oracle
-        start = time.perf_counter()
-        values = workload.oracle(np.asarray(points).reshape(-1, 64))
-        in_oracle += time.perf_counter() - start
-        return values
-
-    design = {"num_subsample": 3, "num_repeat": 1, "b": 9}
-    queries = {"query_method": "complex", "subsampling_method": "qsft", **design}
-    queries |= {"delays_method_source": "identity", "delays_method_channel": "identity"}
-    start = time.perf_counter()
-    signal = SubsampledSignal(func=function, n=64, q=2, query_args=queries)
-    found = transform(signal, "identity", "identity", **design)
-    spent = time.perf_counter() - start - in_oracle
-    assert len(found) >= 0.98 * len(workload.truth), "the peer did not recover the function"
-    return spent
-
-
 def row(work: str, peer: str, ours: float, theirs: float | None, target: int) -> list[object]:
     measured = ["not run", ""] if theirs is None else [f"{1e3 * theirs:,.2f}", f"{theirs / ours:.1f}"]
     return [work, f"{1e3 * ours:.2f}", peer, *measured, target]
@@ -99,7 +76,8 @@ def main() -> None:
     ours = median([timed_learn(workloads.generic(seed).oracle, seed)[1] for seed in range(signals + 1)][1:])
     theirs = None
     if importlib.util.find_spec("sparse_transform"):
-        theirs = median(peer_seconds(workloads.generic(seed)) for seed in range(1 if options.quick else 5))
+        runs = [run_peer(workloads.generic(seed), 9, seed=seed) for seed in range(3 if options.quick else 7)]
+        theirs = median(run.seconds for run in runs if run.right)
     rows.append(row("`generic`, solver time", "sparse-transform", ours, theirs, 50))
     header = ["work", "ours (ms)", "peer", "peer (ms)", "times as fast", "target"]
     publish("walsh-speed", f"{METHOD.format(signals=signals)}\n{table(header, rows)}", write=options.write)

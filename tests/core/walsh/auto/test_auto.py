@@ -17,7 +17,7 @@ def stage_names(result):
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_workloads_meet_their_targets(name, request):
-    source, _, target = TARGETS[name]
+    source, target = TARGETS[name]
     if isinstance(source, str):
         work = workloads.from_file(source, request.getfixturevalue("shared_data"))
     else:
