@@ -18,7 +18,7 @@ def solve(session: Session) -> Solver:
     """Points that have an answer already are not asked again, so this never costs more than the domain."""
     domain = session.domain
     session.report("dense")
-    if session.unasked > session.budget - session.queries:
+    if not session.affords_all:
         session.refuse(f"Method 'dense' for {domain}", session.unasked)
     (values,) = yield from session.ask(whole_domain(domain))
     spectrum = from_table(domain, values, session.rounding_error(), tolerance(session))

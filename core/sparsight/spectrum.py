@@ -196,7 +196,8 @@ def spectrum_from_terms(
 ) -> Spectrum:
     """Check terms from outside. Terms at the same place add up."""
     if isinstance(domain, Cube):
-        rows: Array = _masks(places, domain.n)
+        _check_variables(places, domain.n)
+        rows: Array = gf2.from_sets(places, domain.n)
     else:
         try:
             rows = domain.to_rows(list(places))
@@ -214,15 +215,11 @@ def spectrum_from_terms(
     return make_spectrum(domain, rows[first[order]], totals[order], errors)
 
 
-def _masks(places: Sequence[Sequence[int]], n: int) -> Array:
+def _check_variables(places: Sequence[Sequence[int]], n: int) -> None:
     for place in places:
         if not isinstance(place, Sequence) or len(set(place)) != len(place):
             raise InputError(f"A term is a tuple of distinct variables; got {place!r:.60}.")
     listed = list(chain.from_iterable(places))
     if set(map(type, listed)) - {int} or min(listed, default=0) < 0 or max(listed, default=0) >= n:
-        listed = [whole_number("A term's variable", variable, 0, n - 1) for variable in listed]
-    variables = np.array(listed, dtype=np.uint64)
-    rows = np.repeat(np.arange(len(places)), [len(place) for place in places])
-    masks = np.zeros((len(places), gf2.word_count(n)), dtype=np.uint64)
-    np.bitwise_or.at(masks, (rows, variables >> np.uint64(6)), np.uint64(1) << (variables & np.uint64(63)))
-    return masks
+        for variable in listed:
+            whole_number("A term's variable", variable, 0, n - 1)

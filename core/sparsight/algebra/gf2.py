@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -31,11 +32,13 @@ def unpack(rows: Words, n: int) -> Bits:
     return np.unpackbits(np.ascontiguousarray(rows).view(np.uint8), axis=1, count=n, bitorder="little")
 
 
-def from_sets(sets: Sequence[Iterable[int]], n: int) -> Words:
+def from_sets(sets: Sequence[Collection[int]], n: int) -> Words:
     """One row per set, with the bits of its members on."""
-    width = 8 * word_count(n)
-    data = b"".join(sum(1 << int(i) for i in set(members)).to_bytes(width, "little") for members in sets)
-    return np.frombuffer(data, dtype=np.uint64).reshape(len(sets), width // 8).copy()
+    items = np.fromiter(chain.from_iterable(sets), dtype=np.uint64)
+    owners = np.repeat(np.arange(len(sets)), [len(each) for each in sets])
+    rows = np.zeros((len(sets), word_count(n)), dtype=np.uint64)
+    np.bitwise_or.at(rows, (owners, items >> np.uint64(6)), np.uint64(1) << (items & np.uint64(63)))
+    return rows
 
 
 def members(rows: Words) -> tuple[Ints, Ints]:

@@ -149,7 +149,7 @@ class _Regression:
     def _prefers_dense(self, worth: float) -> bool:
         """Whether the rest of the domain is affordable, and the domain no larger than `worth`."""
         session = self._session
-        affordable = session.unasked <= session.budget - session.queries
+        affordable = session.affords_all
         in_time = self._spare_rounds >= 0 or session.unasked == 0
         return affordable and in_time and session.domain.size <= max(worth, 2 * session.reserve)
 

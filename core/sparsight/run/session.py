@@ -96,6 +96,11 @@ class Session:
         """The points of the domain that have no answer yet."""
         return self.domain.size - self.answers.distinct
 
+    @property
+    def affords_all(self) -> bool:
+        """Whether the budget covers every point that is left. Asking them all needs no validation."""
+        return self.unasked <= self.budget - self.queries
+
     def cost(self, *queries: Query) -> int:
         """What asking would add to the count. Points already answered, and duplicates, are free."""
         new = KeyTable()
@@ -111,7 +116,7 @@ class Session:
             return True
         if any(repeat.pattern.size > 64 * self.budget for repeat in repeats):
             return False
-        if self.unasked <= self.budget - self.queries and not any(repeat.draw for repeat in repeats):
+        if self.affords_all and not any(repeat.draw for repeat in repeats):
             return True
         return self.cost(*queries) <= self.remaining
 

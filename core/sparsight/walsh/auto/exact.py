@@ -64,16 +64,16 @@ class ExactLearner:
         profile, n = self._profile, self._residual.domain.n
         if self._residual.rounds_left < 4 or n > MOST_VARIABLES:
             return False
-        if math.comb(n, 2) > _PAIRS_PER_QUERY_SAVED * self._peeler.cost(terms):
+        peel_cost = self._peeler.cost(terms)
+        if math.comb(n, 2) > _PAIRS_PER_QUERY_SAVED * peel_cost:
             return False
-        odds = (
-            1.5
-            if profile.low_share >= 0.8
-            else 5
-            if profile.degree or profile.low_share >= 0.55
-            else math.inf
-        )
-        return self._peeler.cost(terms) > odds * _SIEVE_COST * terms
+        if profile.low_share >= 0.8:
+            odds = 1.5
+        elif profile.degree or profile.low_share >= 0.55:
+            odds = 5
+        else:
+            return False
+        return peel_cost > odds * _SIEVE_COST * terms
 
     def run(self) -> Solver:
         """Raises `OutOfReach` if the budget or the rounds end first."""
@@ -98,7 +98,7 @@ class ExactLearner:
             residual.literal |= misses.largest < 16 * check.tolerance
             if attempt == _MOST_CHECKS - 1 or not (yield from self._pursue(misses.point)):
                 break
-        if session.unasked <= session.budget - session.queries:
+        if session.affords_all:
             raise OutOfReach
         if len(residual.values) != len(spectrum):
             spectrum = residual.spectrum()

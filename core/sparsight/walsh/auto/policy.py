@@ -203,8 +203,7 @@ class _Policy:
         return replace(outcome, message=f"{why} {outcome.message}")
 
     def _dense_fits(self) -> bool:
-        session = self._session
-        return session.unasked <= session.budget - session.queries and self._residual.rounds_left >= 0
+        return self._session.affords_all and self._residual.rounds_left >= 0
 
     def _dense(self) -> Solver:
         """The whole table. A floor of normal entries in its spectrum is noise, and is left out."""

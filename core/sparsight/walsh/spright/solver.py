@@ -99,7 +99,7 @@ def _problem(session: Session, peeler: Peeler, options: Spright, sample: Sample)
 
 
 def _whole_table(session: Session, domain: Cube, options: Spright, design: Design) -> Solver:
-    if session.unasked > session.budget - session.queries:
+    if not session.affords_all:
         session.refuse(f"SPRIGHT for {options.sparsity:,} terms and {domain}", session.unasked)
     sparse = options.sparsity <= domain.size // 2
     return table.solve(session, domain, most=design.queries, level=options.noise_level, sparse=sparse)
