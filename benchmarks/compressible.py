@@ -13,8 +13,8 @@ import numpy as np
 
 import sparsight
 from benchmarks.record import DATA, arguments, publish, table
-from sparsight.patterns import whole_domain
-from sparsight.run.scoring import r_squared, r_squared_interval
+from sparsight.numerics.scoring import r_squared, r_squared_interval
+from sparsight.space.patterns import whole_domain
 
 REDRAWS = 200
 TABLES = {

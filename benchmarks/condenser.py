@@ -11,10 +11,10 @@ import numpy as np
 import sparsight
 from benchmarks.record import arguments, publish, table
 from sparsight.algebra import gf2
-from sparsight.domain import Cube
 from sparsight.methods import Condenser
 from sparsight.oracles import SpectrumOracle
-from sparsight.spectrum import Spectrum, make_spectrum
+from sparsight.space.domain import Cube
+from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
 Rng = np.random.Generator
 

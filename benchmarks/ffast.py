@@ -11,11 +11,11 @@ import numpy as np
 from benchmarks.record import PLOTS, arguments, publish, table
 from sparsight import Spectrum, learn
 from sparsight.analysis.bursts import stopping_set
-from sparsight.domain import Grid
 from sparsight.methods import FFAST
 from sparsight.oracles.noise import NoisyOracle
 from sparsight.oracles.spectral import SpectrumOracle
-from sparsight.spectrum import make_spectrum
+from sparsight.space.domain import Grid
+from sparsight.spectrum.spectra import make_spectrum
 
 VERY_SPARSE = (511 * 512 * 513,), FFAST(stages=(511, 512, 513))
 LESS_SPARSE = (16 * 17 * 19 * 21,), FFAST(stages=(5168, 6783, 6384, 5712))

@@ -14,8 +14,8 @@ import numpy as np
 
 from benchmarks.cluster import Cluster, databases
 from benchmarks.record import arguments, publish, table
-from sparsight import patterns
-from sparsight.domain import Cube
+from sparsight.space import patterns
+from sparsight.space.domain import Cube
 from sparsight_client import Client
 from sparsight_client.models import BINARY
 

@@ -6,10 +6,10 @@ import numpy as np
 
 import sparsight
 from benchmarks.record import arguments, publish, table
-from sparsight.domain import Cube
 from sparsight.oracles import SpectrumOracle, TableOracle
-from sparsight.patterns import whole_domain
-from sparsight.spectrum import WalshSpectrum
+from sparsight.space.domain import Cube
+from sparsight.space.patterns import whole_domain
+from sparsight.spectrum.spectra import WalshSpectrum
 
 METHOD = """## SparseFHT's experiments
 

@@ -10,7 +10,7 @@ from scipy.linalg import hadamard
 from benchmarks import workloads
 from benchmarks.noisy import timed_run
 from benchmarks.record import PLOTS, arguments, publish, table
-from sparsight.patterns import whole_domain
+from sparsight.space.patterns import whole_domain
 
 SPARSITIES = (10, 20, 40)
 DECIBELS = (-5, 0, 5, 10, 15, 20)

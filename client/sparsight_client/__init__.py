@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sparsight_client.errors import (
+from sparsight_client.http_errors import (
     AccessError,
     ConflictError,
     LimitError,

@@ -15,7 +15,7 @@ import sparsight
 from sparsight.checks import whole_number
 from sparsight.errors import CancelledError, InputError
 from sparsight.methods import MethodLike, parse_method
-from sparsight_client.errors import ServerError
+from sparsight_client.http_errors import ServerError
 from sparsight_client.models import Job, JobState, LogEntry, OracleInfo, Page, Usage, check_name
 from sparsight_client.transport import Request, Transport
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sparsight.analysis import Hypergraph
     from sparsight.analysis.explanation import Explanation
     from sparsight.analysis.interaction import Index
-    from sparsight.result import Result
+    from sparsight.run.result import Result
     from sparsight_client.remote import RemoteOracle
 
 Model = TypeVar("Model", bound=BaseModel)

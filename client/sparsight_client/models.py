@@ -9,11 +9,11 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from sparsight.checks import StrictModel
-from sparsight.document import Status, StopReason
 from sparsight.errors import InputError, SparsightError
 from sparsight.methods import DEFAULT_BUDGET, AnyMethod, Auto, parse_method
-from sparsight_client.errors import ServerError, error_class, problem_type
-from sparsight_client.protocols.options import RemoteOptions
+from sparsight.spectrum.document import Status, StopReason
+from sparsight_client.http_errors import ServerError, error_class, problem_type
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.urls import redact
 
 NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"

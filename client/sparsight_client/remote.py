@@ -11,20 +11,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from sparsight import patterns
 from sparsight.arrays import Array
 from sparsight.errors import OracleError
-from sparsight.oracles.base import Oracle, checked_values
-from sparsight.patterns import Pattern
-from sparsight_client.errors import NotFoundError, RejectedError
+from sparsight.oracles.oracle import Oracle, checked_values
+from sparsight.space import patterns
+from sparsight.space.patterns import Pattern
+from sparsight_client.http_errors import NotFoundError, RejectedError
 from sparsight_client.models import JOB_HEADER, check_name
 from sparsight_client.protocols.addresses import resolve
-from sparsight_client.protocols.base import Protocol
 from sparsight_client.protocols.foreign import smaller_batch
 from sparsight_client.protocols.mlflow import MlflowProtocol
 from sparsight_client.protocols.native import NativeProtocol
 from sparsight_client.protocols.open_inference import OpenInferenceProtocol
-from sparsight_client.protocols.options import ProtocolName, RemoteOptions, checked_headers
+from sparsight_client.protocols.protocol import Protocol
+from sparsight_client.protocols.protocol_options import ProtocolName, RemoteOptions, checked_headers
 from sparsight_client.protocols.umbridge import UmbridgeProtocol
 from sparsight_client.transport import Transport
 

@@ -21,7 +21,7 @@ from pydantic import ValidationError
 from sparsight import __version__
 from sparsight.checks import describe_problems, whole_number
 from sparsight.errors import InputError, OracleError, SparsightError
-from sparsight_client.errors import (
+from sparsight_client.http_errors import (
     AccessError,
     ChoiceError,
     NotFoundError,
@@ -30,7 +30,7 @@ from sparsight_client.errors import (
     UnavailableError,
     error_class,
 )
-from sparsight_client.protocols.options import holds_credentials
+from sparsight_client.protocols.protocol_options import holds_credentials
 from sparsight_client.urls import is_loopback, parse_url, without_credentials
 
 T = TypeVar("T")

@@ -17,14 +17,14 @@ from sparsight.errors import (
 if TYPE_CHECKING:
     from sparsight import analysis, formats, methods, oracles
     from sparsight.formats.reading import load_oracle
-    from sparsight.fourier.sfft import sfft
-    from sparsight.learning import Learner, learn
-    from sparsight.planning import plan
-    from sparsight.regression.fitting import fit
-    from sparsight.result import Result, load_result
+    from sparsight.public.fitting import fit
+    from sparsight.public.learning import Learner, learn
+    from sparsight.public.planning import plan
+    from sparsight.public.sfft import sfft
+    from sparsight.public.swht import swht
     from sparsight.run.driver import Progress
-    from sparsight.spectrum import Spectrum
-    from sparsight.walsh.swht import swht
+    from sparsight.run.result import Result, load_result
+    from sparsight.spectrum.spectra import Spectrum
 
 __version__ = "0.1.0"
 
@@ -56,17 +56,17 @@ __all__ = [
 
 # NumPy and Numba load on first use, so that the command line starts at once.
 _HOMES = {
-    "Learner": "learning",
+    "Learner": "public.learning",
     "Progress": "run.driver",
-    "Result": "result",
-    "Spectrum": "spectrum",
-    "fit": "regression.fitting",
-    "learn": "learning",
+    "Result": "run.result",
+    "Spectrum": "spectrum.spectra",
+    "fit": "public.fitting",
+    "learn": "public.learning",
     "load_oracle": "formats.reading",
-    "load_result": "result",
-    "plan": "planning",
-    "sfft": "fourier.sfft",
-    "swht": "walsh.swht",
+    "load_result": "run.result",
+    "plan": "public.planning",
+    "sfft": "public.sfft",
+    "swht": "public.swht",
 }
 
 if not TYPE_CHECKING:

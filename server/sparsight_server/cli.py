@@ -10,11 +10,11 @@ import typer
 
 from sparsight import __version__
 from sparsight.errors import InputError, SparsightError
-from sparsight_client.commands import explain, fit, jobs, learn, oracles, plan, report
+from sparsight_client.commands import explain, fit, job_commands, learn, oracle_commands, plan, report
 from sparsight_client.commands.method_flags import MethodCommand
-from sparsight_client.commands.options import command_group
+from sparsight_client.commands.shared_flags import command_group
 from sparsight_client.commands.terminal import remark
-from sparsight_server.commands import demo, keys, serve, worker
+from sparsight_server.commands import demo, key_commands, serve, worker_command
 
 _FAILURE = 1
 _BAD_INPUT = 2
@@ -28,10 +28,10 @@ app.command()(explain.explain)
 app.command()(report.report)
 app.command(cls=MethodCommand)(plan.plan)
 app.command()(serve.serve)
-app.command()(worker.worker)
-app.add_typer(oracles.app, name="oracles")
-app.add_typer(jobs.app, name="jobs")
-app.add_typer(keys.app, name="keys")
+app.command()(worker_command.worker)
+app.add_typer(oracle_commands.app, name="oracles")
+app.add_typer(job_commands.app, name="jobs")
+app.add_typer(key_commands.app, name="keys")
 
 
 def _print_version(asked: bool) -> None:

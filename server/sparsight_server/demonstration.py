@@ -16,10 +16,10 @@ import numpy as np
 from sparsight.analysis import hyperedges
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, RecoveryError
-from sparsight.learning import learn
-from sparsight.result import Result
+from sparsight.public.learning import learn
+from sparsight.run.result import Result
 from sparsight_client.client import Client
-from sparsight_client.commands.jobs import follow
+from sparsight_client.commands.job_commands import follow
 from sparsight_client.commands.learn import show_progress
 from sparsight_client.commands.results import term_name
 from sparsight_client.commands.terminal import ProgressBar, print_json, print_table, remark

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sparsight.arrays import Array
 from sparsight.errors import InputError, OracleError
-from sparsight.oracles.base import FunctionOracle, Oracle, as_oracle
+from sparsight.oracles.oracle import FunctionOracle, Oracle, as_oracle
 from sparsight_client.models import check_name
 from sparsight_server.settings import Settings
 

@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from sparsight import patterns
 from sparsight.arrays import Array
-from sparsight.oracles.base import Oracle, checked_values
 from sparsight.oracles.noise import NoisyOracle
+from sparsight.oracles.oracle import Oracle, checked_values
 from sparsight.oracles.specs import Noise, OracleSpec
-from sparsight.patterns import Pattern
-from sparsight_client.errors import ConflictError, LimitError, TooLargeError
+from sparsight.space import patterns
+from sparsight.space.patterns import Pattern
+from sparsight_client.http_errors import ConflictError, LimitError, TooLargeError
 from sparsight_client.models import OracleInfo, OracleLimits
 from sparsight_server.functions import function_targets, load_function
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store
 from sparsight_server.store.database import moment
-from sparsight_server.store.keys import digest
-from sparsight_server.store.oracles import FUNCTION_KIND, Definition, OracleRecord
+from sparsight_server.store.key_store import digest
+from sparsight_server.store.oracle_store import FUNCTION_KIND, Definition, OracleRecord
 from sparsight_server.store.query_log import Charge
 
 EVALUATION_THREADS = 4

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from sparsight_client.errors import ServerError
+from sparsight_client.http_errors import ServerError
 
 _READY = {"serve": r"Listening on (http://[^\s\"]+)", "worker": r"(worker-\w+) is taking jobs"}
 _SECONDS_TO_START = 120.0

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from sparsight.errors import InputError
-from sparsight_client.errors import ServerError
+from sparsight_client.http_errors import ServerError
 from sparsight_server.access import AllowedOracles, check_exposure
 from sparsight_server.hosting import Host
 from sparsight_server.logs import configure_logs, log, log_context

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsight.analysis import extremes
-from sparsight.learning import learn
 from sparsight.methods import METHODS, MethodLike
 from sparsight.oracles import HypergraphOracle, NoisyOracle, Oracle, SpectrumOracle, TableOracle
+from sparsight.public.learning import learn
 from sparsight.report.view import page
-from sparsight.spectrum import Spectrum
+from sparsight.spectrum.spectra import Spectrum
 
 
 def _runs() -> Iterator[tuple[Oracle, MethodLike, int]]:

@@ -9,8 +9,8 @@ import pytest
 import sqlalchemy as sa
 
 from benchmarks import service
-from sparsight import patterns
-from sparsight.domain import Cube
+from sparsight.space import patterns
+from sparsight.space.domain import Cube
 from sparsight_client import QuotaError
 from sparsight_client.models import BINARY
 from tests.server import functions

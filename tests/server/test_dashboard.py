@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import NoBrowserError, chromium
-from sparsight_server.store.tables import results
+from sparsight_server.store.schema import results
 from tests.core.report.results import AWKWARD, many_terms
 from tests.server.harness import BOOKS, TONES, WIDE, refusal
 

@@ -13,11 +13,11 @@ from sparsight.run.ledger import Entry
 from sparsight_client import ConflictError, LimitError, NotFoundError, QuotaError, ServerError
 from sparsight_client.models import JobProgress, JobRequest, ResumeRequest
 from sparsight_server.settings import Settings
-from sparsight_server.store import Store, tables
+from sparsight_server.store import Store, schema
 from sparsight_server.store.claims import Claim, ClaimLostError, JobLedger
 from sparsight_server.store.database import Database
-from sparsight_server.store.jobs import Target
-from sparsight_server.store.oracles import Definition
+from sparsight_server.store.job_store import Target
+from sparsight_server.store.oracle_store import Definition
 from sparsight_server.store.query_log import Charge
 
 
@@ -58,7 +58,7 @@ def at_once(task, count):
 def test_the_migrations_give_the_schema_and_a_later_one_is_refused(store, database_url):
     with store.database.write() as connection:
         context = MigrationContext.configure(connection, opts={"version_table": "sparsight_version"})
-        assert compare_metadata(context, tables.metadata) == []
+        assert compare_metadata(context, schema.metadata) == []
         connection.exec_driver_sql("UPDATE sparsight_version SET version_num = '9999'")
     with pytest.raises(ServerError, match="later version"):
         Database.open(Settings(database_url=database_url))
@@ -73,7 +73,7 @@ def test_oracles_are_added_once_paged_and_removed_with_their_log(store):
     assert [each.name for each, _ in store.oracles.page(after="a", limit=5)] == ["b"]
     store.log.charge(Charge(record, "ann", None, 5, "key", "points"))
     store.oracles.remove(record)
-    assert (rows(store, tables.query_log), rows(store, tables.definitions)) == (0, 1)
+    assert (rows(store, schema.query_log), rows(store, schema.definitions)) == (0, 1)
     for name in ("b", "nul\0"):
         with pytest.raises(NotFoundError):
             store.oracles.get(name)
@@ -130,7 +130,7 @@ def test_keys_are_stored_hashed_and_stay_in_force_when_revoked(store):
     assert not store.keys.exist()
     key = store.keys.add("ann", "admin")
     with store.database.read() as connection:
-        assert key[10:] not in repr(connection.execute(sa.select(tables.api_keys)).all())
+        assert key[10:] not in repr(connection.execute(sa.select(schema.api_keys)).all())
     assert store.keys.find(key).name == "ann" and store.keys.find(key + "x") is None
     store.keys.revoke("ann")
     assert store.keys.find(key) is None and store.keys.exist()
@@ -162,7 +162,7 @@ def test_a_claim_that_was_taken_over_can_write_nothing(store):
     assert JobLedger(new).entries() == [entry("a"), entry("c")]
     assert store.jobs.get(job.id).queries == 8
     store.jobs.remove(job.id)
-    assert rows(store, tables.ledger) == 0
+    assert rows(store, schema.ledger) == 0
     with pytest.raises(ClaimLostError):
         JobLedger(new).append(entry("d"))
 

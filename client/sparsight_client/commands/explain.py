@@ -12,7 +12,7 @@ import typer
 
 import sparsight
 from sparsight.errors import InputError
-from sparsight_client.commands import explanation_tables, options
+from sparsight_client.commands import explanation_tables, shared_flags
 from sparsight_client.commands.files import check_outputs, write_text
 from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.hyperedges import EdgeFlags, save_hif
@@ -22,7 +22,7 @@ from sparsight_client.commands.terminal import print_json, remark
 if TYPE_CHECKING:
     from sparsight.analysis.explanation import Explanation
     from sparsight.analysis.interaction import Interactions
-    from sparsight.spectrum import Spectrum
+    from sparsight.spectrum.spectra import Spectrum
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def explain(
     *,
     parts: _Parts,
     edges: EdgeFlags,
-    as_json: options.Json = False,
+    as_json: shared_flags.Json = False,
     oracle: Annotated[
         str | None,
         typer.Option(

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sparsight.analysis.explanation import Efficiency, Explanation
     from sparsight.analysis.extreme import Extreme, Extremes
     from sparsight.analysis.interaction import Interactions
-    from sparsight.result import Result
+    from sparsight.run.result import Result
 
 _INDICES = {"shapley": "Shapley", "faith-shap": "Faith-Shap", "banzhaf": "Banzhaf", "sobol": "Sobol"}
 

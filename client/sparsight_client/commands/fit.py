@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import sparsight
-from sparsight_client.commands import options
+from sparsight_client.commands import shared_flags
 from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.hyperedges import EdgeFlags
 from sparsight_client.commands.results import Delivery, ResultFlags
@@ -23,8 +23,8 @@ def fit(
         int | None, typer.Option(min=1, metavar="K", help="The most terms in the answer.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Chooses the points that are held out.")] = 0,
-    file_format: options.Format = None,
-    value_column: options.ValueColumn = None,
+    file_format: shared_flags.Format = None,
+    value_column: shared_flags.ValueColumn = None,
     shown: ResultFlags,
     edges: EdgeFlags,
 ) -> None:

@@ -14,7 +14,7 @@ import typer
 
 import sparsight
 from sparsight.errors import CancelledError, InputError, OracleError
-from sparsight_client.commands import options
+from sparsight_client.commands import shared_flags
 from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.hyperedges import EdgeFlags
 from sparsight_client.commands.method_flags import chosen_method
@@ -33,13 +33,13 @@ def learn(
     ctx: typer.Context,
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="An oracle's or a model's URL, or a file.")],
     *,
-    method: options.Method = None,
-    budget: options.Budget = None,
-    seed: options.Seed = 0,
+    method: shared_flags.Method = None,
+    budget: shared_flags.Budget = None,
+    seed: shared_flags.Seed = 0,
     ledger: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep every answer here; run again to resume.")
     ] = None,
-    quiet: options.Quiet = False,
+    quiet: shared_flags.Quiet = False,
     shown: ResultFlags,
     edges: EdgeFlags,
     remote: RemoteFlags,

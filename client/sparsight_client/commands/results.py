@@ -11,7 +11,7 @@ import typer
 
 import sparsight
 from sparsight.errors import InputError
-from sparsight_client.commands import options
+from sparsight_client.commands import shared_flags
 from sparsight_client.commands.files import check_outputs
 from sparsight_client.commands.hyperedges import EdgeFlags, print_edges, save_hif
 from sparsight_client.commands.terminal import (
@@ -23,17 +23,17 @@ from sparsight_client.commands.terminal import (
 )
 
 if TYPE_CHECKING:
-    from sparsight.result import Result
-    from sparsight.spectrum import Spectrum
+    from sparsight.run.result import Result
+    from sparsight.spectrum.spectra import Spectrum
 
 INCOMPLETE = 3
 
 
 @dataclass(frozen=True)
 class ResultFlags:
-    as_json: options.Json = False
-    output: options.Output = None
-    top: options.Top = 10
+    as_json: shared_flags.Json = False
+    output: shared_flags.Output = None
+    top: shared_flags.Top = 10
 
 
 class Delivery:

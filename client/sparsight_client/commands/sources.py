@@ -14,12 +14,12 @@ import typer
 
 import sparsight
 from sparsight.errors import InputError
-from sparsight_client.commands import options
+from sparsight_client.commands import shared_flags
 from sparsight_client.commands.terminal import print_notes
 
 if TYPE_CHECKING:
-    from sparsight.oracles.base import Oracle
-    from sparsight_client.protocols.options import RemoteOptions
+    from sparsight.oracles.oracle import Oracle
+    from sparsight_client.protocols.protocol_options import RemoteOptions
     from sparsight_client.remote import RemoteOracle
 
 
@@ -38,7 +38,7 @@ class RemoteFlags:
         ),
     ] = None
     n: Annotated[int | None, _flag("--n", "N", "The 0/1 variables, if the server does not tell.")] = None
-    shape: options.Shape = None
+    shape: shared_flags.Shape = None
     model_output: Annotated[
         str | None,
         _flag("--model-output", "NAME:I", "The number to read: a name, a position from 0, or both."),
@@ -61,12 +61,12 @@ class RemoteFlags:
         ]
 
     def checked(self) -> RemoteOptions:
-        from sparsight_client.protocols.options import RemoteOptions, checked_headers
+        from sparsight_client.protocols.protocol_options import RemoteOptions, checked_headers
 
         return RemoteOptions(
             protocol=self.protocol,
             n=self.n,
-            shape=options.parse_shape(self.shape),
+            shape=shared_flags.parse_shape(self.shape),
             output=self.model_output,
             columns=None if self.columns is None else [name.strip() for name in self.columns.split(",")],
             model=self.model,
@@ -81,13 +81,13 @@ class RemoteFlags:
 class SourceFlags:
     """How this process reaches a URL, or reads a file."""
 
-    api_key: options.ApiKey = None
+    api_key: shared_flags.ApiKey = None
     timeout: Annotated[float, _flag("--timeout", "SECONDS", "How long to wait for a reply.")] = 60.0
     retries: Annotated[int, _flag("--retries", "N", "How often to repeat a failed request.")] = 7
-    file_format: options.Format = None
-    value_column: options.ValueColumn = None
-    missing: options.Missing = None
-    repeated: options.Repeated = None
+    file_format: shared_flags.Format = None
+    value_column: shared_flags.ValueColumn = None
+    missing: shared_flags.Missing = None
+    repeated: shared_flags.Repeated = None
 
 
 @contextmanager
@@ -95,7 +95,9 @@ def open_source(ctx: typer.Context, source: str, flags: SourceFlags, remote: Rem
     """The oracle, once its notes are printed."""
     from sparsight_client.urls import is_url
 
-    reading = options.reading_options(flags.file_format, flags.value_column, flags.missing, flags.repeated)
+    reading = shared_flags.reading_options(
+        flags.file_format, flags.value_column, flags.missing, flags.repeated
+    )
     if is_url(source):
         if any(reading.values()):
             raise InputError("--format, --value-column, --missing and --repeated are for a file, not a URL.")
@@ -106,7 +108,7 @@ def open_source(ctx: typer.Context, source: str, flags: SourceFlags, remote: Rem
     if not os.path.lexists(source):
         raise InputError(
             f"There is no file {source!r}. For a hosted oracle give its URL, "
-            f"such as {options.DEFAULT_SERVER}/v1/oracles/NAME."
+            f"such as {shared_flags.DEFAULT_SERVER}/v1/oracles/NAME."
         )
     if given := remote.given():
         raise InputError(f"{given[0]} is for a URL, not a file.")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import httpx
 
-from sparsight.domain import make_domain
 from sparsight.errors import InputError
-from sparsight_client.protocols.options import ProtocolName, RemoteOptions
+from sparsight.space.domain import make_domain
+from sparsight_client.protocols.protocol_options import ProtocolName, RemoteOptions
 from sparsight_client.urls import parse_url
 
 _PATHS: dict[ProtocolName, str] = {

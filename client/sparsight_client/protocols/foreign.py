@@ -6,11 +6,11 @@ import json
 import re
 from collections.abc import Sequence
 
-from sparsight.domain import Domain, make_domain
 from sparsight.errors import InputError
-from sparsight_client.errors import RejectedError
-from sparsight_client.protocols.base import Protocol
-from sparsight_client.protocols.options import RemoteOptions
+from sparsight.space.domain import Domain, make_domain
+from sparsight_client.http_errors import RejectedError
+from sparsight_client.protocols.protocol import Protocol
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.transport import Request
 
 _BATCH_SIZE = 256

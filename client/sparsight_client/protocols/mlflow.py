@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from sparsight.errors import InputError
-from sparsight.patterns import Pattern
+from sparsight.space.patterns import Pattern
 from sparsight_client.protocols.foreign import ForeignProtocol, post
-from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.protocols.outputs import pick
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 

@@ -7,13 +7,13 @@ import json
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsight import patterns
-from sparsight.domain import Cube, Domain, make_domain
 from sparsight.errors import InputError
-from sparsight.patterns import Pattern
+from sparsight.space import patterns
+from sparsight.space.domain import Cube, Domain, make_domain
+from sparsight.space.patterns import Pattern
 from sparsight_client.models import BINARY, ORACLE_ID_HEADER, OracleDescription, Values
-from sparsight_client.protocols.base import Protocol
-from sparsight_client.protocols.options import RemoteOptions
+from sparsight_client.protocols.protocol import Protocol
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 _ENVELOPE_BYTES = 1024

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
 from sparsight.arrays import Array
-from sparsight.domain import Grid
 from sparsight.errors import InputError
-from sparsight.patterns import Pattern
+from sparsight.space.domain import Grid
+from sparsight.space.patterns import Pattern
 from sparsight_client.protocols.foreign import ForeignProtocol, post, variable_count
-from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.protocols.outputs import locate, pick, split_output
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 _LARGEST = {

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sparsight.arrays import Array
-from sparsight_client.errors import ChoiceError
+from sparsight_client.http_errors import ChoiceError
 
 Output = str | int | None
 _SHOWN = 8

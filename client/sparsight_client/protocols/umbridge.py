@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field, NonNegativeInt
 
 from sparsight.errors import InputError, OracleError
-from sparsight.patterns import Pattern
+from sparsight.space.patterns import Pattern
 from sparsight_client.protocols.foreign import ForeignProtocol, post
-from sparsight_client.protocols.options import RemoteOptions
 from sparsight_client.protocols.outputs import locate
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 _Reply = TypeVar("_Reply", bound=BaseModel)

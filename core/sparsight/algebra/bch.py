@@ -11,7 +11,7 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.algebra.fields import field
 from sparsight.arrays import Bits, Flags, Words
-from sparsight.kernels.bch import locate_errors
+from sparsight.kernels.bch_decoding import locate_errors
 
 
 def checks(n: int, degree: int) -> Words:

@@ -7,7 +7,7 @@ from sparsight.analysis.extreme import Extremes, extremes
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, energy_by_degree, shapley_values, sobol_indices
 from sparsight.analysis.interaction import Interactions, interactions, moebius
-from sparsight.analysis.thresholds import density_evolution, peeling_threshold
+from sparsight.numerics.density_evolution import density_evolution, peeling_threshold
 
 __all__ = [
     "Extremes",

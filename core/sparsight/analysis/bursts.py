@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsight.analysis.thresholds import checked_bins
 from sparsight.arrays import Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
+from sparsight.numerics.density_evolution import checked_bins
 
 
 def guaranteed_burst(bins: Sequence[int], *, bursts: int = 1) -> int:

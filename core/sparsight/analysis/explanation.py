@@ -20,15 +20,15 @@ from sparsight.analysis.importance import (
     variance_shares,
 )
 from sparsight.analysis.interaction import Index, interactions
-from sparsight.analysis.records import Record
-from sparsight.analysis.terms import names, supports, variable_count
+from sparsight.analysis.json_record import Record
+from sparsight.analysis.term_variables import names, supports, variable_count
 from sparsight.arrays import Floats, Ints, Words
 from sparsight.checks import StrictModel
-from sparsight.document import Status
 from sparsight.errors import InputError
-from sparsight.oracles.base import Oracle
-from sparsight.result import Result
-from sparsight.spectrum import Spectrum, WalshSpectrum
+from sparsight.oracles.oracle import Oracle
+from sparsight.run.result import Result
+from sparsight.spectrum.document import Status
+from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 _Section = TypeVar("_Section")
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.interaction import Interactions, moebius
-from sparsight.analysis.terms import names, walsh_spectrum
+from sparsight.analysis.term_variables import names, walsh_spectrum
 from sparsight.errors import InputError, SparsightError
-from sparsight.spectrum import Spectrum, WalshSpectrum
+from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 _Row = Sequence[object]
 

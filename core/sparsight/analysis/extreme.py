@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsight.analysis.records import Record
-from sparsight.analysis.search import search
-from sparsight.analysis.terms import any_spectrum
+from sparsight.analysis.json_record import Record
+from sparsight.analysis.optimiser import search
+from sparsight.analysis.term_variables import any_spectrum
 from sparsight.arrays import Array
 from sparsight.checks import whole_number
-from sparsight.domain import Cube, Grid
 from sparsight.errors import InputError
-from sparsight.oracles.base import Oracle, as_oracle
-from sparsight.spectrum import Spectrum
+from sparsight.oracles.oracle import Oracle, as_oracle
+from sparsight.space.domain import Cube, Grid
+from sparsight.spectrum.spectra import Spectrum
 
 _MOST_IMAGINARY = 0.01
 """The imaginary part's largest share of the variance that is put down to noise or a missing term."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from sparsight.analysis.records import Record
+from sparsight.analysis.json_record import Record
 
 
 class Edge(Record):

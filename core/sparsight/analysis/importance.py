@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsight.algebra import gf2
-from sparsight.analysis.terms import any_spectrum, supports, variable_count, walsh_spectrum
+from sparsight.analysis.term_variables import any_spectrum, supports, variable_count, walsh_spectrum
 from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels.subsets import add_to_members
-from sparsight.spectrum import Spectrum
+from sparsight.spectrum.spectra import Spectrum
 
 
 class SobolIndices(NamedTuple):

@@ -12,12 +12,12 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.analysis.importance import variance_shares
 from sparsight.analysis.indices import share
-from sparsight.analysis.terms import any_spectrum, members, supports, variable_count, walsh_spectrum
+from sparsight.analysis.term_variables import any_spectrum, members, supports, variable_count, walsh_spectrum
 from sparsight.arrays import Array, Floats, Ints, Words
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, SparsightError
 from sparsight.kernels.subsets import add_to_subsets
-from sparsight.spectrum import Spectrum, WalshSpectrum
+from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 Index = Literal["shapley", "faith-shap", "banzhaf", "sobol"]
 

@@ -1,6 +1,6 @@
 """Readers for the files that define functions. `sparsight.load_oracle` is the way in."""
 
-from sparsight.formats.options import Limits
+from sparsight.formats.read_options import Limits
 from sparsight.formats.reading import read_rows
 
 __all__ = ["Limits", "read_rows"]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.numerals import numbers, whole
-from sparsight.formats.records import Record, check_count, from_one, problem_line
+from sparsight.formats.records import FieldLine, check_count, from_one, problem_line
 from sparsight.formats.source import Source, problem
 from sparsight.oracles.specs import ClauseSpec
 
@@ -30,7 +30,7 @@ def read_wcnf(source: Source) -> ClauseSpec:
     for row in body:
         if len(row.fields) < 2 or row.fields[-1] != "0" or "0" in row.fields[1:-1]:
             raise row.refuse("one clause: a weight or 'h', its literals, and 0")
-        rows.append(Record(row.line, row.fields[:-1]))
+        rows.append(FieldLine(row.line, row.fields[:-1]))
     weights = _weights(source, rows, None)
     n = max((abs(literal) for row in rows for literal in row.wholes("a literal", 1)), default=0)
     source.limits.check_variables(n)
@@ -39,7 +39,7 @@ def read_wcnf(source: Source) -> ClauseSpec:
     )
 
 
-def _with_header(source: Source, header: Record, data: Iterator[Record]) -> ClauseSpec:
+def _with_header(source: Source, header: FieldLine, data: Iterator[FieldLine]) -> ClauseSpec:
     form = header.fields[1:2], len(header.fields)
     if form not in ((["cnf"], 4), (["wcnf"], 4), (["wcnf"], 5)):
         raise header.refuse("'p cnf VARIABLES CLAUSES' or 'p wcnf VARIABLES CLAUSES [TOP]'")
@@ -56,13 +56,13 @@ def _with_header(source: Source, header: Record, data: Iterator[Record]) -> Clau
     return ClauseSpec(n=n, clauses=clauses, weights=weights, labels=from_one(n))
 
 
-def _split(source: Source, body: list[Record], lead: int) -> list[Record]:
+def _split(source: Source, body: list[FieldLine], lead: int) -> list[FieldLine]:
     """Clauses end at 0, wherever the lines end. The first `lead` fields of each are not literals."""
     clauses = []
-    pending: Record | None = None
+    pending: FieldLine | None = None
     for row in body:
         for field in row.fields:
-            pending = pending or Record(row.line, [])
+            pending = pending or FieldLine(row.line, [])
             if len(pending.fields) >= lead and whole(field, row.line, "a literal") == 0:
                 clauses.append(pending)
                 pending = None
@@ -78,7 +78,7 @@ def _split(source: Source, body: list[Record], lead: int) -> list[Record]:
     return clauses
 
 
-def _literals(row: Record, lead: int, n: int) -> list[int]:
+def _literals(row: FieldLine, lead: int, n: int) -> list[int]:
     literals = row.wholes("a literal", lead)
     for literal in literals:
         if not 1 <= abs(literal) <= n:
@@ -86,7 +86,7 @@ def _literals(row: Record, lead: int, n: int) -> list[int]:
     return literals
 
 
-def _weights(source: Source, rows: list[Record], top: int | None) -> list[float]:
+def _weights(source: Source, rows: list[FieldLine], top: int | None) -> list[float]:
     """A hard clause weighs `top`, or without one, 1 more than all soft clauses together."""
     stated = [row for row in rows if row.fields[0].lower() != "h"]
     values = numbers([row.fields[0] for row in stated], [row.line for row in stated], "a weight")

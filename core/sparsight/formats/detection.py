@@ -13,9 +13,9 @@ from sparsight.formats.hif import json_text
 from sparsight.formats.lists import has_edge_header, list_rows, title_count
 from sparsight.formats.ndarrays import NPY_MAGIC
 from sparsight.formats.numerals import is_number, is_whole
-from sparsight.formats.options import how_to_pass
 from sparsight.formats.partitioning import read_hmetis, read_metis, read_rudy
-from sparsight.formats.records import Record, uncommented
+from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.records import FieldLine, uncommented
 from sparsight.formats.source import Source
 from sparsight.oracles.specs import HypergraphSpec
 
@@ -101,7 +101,7 @@ def _by_shape(source: Source) -> str | None:
     return _list_kind(body)
 
 
-def _is_table(titles: list[Record], body: list[Record]) -> bool:
+def _is_table(titles: list[FieldLine], body: list[FieldLine]) -> bool:
     """Strings of one length with a number beside them, or a header over columns of 0 and 1."""
     keys = [row.fields[0] for row in body]
     if len(set(map(len, keys))) == 1 and len(keys[0]) > 1 and len(body[0].fields) > 1:
@@ -111,7 +111,7 @@ def _is_table(titles: list[Record], body: list[Record]) -> bool:
     return bool(titles) and len(titles[-1].fields) == len(body[0].fields) > 2 and set(keys) == {"0", "1"}
 
 
-def _counted(source: Source, body: list[Record]) -> str | None:
+def _counted(source: Source, body: list[FieldLine]) -> str | None:
     """The format whose header the first line is, if the counts in it are right."""
     readings = {}
     for name, read in _COUNTED.items():
@@ -139,7 +139,7 @@ def _counted(source: Source, body: list[Record]) -> str | None:
     return None
 
 
-def _list_kind(rows: list[Record]) -> str | None:
+def _list_kind(rows: list[FieldLine]) -> str | None:
     widths = {len(row.fields) for row in rows}
     numbered = all(is_whole(field) for row in rows for field in row.fields[:2])
     if widths == {2} and (numbered or (len(rows) > 1 and not any(is_number(row.fields[1]) for row in rows))):

@@ -12,7 +12,7 @@ import numpy as np
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.checks import counted
 from sparsight.errors import FormatError
-from sparsight.formats.options import FILLS, MERGES, how_to_pass
+from sparsight.formats.read_options import FILLS, MERGES, how_to_pass
 from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import TableSpec
 
@@ -26,7 +26,7 @@ _STATISTICS: dict[str, Callable[[Floats], float]] = {
 
 
 @dataclass(frozen=True)
-class Keys:
+class RowPoints:
     """The point of each row."""
 
     codes: Sequence[Array]
@@ -60,7 +60,7 @@ class Keys:
 class Listing(NamedTuple):
     """A table's rows as the file has them."""
 
-    keys: Keys
+    keys: RowPoints
     values: Floats
     """NaN where a row has none."""
     lines: Sequence[int]
@@ -132,7 +132,7 @@ def fill_gaps(source: Source, table: Floats, spell: Callable[[int], str], origin
     source.notes.append(f"{counted(len(gaps), 'missing value')} filled with {name}{fill:.6g}.")
 
 
-def _stray_symbol(keys: Keys, lines: Sequence[int], noun: str) -> str:
+def _stray_symbol(keys: RowPoints, lines: Sequence[int], noun: str) -> str:
     """A symbol that only one row has is the likeliest cause of missing rows: a slip of the hand."""
     for codes, alphabet in zip(keys.codes, keys.alphabets, strict=True):
         counts = np.bincount(codes)
@@ -142,7 +142,7 @@ def _stray_symbol(keys: Keys, lines: Sequence[int], noun: str) -> str:
     return ""
 
 
-def _check_repeats(source: Source, keys: Keys, indices: Ints, lines: Sequence[int], noun: str) -> None:
+def _check_repeats(source: Source, keys: RowPoints, indices: Ints, lines: Sequence[int], noun: str) -> None:
     places, counts = np.unique(indices, return_counts=True)
     repeats = places[counts > 1]
     if not len(repeats):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from sparsight.checks import counted
 from sparsight.formats.alphabets import encode
-from sparsight.formats.entries import Keys
+from sparsight.formats.entries import RowPoints
 from sparsight.formats.sheets import Column, Sheet
 from sparsight.formats.source import Source, problem, quote
 
@@ -77,7 +77,7 @@ def _as_genotypes(column: Column, first: bool) -> Genotypes | None:
     return found if len(sizes) > 1 and telling and 3 * len(even) >= 2 * len(symbols) else None
 
 
-def genotype_keys(source: Source, sheet: Sheet, found: Genotypes) -> tuple[Keys, list[Column]]:
+def genotype_keys(source: Source, sheet: Sheet, found: Genotypes) -> tuple[RowPoints, list[Column]]:
     """The points, and the columns that only spell them out again. Those columns name the variables."""
     texts: Sequence[str] = found.column.cells
     if found.stripped:
@@ -105,4 +105,4 @@ def genotype_keys(source: Source, sheet: Sheet, found: Genotypes) -> tuple[Keys,
     else:
         copies = []
     alphabets, codes = [each[0] for each in positions], [each[1] for each in positions]
-    return Keys(codes, alphabets, labels, f" in {quote(found.column.name)}"), copies
+    return RowPoints(codes, alphabets, labels, f" in {quote(found.column.name)}"), copies

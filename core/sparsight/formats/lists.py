@@ -11,8 +11,8 @@ from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.entries import merge_repeats
 from sparsight.formats.numerals import is_number, is_whole, numbers, whole
-from sparsight.formats.options import how_to_pass
-from sparsight.formats.records import Record, uncommented
+from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.records import FieldLine, uncommented
 from sparsight.formats.sheets import split_line
 from sparsight.formats.source import Source, problem, quote
 from sparsight.oracles.specs import HypergraphSpec
@@ -30,7 +30,7 @@ _WEIGHT_ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)"
 _SPACED_WITH_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+[+-]?[0-9.]*,[0-9.eE+-]+")
 
 
-def list_rows(source: Source) -> tuple[list[Record], str]:
+def list_rows(source: Source) -> tuple[list[FieldLine], str]:
     """The fields of each line, and their delimiter. NetworkX's attributes in braces give a weight."""
     lines = list(uncommented(source))
     delimiter = _delimiter([text.partition("{")[0].rstrip() for _, text in lines[-200:]])
@@ -47,7 +47,7 @@ def list_rows(source: Source) -> tuple[list[Record], str]:
         elif brace:
             fields.append(weight[1].strip() if (weight := _WEIGHT_ATTRIBUTE.search(attributes)) else "1")
         if fields:
-            rows.append(Record(line, fields))
+            rows.append(FieldLine(line, fields))
     return rows, delimiter
 
 
@@ -75,7 +75,7 @@ def read_edge_list(source: Source) -> HypergraphSpec:
             raise row.refuse(
                 f"{'two nodes' if column is None else 'two nodes and a weight'}, like the first edge"
             )
-    edges, labels = _numbered(source, [Record(row.line, [row.fields[at] for at in ends]) for row in rows])
+    edges, labels = _numbered(source, [FieldLine(row.line, [row.fields[at] for at in ends]) for row in rows])
     cells = ["1" if column is None else row.fields[column] for row in rows]
     weights = numbers(cells, [row.line for row in rows], "a weight", semicolons=delimiter == ";")
     return _hypergraph(source, edges, weights, labels)
@@ -107,7 +107,7 @@ def _ends(fields: list[str]) -> tuple[int, int] | None:
     return None
 
 
-def _starts_with_pair_of_names(rows: list[Record]) -> bool:
+def _starts_with_pair_of_names(rows: list[FieldLine]) -> bool:
     """Whether the first line is like `gene1 gene2` or `protein_a protein_b`, and no node is called so."""
     if len(rows) < 2 or len(rows[0].fields) < 2 or any(map(is_number, rows[0].fields)):
         return False
@@ -118,7 +118,7 @@ def _starts_with_pair_of_names(rows: list[Record]) -> bool:
     return not any(field.lower().startswith(stem) for row in rows[1:] for field in row.fields)
 
 
-def title_count(rows: list[Record]) -> int:
+def title_count(rows: list[FieldLine]) -> int:
     """The leading lines of words, where every line below them has numbers in their place."""
     for at in (0, -1):
         count = next((count for count, row in enumerate(rows[:6]) if is_number(row.fields[at])), 0)
@@ -127,7 +127,7 @@ def title_count(rows: list[Record]) -> int:
     return 0
 
 
-def _below_titles(source: Source, rows: list[Record], header: Record | None) -> list[Record]:
+def _below_titles(source: Source, rows: list[FieldLine], header: FieldLine | None) -> list[FieldLine]:
     start = rows.index(header) + 1 if header else title_count(rows)
     if start == len(rows):
         raise FormatError("it has no edges, so its function has no variables.")
@@ -141,7 +141,7 @@ def _below_titles(source: Source, rows: list[Record], header: Record | None) -> 
     return rows[start:]
 
 
-def _weight_column(source: Source, header: Record | None, first: Record) -> int | None:
+def _weight_column(source: Source, header: FieldLine | None, first: FieldLine) -> int | None:
     names = [field.casefold() for field in header.fields] if header else []
     if (wanted := source.choices.value_column) is not None:
         if wanted.casefold() in names:
@@ -167,7 +167,7 @@ def _weight_column(source: Source, header: Record | None, first: Record) -> int 
     )
 
 
-def _numbered(source: Source, rows: list[Record]) -> tuple[list[list[int]], list[str]]:
+def _numbered(source: Source, rows: list[FieldLine]) -> tuple[list[list[int]], list[str]]:
     """The edges and the labels. Numbered nodes go by size, and named ones as they come."""
     lines = {field: row.line for row in reversed(rows) for field in row.fields}
     if "" in lines:

@@ -16,8 +16,8 @@ import numpy as np
 
 from sparsight.arrays import Array
 from sparsight.errors import FormatError
-from sparsight.formats.entries import Keys, Listing, fill_gaps, table_from_rows
-from sparsight.formats.options import how_to_pass
+from sparsight.formats.entries import Listing, RowPoints, fill_gaps, table_from_rows
+from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import TableSpec
 
@@ -169,5 +169,5 @@ def _game(source: Source, members: dict[str, bytes], name: str) -> Listing:
         source.notes.append(
             f"The values are as stored: the normalization_value, {offset:.6g}, is not taken off."
         )
-    keys = Keys(list((coalitions.T == 1).view(np.uint8)), [["0", "1"]] * n)
+    keys = RowPoints(list((coalitions.T == 1).view(np.uint8)), [["0", "1"]] * n)
     return Listing(keys, values.astype(np.float64), range(len(values)), "row")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from sparsight.formats.numerals import numbers, whole
-from sparsight.formats.records import Record, check_count, counted_header, from_one
+from sparsight.formats.records import FieldLine, check_count, counted_header, from_one
 from sparsight.formats.source import Source, problem
 from sparsight.oracles.specs import HypergraphSpec
 
@@ -78,7 +78,9 @@ def read_metis(source: Source) -> HypergraphSpec:
     return HypergraphSpec(n=n, edges=edges, weights=[weights[at] for at in kept], labels=from_one(n))
 
 
-def _owners(header: Record, body: list[Record], neighbours: list[list[int]], n: int, lead: int) -> list[int]:
+def _owners(
+    header: FieldLine, body: list[FieldLine], neighbours: list[list[int]], n: int, lead: int
+) -> list[int]:
     """Whose line each one is.
 
     A blank line is a node without neighbours, but editors add and drop blank lines. The nodes that have
@@ -114,5 +116,5 @@ def _nodes(fields: list[str], line: int, n: int) -> list[int]:
     return nodes
 
 
-def _column(rows: list[Record], at: int) -> list[float]:
+def _column(rows: list[FieldLine], at: int) -> list[float]:
     return numbers([row.fields[at] for row in rows], [row.line for row in rows], "a weight")

@@ -13,10 +13,10 @@ from sparsight.errors import FormatError, InputError
 from sparsight.formats import clauses, hif, lists, ndarrays, objectives, partitioning, tables
 from sparsight.formats.detection import detect_format
 from sparsight.formats.digests import mapped_digest, spec_digest
-from sparsight.formats.options import FILE_LIMITS, UPLOAD_LIMITS, Choices, Limits, how_to_pass
+from sparsight.formats.read_options import FILE_LIMITS, UPLOAD_LIMITS, Choices, Limits, how_to_pass
 from sparsight.formats.rows import Rows, measured_rows
 from sparsight.formats.source import Source
-from sparsight.oracles.base import Oracle
+from sparsight.oracles.oracle import Oracle
 from sparsight.oracles.specs import ClauseSpec, HypergraphSpec, ObjectiveSpec, OracleSpec
 from sparsight.oracles.table import TableOracle
 

@@ -15,7 +15,7 @@ COMMENT_MARKS = ("#", "%", "//")
 _TRAILING_COMMENT = re.compile(r"\s(?:#|%|//)(?:\s|$)")
 
 
-class Record(NamedTuple):
+class FieldLine(NamedTuple):
     line: int
     fields: list[str]
 
@@ -33,11 +33,11 @@ def uncommented(source: Source, delimiters: str = ",;") -> Iterator[tuple[int, s
             yield line, _TRAILING_COMMENT.split(text, 1)[0].rstrip()
 
 
-def records(source: Source) -> Iterator[Record]:
-    return (Record(line, text.split()) for line, text in uncommented(source))
+def records(source: Source) -> Iterator[FieldLine]:
+    return (FieldLine(line, text.split()) for line, text in uncommented(source))
 
 
-def counted_header(source: Source, form: str, most: int) -> tuple[Record, Iterator[Record]]:
+def counted_header(source: Source, form: str, most: int) -> tuple[FieldLine, Iterator[FieldLine]]:
     """The first line of numbers, which has 2 to `most` of them, and the lines below it, still unread."""
     rows = records(source)
     for row in rows:
@@ -51,26 +51,26 @@ def counted_header(source: Source, form: str, most: int) -> tuple[Record, Iterat
     raise FormatError(f"it has no header '{form}'.")
 
 
-def problem_line(source: Source) -> tuple[Record | None, Iterator[Record]]:
+def problem_line(source: Source) -> tuple[FieldLine | None, Iterator[FieldLine]]:
     """The `p` line of a file in DIMACS style, if it has one, and the data, still unread."""
     rows = (row for row in records(source) if row.fields[0][0] not in "cC")
     for row in rows:
         if row.fields[0].lower() == "p":
-            return Record(row.line, [field.lower() for field in row.fields]), _data(rows)
+            return FieldLine(row.line, [field.lower() for field in row.fields]), _data(rows)
         if _is_data(row):
             return None, _data(chain([row], rows))
         source.note_title(row.line, " ".join(row.fields))
     return None, rows
 
 
-def _data(rows: Iterator[Record]) -> Iterator[Record]:
+def _data(rows: Iterator[FieldLine]) -> Iterator[FieldLine]:
     for row in rows:
         if row.fields[0].lower() == "p":
             raise problem(row.line, "a 'p' line must come once, above the data")
         yield row
 
 
-def check_count(header: Record, promised: int, found: int, noun: str) -> None:
+def check_count(header: FieldLine, promised: int, found: int, noun: str) -> None:
     if promised != found:
         cut = "; the file may be cut short" if found < promised else ""
         raise problem(header.line, f"the header promises {promised:,} {noun}, but there are {found:,}{cut}")
@@ -81,5 +81,5 @@ def from_one(count: int) -> list[str]:
     return [str(number) for number in range(1, count + 1)]
 
 
-def _is_data(row: Record) -> bool:
+def _is_data(row: FieldLine) -> bool:
     return row.fields[0].lower() == "h" or is_number(row.fields[0]) or row.fields[-1] == "0"

@@ -11,8 +11,8 @@ from itertools import islice
 
 from sparsight.errors import FormatError
 from sparsight.formats.numerals import is_number
-from sparsight.formats.options import how_to_pass
-from sparsight.formats.records import COMMENT_MARKS, Record
+from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.records import COMMENT_MARKS, FieldLine
 from sparsight.formats.source import Source, listed, problem, quote
 
 _ABSENT = frozenset(
@@ -122,7 +122,7 @@ def _delimiter(source: Source) -> str:
     return found[0] if found else "\t" if "\t" in source.text else ","
 
 
-def _rows(source: Source, delimiter: str) -> Iterator[Record]:
+def _rows(source: Source, delimiter: str) -> Iterator[FieldLine]:
     lines = source.text.split("\n")
     if declared := _DECLARED.match(source.text):
         lines[declared[0].count("\n") - 1] = ""
@@ -138,7 +138,7 @@ def _rows(source: Source, delimiter: str) -> Iterator[Record]:
             if len(cells) > _MOST_COLUMNS:
                 raise problem(line, f"it has {len(cells):,} cells; the limit is {_MOST_COLUMNS:,}")
             if any(cells := [_bare(cell) for cell in cells]) and not _is_comment(cells[0]):
-                yield Record(line, cells)
+                yield FieldLine(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise problem(line, f"a quotation mark may be left open ({error})") from error
@@ -152,7 +152,7 @@ def _bare(cell: str) -> str:
     return cell
 
 
-def _padded(row: Record, width: int) -> list[str]:
+def _padded(row: FieldLine, width: int) -> list[str]:
     return row.fields + [""] * (width - len(row.fields))
 
 
@@ -164,14 +164,16 @@ def _mostly_numbers(*samples: Sequence[str]) -> bool:
     return False
 
 
-def _split_header(source: Source, rows: list[Record], width: int) -> tuple[list[Record], list[Record]]:
+def _split_header(
+    source: Source, rows: list[FieldLine], width: int
+) -> tuple[list[FieldLine], list[FieldLine]]:
     """Header rows have words where the rows below have numbers. What stands above them is a title."""
     lower = rows[min(len(rows) // 2, 50) :]
     below = list(zip(*(_padded(row, width) for row in lower[:: 1 + len(lower) // _SAMPLE]), strict=True))
     numeric = [at for at in range(width) if _mostly_numbers(below[at])]
     if not numeric:
         raise rows[-1].refuse("a point and a number, but no column holds numbers")
-    top: list[Record] = []
+    top: list[FieldLine] = []
     start = 0
     for at, row in enumerate(rows[:50]):
         cells = _padded(row, width)
@@ -195,7 +197,7 @@ def _split_header(source: Source, rows: list[Record], width: int) -> tuple[list[
     return top, rows[start:]
 
 
-def _goes_on(rows: list[Record], at: int) -> bool:
+def _goes_on(rows: list[FieldLine], at: int) -> bool:
     """Whether this row and the next have a number, unlike `Created,2024` above a header."""
     return all(any(map(is_number, row.fields)) for row in rows[at : at + 2])
 
@@ -210,19 +212,19 @@ def _resembles(cells: list[str], below: list[tuple[str, ...]], skipped: list[int
     )
 
 
-def _commented_header(source: Source, delimiter: str, first: Record) -> list[Record]:
+def _commented_header(source: Source, delimiter: str, first: FieldLine) -> list[FieldLine]:
     """NumPy's `savetxt` writes the header as a comment."""
     for line, text in islice(source.lines(), 50):
         if line == first.line - 1 and text.startswith("#") and delimiter in text.lstrip("# "):
             cells = split_line(text.lstrip("# "), delimiter, line)
             if len(cells) == len(first.fields) and not any(map(is_number, cells)):
-                return [Record(line, cells)]
+                return [FieldLine(line, cells)]
     return []
 
 
-def _names(top: list[Record], width: int) -> Iterator[tuple[str, frozenset[str]]]:
+def _names(top: list[FieldLine], width: int) -> Iterator[tuple[str, frozenset[str]]]:
     """With two header rows the lower names a column, and both do where that is not enough."""
-    upper, lower = (_padded(row, width) for row in [Record(0, []), Record(0, []), *top][-2:])
+    upper, lower = (_padded(row, width) for row in [FieldLine(0, []), FieldLine(0, []), *top][-2:])
     for at in range(width):
         both = " ".join(f"{upper[at]} {lower[at]}".split())
         name = " ".join(lower[at].split()) if lower.count(lower[at]) == 1 else both

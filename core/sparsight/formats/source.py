@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from sparsight.errors import FormatError
-from sparsight.formats.options import Choices, Limits
+from sparsight.formats.read_options import Choices, Limits
 
 _MARKS = (  # UTF-32 comes first: its little-endian mark starts with UTF-16's.
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),

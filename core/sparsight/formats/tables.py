@@ -10,10 +10,10 @@ import numpy as np
 from sparsight.arrays import Floats, Ints
 from sparsight.errors import FormatError
 from sparsight.formats.alphabets import encode
-from sparsight.formats.entries import Keys, Listing, table_from_rows
+from sparsight.formats.entries import Listing, RowPoints, table_from_rows
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
 from sparsight.formats.numerals import numbers
-from sparsight.formats.options import how_to_pass
+from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.sheets import Column, Sheet, ask_for_column, is_absent, read_sheet
 from sparsight.formats.source import Source, listed, problem, quote
 from sparsight.oracles.specs import TableSpec
@@ -81,7 +81,7 @@ def _likeliest_value(columns: list[Column]) -> Column:
 
 def _keys(
     source: Source, sheet: Sheet, columns: list[Column], value: Column, sample: bool
-) -> tuple[Keys, list[Column]]:
+) -> tuple[RowPoints, list[Column]]:
     """The points, and the columns that they were read from.
 
     First choice are strings named like "genotype", then columns that tell all rows apart, then any strings.
@@ -137,13 +137,13 @@ def _stem(column: Column) -> str:
     return re.sub(r"[0-9]+", "", column.name)
 
 
-def _factor_keys(sheet: Sheet, columns: list[Column]) -> Keys:
+def _factor_keys(sheet: Sheet, columns: list[Column]) -> RowPoints:
     for column in columns:
         if "" in column.symbols:
             raise problem(sheet.lines[column.cells.index("")], f"the variable {quote(column.name)} is empty")
     alphabets, codes = zip(*(encode(column.cells) for column in columns), strict=True)
     names = [column.name for column in columns]
-    return Keys(codes, list(alphabets), names, f" in {listed([quote(name) for name in names])}")
+    return RowPoints(codes, list(alphabets), names, f" in {listed([quote(name) for name in names])}")
 
 
 def _only_value(numeric: list[Column]) -> Column | None:
@@ -154,19 +154,19 @@ def _only_value(numeric: list[Column]) -> Column | None:
     return varied[0] if varied else None
 
 
-def _varying(source: Source, keys: Keys) -> Keys:
+def _varying(source: Source, keys: RowPoints) -> RowPoints:
     """Without the positions that never change. Among 0 and 1, such a one shows missing rows and is kept."""
     if all(set(alphabet) <= {"0", "1"} for alphabet in keys.alphabets):
         codes = [
             each + (alphabet == ["1"]) for each, alphabet in zip(keys.codes, keys.alphabets, strict=True)
         ]
-        return Keys(codes, [["0", "1"]] * len(codes), keys.labels, keys.origin)
+        return RowPoints(codes, [["0", "1"]] * len(codes), keys.labels, keys.origin)
     labels = keys.labels or []
     kept = [at for at, size in enumerate(keys.shape) if size > 1]
     if fixed := [quote(labels[at]) for at, size in enumerate(keys.shape) if size == 1]:
         source.notes.append(f"Positions with a single symbol are not variables: {listed(fixed)}.")
     alphabets = [keys.alphabets[at] for at in kept]
-    return Keys([keys.codes[at] for at in kept], alphabets, [labels[at] for at in kept], keys.origin)
+    return RowPoints([keys.codes[at] for at in kept], alphabets, [labels[at] for at in kept], keys.origin)
 
 
 def _values(sheet: Sheet, column: Column) -> Floats:

@@ -1,6 +1,6 @@
 """Products with a matrix of terms at points, which is never stored as numbers.
 
-A term is a list of letters: `letters[starts[k]:starts[k + 1]]`. See `sparsight.regression.terms`.
+A term is a list of letters: `letters[starts[k]:starts[k + 1]]`. See `sparsight.solvers.regression.term_sets`.
 """
 
 from __future__ import annotations

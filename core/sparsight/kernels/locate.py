@@ -1,4 +1,4 @@
-"""From a bin and the phases at its shifts to a frequency. `sparsight.fourier.frames` has the geometry."""
+"""From a bin and the phases at its shifts to a frequency. `solvers.fourier.frames` has the geometry."""
 
 from __future__ import annotations
 

@@ -30,6 +30,6 @@ class Auto(Method):
     """The most terms in the answer."""
 
     def solve(self, session: Session) -> Solver:
-        from sparsight.auto import solve
+        from sparsight.solvers.auto.loop import solve
 
         return solve(session, self)

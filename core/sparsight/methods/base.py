@@ -9,8 +9,8 @@ from sparsight.checks import StrictModel
 from sparsight.errors import InputError
 
 if TYPE_CHECKING:
-    from sparsight.domain import Domain
     from sparsight.run.session import Session, Solver
+    from sparsight.space.domain import Domain
 
 
 @dataclass(frozen=True, kw_only=True)

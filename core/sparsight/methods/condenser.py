@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
-    from sparsight.domain import Domain
     from sparsight.run.session import Session, Solver
+    from sparsight.space.domain import Domain
 
 
 class Condenser(Method):
@@ -35,11 +35,11 @@ class Condenser(Method):
         return self
 
     def design(self, domain: Domain) -> Design:
-        from sparsight.walsh.condenser.designs import choose_layout
+        from sparsight.solvers.walsh.condenser.designs import choose_layout
 
         return choose_layout(domain, self).to_design()
 
     def solve(self, session: Session) -> Solver:
-        from sparsight.walsh.condenser import solve
+        from sparsight.solvers.walsh.condenser import solve
 
         return solve(session, self)

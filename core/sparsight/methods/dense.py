@@ -16,11 +16,11 @@ class Dense(Method):
     name: Literal["dense"] = "dense"
 
     def solve(self, session: Session) -> Solver:
-        from sparsight import dense
-        from sparsight.domain import Grid
+        from sparsight.solvers import every_point
+        from sparsight.space.domain import Grid
 
         if isinstance(session.domain, Grid):
-            from sparsight.fourier.verdicts import dense_transform
+            from sparsight.solvers.fourier.verdicts import dense_transform
 
             return dense_transform(session)
-        return dense.solve(session)
+        return every_point.solve(session)

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
-    from sparsight.domain import Grid
     from sparsight.run.session import Session, Solver
+    from sparsight.space.domain import Grid
 
 
 class FFAST(Method):
@@ -36,11 +36,11 @@ class FFAST(Method):
         return self
 
     def design(self, domain: Grid) -> Design:
-        from sparsight.fourier.stages import choose_stages
+        from sparsight.solvers.fourier.stages import choose_stages
 
         return choose_stages(domain.shape, self).to_design()
 
     def solve(self, session: Session) -> Solver:
-        from sparsight.fourier.ffast import solve
+        from sparsight.solvers.fourier.ffast_solver import solve
 
         return solve(session, self)

@@ -11,8 +11,8 @@ from sparsight.errors import InputError
 from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
-    from sparsight.domain import Cube
     from sparsight.run.session import Session, Solver
+    from sparsight.space.domain import Cube
 
 _FEWEST_BIN_BITS = 3
 """With fewer bins, two terms too often share theirs in every group."""
@@ -46,6 +46,6 @@ class SparseFHT(Method):
         return Design(queries=queries, bins=(1 << bin_bits,) * self.groups, shifts=shifts)
 
     def solve(self, session: Session) -> Solver:
-        from sparsight.walsh.sparsefht import solve
+        from sparsight.solvers.walsh.sparsefht_solver import solve
 
         return solve(session, self)

@@ -11,8 +11,8 @@ from sparsight.errors import InputError
 from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
-    from sparsight.domain import Cube
     from sparsight.run.session import Session, Solver
+    from sparsight.space.domain import Cube
 
 _FEWEST_BIN_BITS = 4
 """With fewer bins, too few are empty to show the noise level."""
@@ -85,7 +85,7 @@ class Spright(Method):
         return self.bin_bits
 
     def solve(self, session: Session) -> Solver:
-        from sparsight.walsh.spright import solve
+        from sparsight.solvers.walsh.spright import solve
 
         return solve(session, self)
 

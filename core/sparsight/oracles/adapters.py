@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from sparsight.arrays import Array, Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, OracleError
-from sparsight.oracles.base import FunctionOracle
+from sparsight.oracles.oracle import FunctionOracle
 
 _OnePoint = Callable[[Array], SupportsFloat | SupportsComplex]
 _POINTS_PER_WORKER = 64

@@ -8,11 +8,11 @@ from contextlib import suppress
 import numpy as np
 
 from sparsight.arrays import Array, Floats, Ints
-from sparsight.domain import make_domain
 from sparsight.errors import InputError
 from sparsight.kernels.compile import in_threads
 from sparsight.kernels.logic import sum_gates
-from sparsight.oracles.base import PointOracle
+from sparsight.oracles.oracle import PointOracle
+from sparsight.space.domain import make_domain
 
 _BLOCK = 512
 

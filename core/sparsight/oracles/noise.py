@@ -13,8 +13,8 @@ from sparsight.arrays import Array, Floats, Words
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
 from sparsight.kernels.bits import scramble
-from sparsight.oracles.base import Oracle
-from sparsight.patterns import Pattern
+from sparsight.oracles.oracle import Oracle
+from sparsight.space.patterns import Pattern
 
 
 class NoisyOracle(Oracle):

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from sparsight.checks import StrictModel
-from sparsight.domain import make_domain
 from sparsight.errors import InputError
-from sparsight.oracles.base import Oracle
 from sparsight.oracles.gates import ClauseOracle, HypergraphOracle, ObjectiveOracle
 from sparsight.oracles.noise import NoisyOracle
+from sparsight.oracles.oracle import Oracle
 from sparsight.oracles.spectral import SpectrumOracle
 from sparsight.oracles.table import TableOracle
-from sparsight.spectrum import spectrum_from_terms
+from sparsight.space.domain import make_domain
+from sparsight.spectrum.spectra import spectrum_from_terms
 
 T = TypeVar("T")
 Items = Annotated[list[T], Field(fail_fast=True)]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from sparsight.arrays import Array
-from sparsight.oracles.base import Oracle
-from sparsight.patterns import Pattern
-from sparsight.spectrum import Spectrum
+from sparsight.oracles.oracle import Oracle
+from sparsight.space.patterns import Pattern
+from sparsight.spectrum.spectra import Spectrum
 
 
 class SpectrumOracle(Oracle):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsight.arrays import Array
-from sparsight.domain import make_domain
 from sparsight.errors import InputError
-from sparsight.oracles.base import Oracle
-from sparsight.patterns import Pattern
+from sparsight.oracles.oracle import Oracle
+from sparsight.space.domain import make_domain
+from sparsight.space.patterns import Pattern
 
 
 class TableOracle(Oracle):

@@ -10,7 +10,7 @@ from sparsight.arrays import Floats, Ints
 from sparsight.report.charts import Axis, Plot, legend, shape
 from sparsight.report.markup import Html, section
 from sparsight.report.wording import listing, number, variable_name
-from sparsight.spectrum import FourierSpectrum, Spectrum
+from sparsight.spectrum.spectra import FourierSpectrum, Spectrum
 
 _COLUMNS = 600
 _CELLS = 64

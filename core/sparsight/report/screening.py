@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsight.analysis.cuts.reading import Reading
+from sparsight.analysis.cuts.heights import Reading
 from sparsight.analysis.cuts.sketching import hyperedges
 from sparsight.analysis.hypergraph import Hypergraph
-from sparsight.analysis.terms import walsh_spectrum
+from sparsight.analysis.term_variables import walsh_spectrum
 from sparsight.errors import InputError
-from sparsight.spectrum import Spectrum, WalshSpectrum
+from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 _MOST_TERMS = 30_000
 _MOST_WORK = 1 << 16

@@ -8,11 +8,11 @@ import numpy as np
 
 from sparsight.analysis.explanation import Efficiency, Explanation, Term
 from sparsight.checks import counted
-from sparsight.domain import Domain, Grid
 from sparsight.report.charts import Axis, Plot, bar, legend
 from sparsight.report.markup import Html, join, section, table, tag
 from sparsight.report.wording import chips, complex_number, number, percent, variable_chips, variable_name
-from sparsight.result import Result
+from sparsight.run.result import Result
+from sparsight.space.domain import Domain, Grid
 
 _MOST_VARIABLES = 50
 _MOST_COLUMNS = 200

@@ -6,11 +6,11 @@ import json
 from typing import Any
 
 from sparsight.checks import counted
-from sparsight.domain import Cube, Domain
 from sparsight.report.charts import Axis, Plot, bar
 from sparsight.report.markup import Html, fields, section, table, tag
 from sparsight.report.wording import TIMES, listing, number, percent, r_squared, shorten
-from sparsight.result import Result
+from sparsight.run.result import Result
+from sparsight.space.domain import Cube, Domain
 
 _MOST_ROWS = 50
 _MOST_POINTS = 200

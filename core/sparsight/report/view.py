@@ -13,10 +13,10 @@ from sparsight import __version__
 from sparsight.analysis.explanation import ExplainOptions, explain
 from sparsight.checks import whole_number
 from sparsight.report import structure, trust
+from sparsight.report.edge_picture import hypergraph
 from sparsight.report.frequencies import frequencies
-from sparsight.report.hypergraph import hypergraph
 from sparsight.report.markup import Html, join, tag
-from sparsight.result import Result
+from sparsight.run.result import Result
 
 TOP = 50
 MOST_TOP = 1000

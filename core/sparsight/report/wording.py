@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from sparsight.domain import Cube, Domain
 from sparsight.report.markup import Html, join, tag
+from sparsight.space.domain import Cube, Domain
 
 MINUS = "\N{MINUS SIGN}"
 TIMES = " \N{MULTIPLICATION SIGN} "

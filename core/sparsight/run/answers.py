@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsight.arrays import Array, Flags, Ints, Words
-from sparsight.domain import Domain
 from sparsight.kernels.bits import scramble
-from sparsight.kernels.table import locate
-from sparsight.patterns import Pattern, select
+from sparsight.kernels.hash_table import locate
+from sparsight.space.domain import Domain
+from sparsight.space.patterns import Pattern, select
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,17 +12,17 @@ from typing import Protocol
 
 import numpy as np
 
-from sparsight import patterns
 from sparsight.arrays import Array, Ints
-from sparsight.document import StopReason
-from sparsight.domain import Domain
 from sparsight.errors import BudgetError, CancelledError, LedgerError
 from sparsight.methods.base import Method
-from sparsight.result import Result
 from sparsight.run.answers import Answers, Repeat
 from sparsight.run.ledger import Entry, Ledger
+from sparsight.run.result import Result
 from sparsight.run.session import Asking, Check, Outcome, Session
 from sparsight.run.validation import summarise, validate
+from sparsight.space import patterns
+from sparsight.space.domain import Domain
+from sparsight.spectrum.document import StopReason
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Entry:
     draw: int
     """0, or which deliberate repeat of these points this is."""
     pattern: bytes
-    """The points, as `sparsight.patterns.encode` gives them."""
+    """The points, as `sparsight.space.patterns.encode` gives them."""
     values: bytes
     """Little-endian float64 on the cube, complex128 on a grid."""
 

@@ -14,13 +14,13 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from sparsight.arrays import Array
-from sparsight.document import CurvePoint, NoiseEstimate, Stage, StopReason
-from sparsight.domain import Domain
 from sparsight.errors import BudgetError
-from sparsight.patterns import Pattern, Points
+from sparsight.numerics.precision import rounding_error
 from sparsight.run.answers import Answers, KeyTable, Repeat, as_repeat
-from sparsight.run.precision import rounding_error
-from sparsight.spectrum import Spectrum
+from sparsight.space.domain import Domain
+from sparsight.space.patterns import Pattern, Points
+from sparsight.spectrum.document import CurvePoint, NoiseEstimate, Stage, StopReason
+from sparsight.spectrum.spectra import Spectrum
 
 T = TypeVar("T")
 Query = Pattern | Repeat

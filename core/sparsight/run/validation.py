@@ -6,13 +6,13 @@ import numpy as np
 
 from sparsight.algebra import gf2
 from sparsight.arrays import Array
-from sparsight.document import Validation
-from sparsight.domain import Cube
-from sparsight.patterns import Points
-from sparsight.run.precision import ERRORS_PER_TOLERANCE
-from sparsight.run.scoring import r_squared, r_squared_interval
+from sparsight.numerics.precision import ERRORS_PER_TOLERANCE
+from sparsight.numerics.scoring import r_squared, r_squared_interval
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Session
-from sparsight.spectrum import Spectrum
+from sparsight.space.domain import Cube
+from sparsight.space.patterns import Points
+from sparsight.spectrum.document import Validation
+from sparsight.spectrum.spectra import Spectrum
 
 _FEWEST_FOR_EXACT = 8
 MOST_MEASURED_ROUNDING = 1e-7

@@ -11,10 +11,10 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from sparsight.analysis import Hypergraph, interactions, to_csv
 from sparsight.analysis.explanation import ExplainOptions, Explanation, explain
 from sparsight.analysis.interaction import Index
-from sparsight.analysis.records import Record
+from sparsight.analysis.json_record import Record
 from sparsight.report import view
-from sparsight.result import Result
-from sparsight.spectrum import WalshSpectrum
+from sparsight.run.result import Result
+from sparsight.spectrum.spectra import WalshSpectrum
 from sparsight_client.models import Job
 from sparsight_server.api import analyst
 from sparsight_server.api.analyst import TheAnalyst

@@ -14,11 +14,11 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request, Response
 
 from sparsight.analysis.interaction import Index
-from sparsight.result import Result
-from sparsight.spectrum import Spectrum, WalshSpectrum
-from sparsight_client.errors import LimitError
+from sparsight.run.result import Result
+from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
+from sparsight_client.http_errors import LimitError
 from sparsight_client.models import Job
-from sparsight_server.store.jobs import Jobs
+from sparsight_server.store.job_store import Jobs
 
 MOST_ORDER = 8
 _MOST_VALUES = 1_000_000

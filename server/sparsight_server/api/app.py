@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from sparsight import __version__
 from sparsight.methods import METHODS
 from sparsight_client.models import Problem
-from sparsight_server.api import analyses, health, jobs, oracles, pages, problems, queries, usage
+from sparsight_server.api import analyses, health, job_routes, oracle_routes, pages, problems, queries, usage
 from sparsight_server.api.analyst import Analyst
 from sparsight_server.api.bodies import JSON_BODIES
 from sparsight_server.api.context import Service
@@ -18,10 +18,10 @@ from sparsight_server.api.gate import Gate
 from sparsight_server.api.metrics import Metrics
 
 _ROUTERS = (
-    oracles.router,
+    oracle_routes.router,
     queries.router,
     usage.router,
-    jobs.router,
+    job_routes.router,
     analyses.router,
     health.router,
     pages.router,

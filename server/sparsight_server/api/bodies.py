@@ -11,7 +11,7 @@ from pydantic import Field, TypeAdapter, ValidationError, create_model
 
 from sparsight.errors import InputError
 from sparsight.oracles.specs import OracleSpec
-from sparsight_client.errors import TooLargeError
+from sparsight_client.http_errors import TooLargeError
 from sparsight_client.models import Count, JobRequest, Name, OracleChange, QueryBody, ResumeRequest
 from sparsight_server.api.context import TheService
 from sparsight_server.api.problems import MalformedBodyError, describe_invalid

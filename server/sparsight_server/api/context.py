@@ -14,7 +14,7 @@ from sparsight_server.access import AllowedOracles, Caller
 from sparsight_server.hosting import EVALUATION_THREADS, Host
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store
-from sparsight_server.store.oracles import FUNCTION_KIND, OracleRecord
+from sparsight_server.store.oracle_store import FUNCTION_KIND, OracleRecord
 
 Item = TypeVar("Item")
 

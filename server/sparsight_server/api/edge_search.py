@@ -10,8 +10,8 @@ import sys
 from sparsight.analysis import Hypergraph, hyperedges
 from sparsight.errors import InputError
 from sparsight.report.screening import TooSlowError, quick_hyperedges
-from sparsight.result import Result
-from sparsight_client.errors import LimitError
+from sparsight.run.result import Result
+from sparsight_client.http_errors import LimitError
 
 SECONDS = 30
 

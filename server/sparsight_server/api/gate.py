@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparsight.errors import SparsightError
-from sparsight_client.errors import AccessError, ServerError, UnavailableError
+from sparsight_client.http_errors import AccessError, ServerError, UnavailableError
 from sparsight_client.models import JOB_HEADER, is_name
 from sparsight_server import access
 from sparsight_server.api.context import Service

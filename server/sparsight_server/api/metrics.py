@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sparsight_client.errors import ServerError
+from sparsight_client.http_errors import ServerError
 from sparsight_server.store import Store
 
 

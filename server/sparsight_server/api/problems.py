@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from sparsight.errors import InputError
-from sparsight_client.errors import NotFoundError
+from sparsight_client.http_errors import NotFoundError
 from sparsight_client.models import Problem
 from sparsight_client.urls import redact
 

@@ -9,16 +9,16 @@ from anyio import to_thread
 from fastapi import APIRouter, Header, Request, Response
 from pydantic_core import to_json
 
-from sparsight import patterns
 from sparsight.arrays import Array
-from sparsight.domain import Cube, Domain, Grid
 from sparsight.errors import InputError
-from sparsight.patterns import Cosets, Lattice, Pattern, Points
+from sparsight.space import patterns
+from sparsight.space.domain import Cube, Domain, Grid
+from sparsight.space.patterns import Cosets, Lattice, Pattern, Points
 from sparsight_client.models import BINARY, JOB_HEADER, NAME_PATTERN, ORACLE_ID_HEADER, QueryBody, Values
 from sparsight_server.api.bodies import BYTES_SCHEMA, QUERY, RawBody
 from sparsight_server.api.context import IdempotencyKey, OracleName, TheCaller, TheService
 from sparsight_server.hosting import Host
-from sparsight_server.store.oracles import OracleRecord
+from sparsight_server.store.oracle_store import OracleRecord
 
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 

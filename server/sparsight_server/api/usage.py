@@ -10,7 +10,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
 
-from sparsight_client.errors import AccessError
+from sparsight_client.http_errors import AccessError
 from sparsight_client.models import LogEntry, Page, Usage
 from sparsight_server.api.context import (
     Limit,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sparsight_client.commands.options import ApiKey, Json, Quiet, Seed
+from sparsight_client.commands.shared_flags import ApiKey, Json, Quiet, Seed
 
 
 def demo(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sparsight_server.commands import options
+from sparsight_server.commands import server_flags
 
 
 def serve(
@@ -16,12 +16,12 @@ def serve(
         typer.Option(metavar="H", help="Any but a loopback address needs keys. [default: 127.0.0.1]"),
     ] = None,
     port: Annotated[int | None, typer.Option(metavar="P", help="0 takes a free one. [default: 8000]")] = None,
-    data_dir: options.DataDir = None,
-    function: options.Function = None,
-    n: options.Variables = None,
-    shape: options.Shape = None,
-    allow_oracle: options.AllowOracle = None,
-    job_slots: options.JobSlots = None,
+    data_dir: server_flags.DataDir = None,
+    function: server_flags.Function = None,
+    n: server_flags.Variables = None,
+    shape: server_flags.Shape = None,
+    allow_oracle: server_flags.AllowOracle = None,
+    job_slots: server_flags.JobSlots = None,
 ) -> None:
     """Host oracles and run jobs.
 

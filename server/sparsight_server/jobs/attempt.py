@@ -10,14 +10,14 @@ from typing import Any
 
 from sparsight.arrays import Array
 from sparsight.errors import BudgetError, CancelledError, SparsightError
-from sparsight.learning import learn
-from sparsight.oracles.base import Oracle
-from sparsight.patterns import Pattern
-from sparsight.result import Result
+from sparsight.oracles.oracle import Oracle
+from sparsight.public.learning import learn
 from sparsight.run.driver import Progress
-from sparsight_client.errors import QuotaError, ServerError, UnavailableError
+from sparsight.run.result import Result
+from sparsight.space.patterns import Pattern
+from sparsight_client.http_errors import QuotaError, ServerError, UnavailableError
 from sparsight_client.models import JobProgress
-from sparsight_client.protocols.options import RemoteOptions
+from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.remote import RemoteOracle
 from sparsight_server.access import AllowedOracles
 from sparsight_server.hosting import Host

@@ -11,7 +11,7 @@ import threading
 from contextlib import ExitStack, suppress
 from typing import Literal
 
-from sparsight_client.errors import ServerError
+from sparsight_client.http_errors import ServerError
 from sparsight_server.logs import log, log_context
 from sparsight_server.settings import Settings
 from sparsight_server.store.claims import Claim, ClaimLostError, crashes_in_a_row

@@ -16,14 +16,14 @@ import sqlalchemy as sa
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 from dbos import error as dbos_errors
 
-from sparsight_client.errors import ServerError, UnavailableError
+from sparsight_client.http_errors import ServerError, UnavailableError
 from sparsight_server.functions import function_targets
 from sparsight_server.jobs.supervisor import Supervisor
 from sparsight_server.logs import log, log_context
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store
 from sparsight_server.store.database import Database, create_sqlite_file
-from sparsight_server.store.jobs import SHARED_QUEUE, Turn, function_queue
+from sparsight_server.store.job_store import SHARED_QUEUE, Turn, function_queue
 
 _APPLICATION_VERSION = "1"
 """Pinned: DBOS leaves the workflows of other versions in the queue."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from sparsight_server.store.database import Database
-from sparsight_server.store.jobs import Jobs
-from sparsight_server.store.keys import Keys
-from sparsight_server.store.oracles import Oracles
+from sparsight_server.store.job_store import Jobs
+from sparsight_server.store.key_store import Keys
+from sparsight_server.store.oracle_store import Oracles
 from sparsight_server.store.query_log import QueryLog
 from sparsight_server.store.workers import Workers
 

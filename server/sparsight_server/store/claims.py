@@ -17,15 +17,15 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from sparsight.errors import LedgerError, SparsightError
-from sparsight_client.errors import ServerError
+from sparsight_client.http_errors import ServerError
 from sparsight_client.models import JobProgress, Problem
 from sparsight_server.store.database import Database, now
-from sparsight_server.store.jobs import ACTIVE, ended, requeued
-from sparsight_server.store.tables import jobs, ledger, results
+from sparsight_server.store.job_store import ACTIVE, ended, requeued
+from sparsight_server.store.schema import jobs, ledger, results
 
 if TYPE_CHECKING:
-    from sparsight.result import Result
     from sparsight.run.ledger import Entry
+    from sparsight.run.result import Result
 
 
 class ClaimLostError(SparsightError):

@@ -14,7 +14,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from sparsight.errors import InputError, SparsightError
-from sparsight_client.errors import DiskFullError, ServerError, UnavailableError
+from sparsight_client.http_errors import DiskFullError, ServerError, UnavailableError
 from sparsight_server.settings import Settings
 
 _LOCK_SECONDS = 30

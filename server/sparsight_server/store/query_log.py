@@ -9,11 +9,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from sparsight.errors import InputError
-from sparsight_client.errors import QuotaError
+from sparsight_client.http_errors import QuotaError
 from sparsight_client.models import LogEntry, Usage, UsagePeriod
 from sparsight_server.store.database import Database, moment, now
-from sparsight_server.store.oracles import OracleRecord, unknown_oracle
-from sparsight_server.store.tables import api_keys, oracles, query_log
+from sparsight_server.store.oracle_store import OracleRecord, unknown_oracle
+from sparsight_server.store.schema import api_keys, oracles, query_log
 
 _INTERVALS = (1, 10, 60, 600, 3600, 21_600, 86_400, 604_800)
 _MOST_PERIODS = 240

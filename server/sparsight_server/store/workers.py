@@ -9,7 +9,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from sparsight_server.store.database import Database
-from sparsight_server.store.tables import workers
+from sparsight_server.store.schema import workers
 
 
 class Workers:

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from sparsight import InputError, SparsightError, Spectrum, analysis, load_oracle
-from sparsight.domain import make_domain
-from sparsight.spectrum import spectrum_from_terms
+from sparsight.space.domain import make_domain
+from sparsight.spectrum.spectra import spectrum_from_terms
 from tests.core.analysis.truths import all_points, cut_spectrum, random_spectrum
 
 

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from sparsight import InputError, Spectrum, analysis
-from sparsight.analysis import search
-from sparsight.domain import make_domain
+from sparsight.analysis import optimiser
 from sparsight.oracles import SpectrumOracle
+from sparsight.space.domain import make_domain
 from tests.core.analysis.truths import all_points, grid_spectrum, random_spectrum
 
 
 @pytest.fixture
 def no_tables(monkeypatch):
-    monkeypatch.setattr(search, "_TABLE_BITS", 2)
-    monkeypatch.setattr(search, "_STEPS", 1_000_000)
+    monkeypatch.setattr(optimiser, "_TABLE_BITS", 2)
+    monkeypatch.setattr(optimiser, "_STEPS", 1_000_000)
 
 
 def assert_extreme(found, spectrum, table):

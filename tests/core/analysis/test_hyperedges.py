@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from sparsight import InputError, Spectrum, learn, load_oracle
 from sparsight.analysis import Hypergraph, hyperedges
 from sparsight.analysis.cuts import sets
-from sparsight.domain import make_domain
 from sparsight.oracles import HypergraphOracle
-from sparsight.spectrum import spectrum_from_terms
+from sparsight.space.domain import make_domain
+from sparsight.spectrum.spectra import spectrum_from_terms
 from tests.core.analysis.truths import all_points, cut_spectrum, cut_terms, cuts, random_edges, subsets
 
 

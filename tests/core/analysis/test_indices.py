@@ -8,8 +8,8 @@ import pytest
 
 from sparsight import InputError, SparsightError, Spectrum, analysis
 from sparsight.algebra import gf2
-from sparsight.domain import make_domain
 from sparsight.kernels import subsets as kernels
+from sparsight.space.domain import make_domain
 from tests.core.analysis.truths import all_points, grid_spectrum, random_spectrum, subsets
 
 SIZES = [(1, 3), (2, 6), (5, 12), (7, 400), (10, 60)]

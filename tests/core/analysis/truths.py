@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from sparsight import Spectrum
-from sparsight.spectrum import make_spectrum
+from sparsight.spectrum.spectra import make_spectrum
 
 
 def all_points(n):

@@ -6,8 +6,8 @@ from scipy.linalg import hadamard as matrix
 from sparsight.algebra import gf2
 from sparsight.kernels import compile as compiling
 from sparsight.kernels import hadamard
+from sparsight.kernels.candidate_scores import list_steps, scan
 from sparsight.kernels.readout import read_bins
-from sparsight.kernels.sieve import list_steps, scan
 from sparsight.run.answers import KeyTable
 from tests.core.truth import dense_transform
 

@@ -5,7 +5,7 @@ import pytest
 
 from sparsight import InputError, OracleError, Spectrum, learn
 from sparsight.oracles import FunctionOracle, SpectrumOracle, TableOracle
-from sparsight.patterns import Cosets, Lattice
+from sparsight.space.patterns import Cosets, Lattice
 
 
 def test_a_function_gets_batches_no_larger_than_it_asks():

@@ -6,7 +6,7 @@ from scipy import stats
 
 from sparsight import InputError
 from sparsight.oracles import FunctionOracle, NoisyOracle, TableOracle
-from sparsight.patterns import Cosets
+from sparsight.space.patterns import Cosets
 
 ONE = FunctionOracle(lambda x: np.ones(len(x)), 130)
 POINTS = np.random.default_rng(0).integers(0, 2, (20_000, 130), dtype=np.uint8)

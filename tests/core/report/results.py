@@ -6,8 +6,8 @@ from xml.etree.ElementTree import TreeBuilder
 import numpy as np
 
 from sparsight import Result, Spectrum
-from sparsight.domain import make_domain
-from sparsight.spectrum import make_spectrum
+from sparsight.space.domain import make_domain
+from sparsight.spectrum.spectra import make_spectrum
 
 AWKWARD = [
     "<script>alert(1)</script>",

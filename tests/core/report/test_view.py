@@ -9,9 +9,9 @@ import pytest
 import sparsight
 from benchmarks.workloads import cut_terms, sketch
 from sparsight import InputError, Spectrum
-from sparsight.report import layout
+from sparsight.report import node_places
 from sparsight.report.view import page, stylesheet
-from sparsight.spectrum import make_spectrum
+from sparsight.spectrum.spectra import make_spectrum
 from tests.core.report.results import (
     AWKWARD,
     many_terms,
@@ -123,7 +123,7 @@ def test_a_large_hypergraph_is_drawn_in_part_and_a_slow_one_is_not_sought():
     "edges", [[[0, 1]], [range(9)], [[0, at] for at in range(1, 30)], sketch(1, 20, 12).edges]
 )
 def test_no_node_hides_another(edges):
-    places = layout.place_nodes(edges)
+    places = node_places.place_nodes(edges)
     assert min(np.hypot(*(a - b)) for a, b in combinations(places.values(), 2)) > 0.5
 
 

@@ -22,7 +22,7 @@ MOST_ENTRIES = 4_000_000
 _MOST_TRIANGLES = 100_000
 
 
-class TooLargeError(InputError):
+class TooManySetsError(InputError):
     """The edges or the candidates are too many to list."""
 
 
@@ -53,7 +53,7 @@ def build_system(edges: Iterable[Nodes]) -> System:
     listed = list(dict.fromkeys(edges))
     counts = [term_count(edge) for edge in listed]
     if sum(counts) > MOST_ENTRIES:
-        raise TooLargeError(
+        raise TooManySetsError(
             f"{len(listed):,} sets of up to {max(map(len, listed))} nodes could be edges here, which is too "
             "many to choose among. Give a smaller max_size, if you know one."
         )

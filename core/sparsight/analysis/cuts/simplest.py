@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from sparsight.analysis.cuts import sets
-from sparsight.analysis.cuts.peeling import refit
+from sparsight.analysis.cuts.first_explanation import refit
 from sparsight.analysis.cuts.sets import Heights, Loads
 from sparsight.analysis.incidence import components
 from sparsight.arrays import Floats, Ints

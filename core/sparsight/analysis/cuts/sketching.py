@@ -8,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsight.analysis.cuts import certainty, sets
-from sparsight.analysis.cuts.peeling import refit, spreads
-from sparsight.analysis.cuts.reading import Reading
+from sparsight.analysis.cuts.first_explanation import refit, spreads
+from sparsight.analysis.cuts.heights import Reading
 from sparsight.analysis.cuts.sets import Heights, Loads, Nodes
 from sparsight.analysis.cuts.simplest import simplify
 from sparsight.analysis.hypergraph import Alternative, Edge, Hyperedge, Hypergraph
-from sparsight.analysis.terms import names, walsh_spectrum
+from sparsight.analysis.term_variables import names, walsh_spectrum
 from sparsight.checks import whole_number
-from sparsight.spectrum import Spectrum
+from sparsight.spectrum.spectra import Spectrum
 
 
 def hyperedges(spectrum: Spectrum, *, max_size: int | None = None) -> Hypergraph:

@@ -1,0 +1,1 @@
+"""Numerical pieces that several solvers share, each written once."""

@@ -1,0 +1,1 @@
+"""The functions that `sparsight` exports: `learn`, `Learner`, `fit`, `plan`, `swht` and `sfft`."""

@@ -1,0 +1,229 @@
+"""`fit`: regression on answers that were measured already."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsight.arrays import Array, Ints
+from sparsight.checks import whole_number
+from sparsight.errors import InputError
+from sparsight.methods.base import Method
+from sparsight.run.answers import KeyTable, Repeat
+from sparsight.run.driver import Driver
+from sparsight.run.result import Result
+from sparsight.run.session import VALIDATION_POINTS, Check, Outcome, Session, Solver
+from sparsight.run.validation import reproduces_answers, tolerance
+from sparsight.solvers.regression import advice
+from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
+from sparsight.solvers.regression.design import LinearSystem
+from sparsight.solvers.regression.model import Model
+from sparsight.solvers.regression.observed import observe
+from sparsight.solvers.regression.reference import idle_axes, is_uneven
+from sparsight.solvers.regression.term_sets import Letters
+from sparsight.solvers.regression.uniform_sampling import ask_all, supports
+from sparsight.space.domain import Domain, make_domain
+from sparsight.space.patterns import Points, chunk_size
+
+_FEWEST_POINTS = 4
+_FEWEST_HELD_OUT = 8
+_MOST_HELD_OUT = 5000
+
+
+def fit(
+    points: ArrayLike,
+    values: ArrayLike,
+    *,
+    shape: Sequence[int] | None = None,
+    labels: Iterable[object] | None = None,
+    alphabets: Iterable[Iterable[object]] | None = None,
+    max_terms: int | None = None,
+    seed: int = 0,
+) -> Result:
+    """The spectrum that best explains measured data, checked on a part of it that the fit never sees.
+
+    Args:
+        points: One row per measurement: an (m, n) array of 0 and 1, a list of strings such as "0110" or,
+            with `shape`, an (m, len(shape)) array of coordinates. A point may occur more than once.
+        values: One finite number per row. With `shape` they may be complex.
+        shape: The size of each axis's alphabet, for a Fourier spectrum.
+        labels: A name for each variable or axis.
+        alphabets: For each variable or axis, the symbols that its values 0, 1, ... stand for.
+        max_terms: The most terms in the answer.
+        seed: Chooses the points that are held out, about a tenth.
+
+    The validation describes points drawn like those given. If every point of the domain is given, none is
+    held out, and the spectrum is the dense transform.
+
+    >>> points = np.random.default_rng(0).integers(0, 2, (200, 30))
+    >>> result = fit(points, 5.0 - 4.0 * (points[:, 3] ^ points[:, 17]))
+    >>> result.status, {term: round(value, 9) for term, value in result.spectrum.to_dict().items()}
+    ('exact', {(): 3.0, (3, 17): 2.0})
+    """
+    domain = make_domain(_variables(points) if shape is None else None, shape, labels, alphabets)
+    rows = domain.to_rows(points)
+    data = _Data(domain, rows, _checked(values, len(rows), domain))
+    limit = None if max_terms is None else whole_number("max_terms", max_terms, 1)
+
+    class Fit(Method):
+        name: str = "fit"
+        max_terms: int | None = None
+
+        def solve(self, session: Session) -> Solver:
+            return _solve(session, data, limit)
+
+    driver = Driver(
+        domain,
+        Fit(max_terms=limit),
+        budget=len(rows),
+        seed=whole_number("seed", seed, 0),
+        batch_size=chunk_size(domain),
+    )
+    driver.advance()
+    while driver.result is None:
+        driver.record(data.answer(driver.pending[0].query))
+        driver.advance()
+    return _as_measured(driver.result)
+
+
+class _Data:
+    """The measurements as an oracle. The k-th measurement of a point is its draw k."""
+
+    def __init__(self, domain: Domain, rows: Array, values: Array) -> None:
+        self._domain, self._rows, self._values = domain, rows, values
+        self.numbers, first = KeyTable().add(domain.keys(rows))
+        """Each row's number among the distinct points."""
+        self.distinct = int(first.sum())
+        if self.distinct < min(_FEWEST_POINTS, domain.size):
+            raise InputError(
+                f"points must hold at least {_FEWEST_POINTS} distinct points; got {self.distinct}."
+            )
+        if self.distinct < domain.size and not supports(domain):
+            raise InputError(
+                "fit needs small alphabets: axes of at most 64 values, and 20,000 values in all; "
+                f"got {domain!s:.80}. For a long signal, use sparsight.learn or sparsight.sfft."
+            )
+        order = np.argsort(self.numbers, kind="stable")
+        self._draws = np.empty(len(rows), dtype=np.int64)
+        self._draws[order] = np.arange(len(rows)) - np.searchsorted(self.numbers[order], self.numbers[order])
+        self._places = _by_draw(self._draws, np.arange(len(rows)))
+        self._table = KeyTable()
+        self._table.add(np.concatenate([query.keys() for query in self._queries(self._places)]))
+        self._values = values[np.concatenate(self._places)]
+
+    def queries(self, chosen: Array) -> list[Repeat]:
+        """Every measurement of the chosen distinct points, first draws first."""
+        return self._queries(_by_draw(self._draws, np.flatnonzero(chosen[self.numbers])))
+
+    def answer(self, query: Repeat) -> Array:
+        return self._values[self._table.find(query.keys())]
+
+    def _queries(self, places: list[Ints]) -> list[Repeat]:
+        return [Repeat(Points(self._domain, self._rows[at]), draw) for draw, at in enumerate(places)]
+
+
+def _by_draw(draws: Ints, places: Ints) -> list[Ints]:
+    places = places[np.argsort(draws[places], kind="stable")]
+    return np.split(places, np.flatnonzero(np.diff(draws[places])) + 1)
+
+
+def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
+    session.report("regression")
+    if data.distinct == session.domain.size:
+        return (yield from _solve_complete(session, data, max_terms))
+    held = int(min(max(data.distinct // 10, min(data.distinct // 5, VALIDATION_POINTS), 2), _MOST_HELD_OUT))
+    unseen = session.rng.permutation(data.distinct) < held
+    yield from session.ask(*data.queries(~unseen))
+    course, noise = _train(session, max_terms)
+    last, queries = course.fits[-1], data.queries(unseen)
+    truth, *_ = yield from session.ask(*queries)
+    points, limit = queries[0].pattern, tolerance(session)
+    errors = truth - last.spectrum.on_pattern(points)
+    course.record(LinearSystem(Letters(session.domain), [(points, truth)]), errors, limit)
+    exact = held >= _FEWEST_HELD_OUT and reproduces_answers(session, last.spectrum, limit)
+    error = root_mean_square(errors)
+    outlook = advice.outlook(
+        course.latest_gain(),
+        more="more data",
+        noisy=advice.explained_by_noise(error, noise),
+        max_terms=max_terms if last.bounded else None,
+    )
+    return Outcome(
+        last.spectrum,
+        "budget",
+        f"{data.distinct - held:,} points were fitted and {held:,} held out. {outlook}",
+        check=Check(last.spectrum, truth, errors, held, limit, exact),
+        noise=advice.noise_estimate(error, noise, last.queries),
+        curve=course.curve,
+        details={"fit": last.kind},
+    )
+
+
+def _train(session: Session, max_terms: int | None) -> tuple[Course, float | None]:
+    """Fit a quarter of the answers, half, and all. The others score each fit but the last."""
+    domain, samples = session.domain, session.samples()
+    letters = Letters(domain, idle_axes(domain.to_points(samples[0][0].rows())))
+    observed = observe(letters, samples)
+    design, limit = observed.design, tolerance(session)
+    uneven = len(design) >= FEWEST_TO_SCORE and is_uneven(design, session.rng)
+    course = Course(Model(letters, session.rng, session.report, max_terms=max_terms, uneven=uneven))
+    order = session.rng.permutation(len(design))
+    for part in (4, 2):
+        if len(design) // part >= FEWEST_TO_SCORE:
+            seen = order < len(design) // part
+            course.train(design.subset(seen), session.queries // part, limit)
+            course.score(design.subset(~seen), limit)
+    course.train(design, session.queries, limit)
+    return course, observed.noise
+
+
+def _solve_complete(session: Session, data: _Data, max_terms: int | None) -> Solver:
+    yield from session.ask(*data.queries(np.ones(data.distinct, dtype=bool)))
+    return (yield from ask_all(session, max_terms))
+
+
+def _variables(points: ArrayLike) -> int:
+    """The number of variables, judged by the first point."""
+    try:
+        first = points[0] if isinstance(points, list | tuple) else np.asarray(points)[0]
+        return len(first)
+    except (TypeError, IndexError, ValueError) as error:
+        raise InputError(
+            f'points must be an (m, n) array of 0 and 1, or strings such as "0110"; got {points!r:.60}.'
+        ) from error
+
+
+def _checked(values: ArrayLike, count: int, domain: Domain) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError("values must be one number per point; got rows of different lengths.") from error
+    if array.shape not in ((count,), (count, 1)):
+        raise InputError(
+            f"values must be one number for each of the {count:,} points; got shape {array.shape}."
+        )
+    if array.dtype.kind == "c" and domain.value_type is np.float64:
+        raise InputError("values must be real unless shape is given; got complex numbers.")
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"values must be numbers; got an array of {array.dtype}.")
+    missing = np.flatnonzero(~np.isfinite(array) | np.ma.getmaskarray(np.ma.asarray(values)))
+    if len(missing):
+        raise InputError(
+            f"values must be finite; value {missing[0]} is {np.ma.ravel(values)[missing[0]]} "
+            f"({len(missing):,} such in all). Leave out the rows that were not measured."
+        )
+    return array.astype(domain.value_type).ravel()
+
+
+def _as_measured(result: Result) -> Result:
+    """Nothing was waited for, and the points checked were not drawn uniformly from the domain."""
+    stages = [stage.model_copy(update={"rounds": 0}) for stage in result.stages]
+    message, bound = result.message, result.validation.mismatch_bound
+    if bound:
+        message = (
+            f"The spectrum reproduces all {result.queries:,} values, to rounding. With 95% confidence it "
+            f"differs from the function on at most {bound:.1%} of points drawn like those given."
+        )
+    return result.model_copy(update={"rounds": 0, "budget": None, "stages": stages, "message": message})

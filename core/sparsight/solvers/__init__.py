@@ -1,0 +1,1 @@
+"""The algorithms. `dispatch` says which of them serves which method's options."""

@@ -1,0 +1,1 @@
+"""Method `auto`: one loop over a list of strategies, for the cube and for grids."""

@@ -1,0 +1,55 @@
+"""Method `dense`: ask every point and transform."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsight.arrays import Array
+from sparsight.kernels import hadamard
+from sparsight.numerics.precision import arithmetic_error
+from sparsight.run.session import Outcome, Session, Solver
+from sparsight.run.validation import tolerance
+from sparsight.space.domain import Cube, Domain
+from sparsight.space.patterns import whole_domain
+from sparsight.spectrum.spectra import Spectrum, make_spectrum
+
+
+def solve(session: Session) -> Solver:
+    """Points that have an answer already are not asked again, so this never costs more than the domain."""
+    domain = session.domain
+    session.report("dense")
+    if not session.affords_all:
+        session.refuse(f"Method 'dense' for {domain}", session.unasked)
+    (values,) = yield from session.ask(whole_domain(domain))
+    spectrum = from_table(domain, values, session.rounding_error(), tolerance(session))
+    message = "Every point was asked, but repeated points gave different answers: the function is noisy."
+    return Outcome(spectrum, "noise_floor", message)
+
+
+def from_table(domain: Domain, values: Array, rounding: float, limit: float) -> Spectrum:
+    """The spectrum of a full table, without the terms that rounding alone explains.
+
+    Terms are dropped only while the table is still reproduced to within `limit`.
+    """
+    coefficients = _transform(domain, values, inverse=False) / domain.size
+    # Rounding errors that follow the values (a function of few values) gather in a few coefficients.
+    for floor in (4 * rounding, 6 * rounding / np.sqrt(domain.size), 0.0):
+        small = np.abs(coefficients) <= floor
+        dropped = _transform(domain, np.where(small, coefficients, 0), inverse=True)
+        if np.abs(dropped).max() <= 0.75 * limit:
+            break
+    # Rounding gives more terms than it leaves. A few small ones among many are the function's own.
+    real = np.abs(coefficients) > 4 * arithmetic_error(values)
+    kept = np.flatnonzero(
+        ~small | real if 10 * (real & small).sum() < real.sum() < domain.size / 2 else ~small
+    )
+    return make_spectrum(domain, domain.rows_at(kept), coefficients[kept])
+
+
+def _transform(domain: Domain, values: Array, *, inverse: bool) -> Array:
+    if isinstance(domain, Cube):
+        table = values.reshape(-1, 1).copy()
+        hadamard.transform(table)
+        return table.ravel()
+    array = values.reshape([axis for axis in domain.shape if axis > 1] or [1])
+    return (np.fft.ifftn(array, norm="forward") if inverse else np.fft.fftn(array)).ravel()

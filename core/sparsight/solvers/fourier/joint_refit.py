@@ -1,0 +1,110 @@
+"""Least squares for the values of all known terms at once, so that errors do not build up along the peel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from sparsight.arrays import Array, Complexes, Floats, Ints
+from sparsight.kernels import tones
+from sparsight.solvers.fourier.lattice_groups import LatticeGroup, Tones
+
+_LATITUDE = 4
+"""How far a value is expected to move, in the standard errors with which it was read."""
+_LARGEST_BLOCK = 2048
+_MOST_STEPS = 40
+
+_Map = Callable[[Complexes], Complexes]
+
+
+def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> tuple[Complexes, Floats]:
+    """What to add to each value, and its standard error if the terms did not interfere.
+
+    Each bin is weighted by what is left in it, so unknown terms do not pull on the known ones.
+    """
+    parts = [_Equations(group, terms.frequencies, floor) for group in groups]
+    prior = (_LATITUDE * terms.errors + 1e-8 * np.abs(terms.values)) ** -2
+    errors = 1 / np.sqrt(prior + sum(part.weights * part.group.layout.shifts for part in parts))
+    blocks = max(parts, key=lambda part: part.weights.mean() * part.group.layout.run).inverse_blocks(errors)
+
+    def normal(scaled: Complexes) -> Complexes:
+        moves = scaled * errors
+        return errors * (prior * moves + sum(part.pull(part.table_of(moves)) for part in parts))
+
+    def precondition(scaled: Complexes) -> Complexes:
+        out = scaled.copy()
+        for members, inverses in blocks:
+            out[members] = (inverses @ scaled[members][:, :, None])[:, :, 0]
+        return out
+
+    pull = errors * sum(part.pull(part.group.table) for part in parts)
+    return errors * _conjugate_gradients(normal, precondition, pull), errors
+
+
+def _conjugate_gradients(normal: _Map, precondition: _Map, pull: Array) -> Complexes:
+    """It stops when a step no longer lowers chi-squared. SciPy's test, on the gradient, stops too soon."""
+    solution, direction, before = np.zeros_like(pull), np.zeros_like(pull), 1.0
+    for _ in range(_MOST_STEPS):
+        guide = precondition(pull)
+        promise = float(np.vdot(pull, guide).real)
+        if not promise > 0.01:
+            break
+        direction = guide + promise / before * direction
+        image = normal(direction)
+        length = promise / np.vdot(direction, image).real
+        solution, pull, before = solution + length * direction, pull - length * image, promise
+    return solution
+
+
+class _Equations:
+    """One group's part of the problem."""
+
+    def __init__(self, group: LatticeGroup, frequencies: Ints, floor: float) -> None:
+        self.group = group
+        self._bins = group.bins_of(frequencies)
+        self._tones = tones.tone_table(frequencies, group.shifts)
+        left = np.maximum(self._unexplained(group.bin_floor(floor)), group.bin_floor(floor) ** 2)
+        self.weights: Floats = (self._bins >= 0) / left[self._bins]
+
+    def _unexplained(self, floor: float) -> Floats:
+        """Each bin's mean square, less what errors in the values of its known terms can account for."""
+        table = self.group.table
+        left, shifts = np.mean(np.abs(table) ** 2, axis=1), table.shape[1]
+        for members in self._by_bin(min(_LARGEST_BLOCK, shifts - 6)):
+            members = members[left[self._bins[members[:, 0]]] > 4 * floor**2]
+            bins = self._bins[members[:, 0]]
+            span = np.linalg.qr(self._tones[members].swapaxes(1, 2))[0]
+            rest = table[bins, :, None] - span @ (span.conj().swapaxes(1, 2) @ table[bins, :, None])
+            spare = np.sum(np.abs(rest) ** 2, axis=(1, 2)) / (shifts - members.shape[1])
+            left[bins] = np.where(spare <= 4 * floor**2, spare, left[bins])
+        return left
+
+    def _by_bin(self, most: int) -> Iterator[Ints]:
+        """For each number of terms up to `most`, the terms of the bins that hold so many, as [bin][term]."""
+        order = np.argsort(self._bins)
+        bins, starts, sizes = np.unique(self._bins[order], return_index=True, return_counts=True)
+        sizes[bins < 0] = most + 1
+        for size in np.unique(sizes[sizes <= most]):
+            yield order[starts[sizes == size, None] + np.arange(size)]
+
+    def table_of(self, values: Complexes) -> Complexes:
+        table = np.zeros_like(self.group.table)
+        tones.spread(table, self._bins, self._tones, values)
+        return table
+
+    def pull(self, table: Complexes) -> Complexes:
+        return self.weights * tones.gather(table, self._bins, self._tones)
+
+    def inverse_blocks(self, errors: Floats) -> list[tuple[Ints, Array]]:
+        """Each bin's scaled normal equations, inverted: nodes that lie close would stall the iteration."""
+        if self.group.layout.run == 1:
+            return []
+        blocks = []
+        for members in self._by_bin(_LARGEST_BLOCK):
+            diagonal = np.arange(members.shape[1])
+            columns = self._tones[members] * (errors * np.sqrt(self.weights))[members][:, :, None]
+            gram = columns.conj() @ columns.swapaxes(1, 2)
+            gram[:, diagonal, diagonal] = 1 + 1e-13
+            blocks.append((members, np.linalg.inv(gram)))
+        return blocks

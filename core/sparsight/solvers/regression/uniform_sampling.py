@@ -1,0 +1,267 @@
+"""The regression stage of a run: buy uniform points in rounds, and fit all that has been paid for.
+
+Each round's points first score the fit that has not seen them, and then join the next fit. Those scores
+make every decision. The points that report the result's quality are asked last, and decide nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sparsight.arrays import Array
+from sparsight.numerics.scoring import r_squared_interval
+from sparsight.run.answers import Repeat
+from sparsight.run.session import VALIDATION_POINTS, Asking, Outcome, Session, Solver
+from sparsight.run.validation import tolerance, validate
+from sparsight.solvers import every_point
+from sparsight.solvers.regression import advice
+from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, Fit, root_mean_square
+from sparsight.solvers.regression.design import LARGEST_TABLE, LinearSystem
+from sparsight.solvers.regression.model import Model
+from sparsight.solvers.regression.observed import mean_answers, observe, split
+from sparsight.solvers.regression.term_sets import Letters
+from sparsight.space.domain import Cube, Domain
+from sparsight.space.patterns import Points
+from sparsight.spectrum.document import StopReason
+from sparsight.spectrum.spectra import Spectrum, at_most, make_spectrum
+
+_LARGEST_ALPHABET = 64
+_MOST_LETTERS = 20_000
+_FIRST_POINTS = 48
+_MOST_VALIDATION = 2000
+_REPEATS = 64
+_FEWEST_TO_STALL = 4096
+"""With fewer points than this, a flat learning curve may still be about to rise."""
+_MOST_POINTS = 1 << 17
+"""Beyond this many points a fit is bound by the terms that it can afford, not by the points."""
+_MOST_IN_FEW_ROUNDS = 1 << 16
+"""What a run aims for when it has too few rounds to feel its way."""
+
+
+def supports(domain: Domain) -> bool:
+    """Whether the domain is a cube, or a grid whose axes are small alphabets."""
+    if isinstance(domain, Cube):
+        return True
+    return max(domain.shape) <= _LARGEST_ALPHABET and sum(domain.shape) <= _MOST_LETTERS
+
+
+def solve(
+    session: Session,
+    *,
+    target_r2: float | None = None,
+    max_terms: int | None = None,
+    max_rounds: int | None = None,
+    start: Spectrum | None = None,
+) -> Solver:
+    """The best spectrum that the budget buys. `max_rounds` counts the whole run's, validation included."""
+    return _Regression(session, target_r2, max_terms, max_rounds, start).run()
+
+
+def ask_all(session: Session, max_terms: int | None) -> Solver:
+    """The dense transform of the mean answers, or its largest terms."""
+    outcome = yield from every_point.solve(session)
+    domain = session.domain
+    if session.queries > domain.size:
+        table = np.empty(domain.size, dtype=domain.value_type)
+        for pattern, values in mean_answers(session.samples())[0]:
+            table[pattern.keys()] = values
+        spectrum = every_point.from_table(domain, table, session.rounding_error(), tolerance(session))
+        outcome = replace(outcome, spectrum=spectrum)
+    spectrum = at_most(outcome.spectrum, max_terms, paired=not session.answers.all_values().imag.any())
+    if spectrum is outcome.spectrum:
+        return outcome
+    message = (
+        f"Every point has an answer. These are the largest of {len(outcome.spectrum):,} terms: "
+        "raise max_terms for a closer fit."
+    )
+    return Outcome(spectrum, "stalled", message)
+
+
+class _Regression:
+    def __init__(
+        self,
+        session: Session,
+        target_r2: float | None,
+        max_terms: int | None,
+        max_rounds: int | None,
+        start: Spectrum | None,
+    ) -> None:
+        self._session, self._target, self._max_terms = session, target_r2, max_terms
+        self._max_rounds = math.inf if max_rounds is None else max_rounds
+        self._letters = Letters(session.domain)
+        model = Model(self._letters, session.rng, session.report, start=start, max_terms=max_terms)
+        self._course = Course(model)
+        self._noise: float | None = None
+        self._error = math.inf
+        """The root mean squared error in the last round."""
+        self._bought = 0
+        self._most_bought = math.inf if session.domain.size <= LARGEST_TABLE else _MOST_POINTS
+        self._peeled = start is not None or session.queries > _FEWEST_TO_STALL
+
+    def run(self) -> Solver:
+        session = self._session
+        session.report("regression")
+        session.reserve = max(session.reserve, _validation_size(session.remaining))
+        stop: StopReason | None = None
+        while stop is None:
+            count = self._next_count()
+            if self._prefers_dense(2 * (session.queries + count)):
+                return (yield from self._ask_all())
+            if count == 0:
+                break
+            stop = yield from self._round(count)
+            fit = self._last()
+            if fit.kind == "interpolating" and not fit.bounded and self._can_try_exact():
+                check = yield from validate(session, fit.spectrum)
+                if check.exact:
+                    return Outcome(check.spectrum, "verified", check=check, curve=self._course.curve)
+        if stop == "stalled" and self._prefers_dense(math.inf if self._target else 16 * session.queries):
+            return (yield from self._ask_all())
+        if not self._bought and session.queries:
+            self._train(alone=True)
+        return (yield from self._finish(stop))
+
+    @property
+    def _spare_rounds(self) -> float:
+        """The rounds left before the one that validation takes."""
+        return self._max_rounds - self._session.rounds - 1
+
+    def _next_count(self) -> int:
+        """The points of the next round: the totals grow geometrically, and end at the budget."""
+        session = self._session
+        room = min(session.remaining, session.unasked - session.reserve)
+        room = int(min(room, self._most_bought - self._bought))
+        if room <= 0 or self._spare_rounds < 1:
+            return 0
+        have, last = session.queries, session.queries + room
+        growth = 2.0 if self._target is None else math.sqrt(2)
+        least = max(have * growth**0.6, _FIRST_POINTS * growth)
+        steps = max(0, math.floor(math.log(last / least, growth)))
+        if steps >= self._spare_rounds:
+            last = min(last, max(_MOST_IN_FEW_ROUNDS, 4 * have))
+            growth = max(growth, (last / max(have, _FIRST_POINTS)) ** (1 / self._spare_rounds))
+            steps = max(0, min(int(self._spare_rounds) - 1, math.floor(math.log(last / least, growth))))
+        return math.ceil(last / growth**steps) - have
+
+    def _prefers_dense(self, worth: float) -> bool:
+        """Whether the rest of the domain is affordable, and the domain no larger than `worth`."""
+        session = self._session
+        affordable = session.affords_all
+        in_time = self._spare_rounds >= 0 or session.unasked == 0
+        return affordable and in_time and session.domain.size <= max(worth, 2 * session.reserve)
+
+    def _ask_all(self) -> Solver:
+        outcome = yield from ask_all(self._session, self._max_terms)
+        return replace(outcome, curve=self._course.curve)
+
+    def _round(self, count: int) -> Asking[StopReason | None]:
+        """Buy `count` queries, score the last fit on them, fit again, and say whether that is enough."""
+        session = self._session
+        can_score = count >= max(FEWEST_TO_SCORE, min(session.queries // 8, 256))
+        if can_score and not self._course.fits and session.queries >= FEWEST_TO_SCORE:
+            self._train(alone=False)
+        repeats = _REPEATS if self._noise is None and count >= 32 * _REPEATS else 0
+        points = session.fresh_points(count - repeats)
+        again = [Repeat(Points(session.domain, points.rows()[:repeats]), 1)] if repeats else []
+        values, *_ = yield from session.ask(points, *again)
+        self._bought += count
+        if not self._course.fits:
+            self._train(alone=self._next_count() == 0)
+            return None
+        errors = self._course.score(LinearSystem(self._letters, [(points, values)]), tolerance(session))
+        self._error = root_mean_square(errors)
+        self._train(alone=False)
+        return self._verdict(values, errors)
+
+    def _train(self, *, alone: bool) -> None:
+        """Fit every answer. `alone`: no round will score this fit, so held-out answers choose its kind."""
+        session, course = self._session, self._course
+        observed = observe(self._letters, session.samples())
+        design, limit = observed.design, tolerance(session)
+        self._noise = observed.noise
+        if alone and len(design) >= 4 * FEWEST_TO_SCORE:
+            seen, unseen = split(design, session.rng, twins=self._peeled)
+            course.train(design.subset(seen), int(session.queries * seen.mean()), limit)
+            course.score(design.subset(unseen), limit)
+        course.train(design, session.queries, limit)
+        session.report(terms=len(self._last().spectrum))
+
+    def _verdict(self, truth: Array, errors: Array) -> StopReason | None:
+        session, gains = self._session, self._course.gains
+        if self._meets_target(truth, errors):
+            return "target_reached"
+        recent = 2 if self._target is None else 4
+        flat = len(gains) >= recent and not any(gain.helped for gain in gains[-recent:])
+        early = self._bought < max(_FEWEST_TO_STALL, 16 * len(self._letters))
+        if not flat or early or session.remaining <= 1.5 * session.queries:
+            return None
+        return "noise_floor" if advice.explained_by_noise(self._error, self._noise) else "stalled"
+
+    def _meets_target(self, truth: Array, errors: Array) -> bool:
+        if self._target is None or len(truth) < 2 * FEWEST_TO_SCORE:
+            return False
+        interval = r_squared_interval(truth, errors)
+        return interval is not None and interval[0] >= self._target
+
+    def _can_try_exact(self) -> bool:
+        """Whether a failed validation would leave the queries and the round for another."""
+        return self._spare_rounds >= 1 and self._session.remaining >= VALIDATION_POINTS
+
+    def _last(self) -> Fit:
+        if self._course.fits:
+            return self._course.fits[-1]
+        domain = self._session.domain
+        return Fit(0, make_spectrum(domain, np.zeros((0, domain.row_width)), np.zeros(0)), "direct", False)
+
+    def _finish(self, stop: StopReason | None) -> Solver:
+        session, course, fit = self._session, self._course, self._last()
+        count = session.reserve
+        if session.remaining:
+            count = max(VALIDATION_POINTS, _validation_size(2 * session.queries))
+        out_of_rounds = self._spare_rounds < 1 and session.remaining > 0
+        check = yield from validate(session, fit.spectrum, count=count if self._spare_rounds >= 0 else 0)
+        if check.uniform > 1 and course.fits:
+            truth, errors = check.truth[: check.uniform], check.errors[: check.uniform]
+            points = Points(session.domain, session.samples()[-1][0].rows()[: check.uniform])
+            course.record(LinearSystem(self._letters, [(points, truth)]), errors, check.tolerance)
+            self._error = root_mean_square(errors)
+            stop = "target_reached" if self._meets_target(truth, errors) else stop
+        reason, message = self._explain(stop, out_of_rounds=out_of_rounds)
+        return Outcome(
+            fit.spectrum,
+            reason,
+            message,
+            check=check,
+            noise=advice.noise_estimate(self._error, self._noise, fit.queries),
+            curve=course.curve,
+            details={"fit": fit.kind},
+        )
+
+    def _explain(self, stop: StopReason | None, *, out_of_rounds: bool) -> tuple[StopReason, str]:
+        gain = self._course.latest_gain()
+        outlook = advice.outlook(
+            gain,
+            more="more queries",
+            noisy=stop == "noise_floor" or advice.explained_by_noise(self._error, self._noise),
+            max_terms=self._max_terms if self._last().bounded else None,
+        )
+        if stop == "target_reached":
+            met = f"Unseen points supported an R² of at least {self._target}."
+            return stop, f"{met} {outlook}" if gain else met
+        missed = "" if self._target is None else f" before validation supported an R² of {self._target}"
+        if stop is not None:
+            return stop, f"The fit stopped improving{missed}, so the budget was not all spent. {outlook}"
+        if self._bought >= self._most_bought:
+            limit = f"Regression reached its limit of {self._bought:,} points{missed}"
+            return "stalled", f"{limit}, so a larger budget would not help."
+        if out_of_rounds:
+            return "budget", f"The run reached max_rounds = {self._max_rounds}{missed}. {outlook}"
+        return "budget", f"The budget ran out{missed}. {outlook}"
+
+
+def _validation_size(queries: int) -> int:
+    """A twentieth of the queries: a larger run can afford a narrower interval."""
+    return min(queries // 20, _MOST_VALIDATION)

@@ -1,0 +1,69 @@
+"""A cheap first look: the degree, the parity of the terms, and whether answers repeat."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from sparsight.algebra import gf2
+from sparsight.arrays import Floats
+from sparsight.numerics.noise_floor import noise_level
+from sparsight.run.session import Session
+from sparsight.solvers.walsh.groups import Group, bin_tolerance
+from sparsight.space.domain import Cube
+
+_BLOCKS = 7
+_SHARE_OF_BUDGET = 12
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the probe suggests. It guides spending and nothing else, so it may be wrong."""
+
+    degree: int | None = None
+    """The highest degree seen, or None if that is more than the probe can tell."""
+    low_share: float = 0.0
+    """The share of the variance that looks like degree 1 or 2. A uniform support gives about 0.22."""
+    even: bool = False
+    """No term of odd degree was seen, as in a cut function."""
+    floor: float = 0.0
+    """The white noise that the bins of the highest weights leave room for, per answer."""
+
+
+class Probe:
+    """A group whose basis flips disjoint blocks of variables.
+
+    A term's bin has one bit for each block that it meets an odd number of times. So the weight of the
+    bin's index has the parity of the term's degree, and is at most that degree.
+    """
+
+    def __init__(self, session: Session) -> None:
+        domain = cast(Cube, session.domain)
+        blocks = min(_BLOCKS, domain.n, max(1, (session.remaining // _SHARE_OF_BUDGET).bit_length() - 1))
+        block_of = session.rng.permutation(domain.n) % blocks
+        self._group = Group.empty(domain, gf2.pack(block_of == np.arange(blocks)[:, None]))
+        self._shift = gf2.random_rows(session.rng, 1, domain.n)
+        self.pattern = self._group.pattern(self._shift)
+
+    def read(self, answers: Floats, rounding: float) -> Profile:
+        group = self._group
+        group.extend(self._shift, answers)
+        sizes = np.abs(group.table[1:, 0])
+        seen = sizes > 2 * bin_tolerance(rounding, group.bins)
+        if not seen.any():
+            return Profile(degree=1, low_share=1.0)
+        weights = np.bitwise_count(np.arange(1, group.bins))
+        even = len(group.basis) > 2 and not (weights[seen] % 2).any()
+        top = int(weights[seen].max())
+        # Equal values cancel, so a few empty bins of higher weight prove nothing.
+        possible = weights % 2 == 0 if even else weights > 0
+        by_chance = (1 - seen[possible & (weights <= top)].mean()) ** (possible & (weights > top)).sum()
+        energy = (sizes / sizes.max()) ** 2
+        return Profile(
+            degree=top if by_chance < 0.01 else None,
+            low_share=float(energy[weights <= 2].sum() / energy.sum()),
+            even=even,
+            floor=noise_level(sizes[weights >= min(5, len(group.basis) - 1)], group.bins),
+        )

@@ -1,0 +1,138 @@
+"""Counting the terms that are left, from the share of empty bins: about `exp(-left / bins)`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sparsight.algebra import gf2
+from sparsight.arrays import Floats, Ints, Words
+from sparsight.numerics.noise_floor import is_floor, noise_level, outliers
+from sparsight.run.session import Asking
+from sparsight.solvers.walsh.exact.residual import OutOfReach, Residual
+from sparsight.solvers.walsh.groups import Group
+from sparsight.space.patterns import Cosets
+
+_SHIFTS_AGAINST_CANCELLING = 3
+_RARE_REPEATS = 0.004
+"""Below this chance of equal magnitudes, terms so seldom cancel that one shift is enough."""
+
+
+def terms_left(residual: Residual) -> float:
+    """The likeliest number of unknown terms, given the thin groups. Infinite if no bin is empty."""
+    bins = np.array([group.bins for group in residual.thin])
+    full = np.array([residual.occupied(group).sum() for group in residual.thin])
+    if (full == bins).all():
+        return math.inf
+    if not full.any():
+        return 0.0
+    counts = full.max() * 1.04 ** np.arange(int(math.log(24 * bins.max() / full.max(), 1.04)))
+    equal = min(1.0, math.sqrt(2.2 * repeat_chance(residual, residual.thin[np.argmax(bins)])))
+    shifts = np.array([len(group.shifts) for group in residual.thin])
+    empty = np.clip(_empty_share(counts[:, None] / bins, shifts, equal), 1e-9, 1 - 1e-9)
+    return float(counts[np.argmax((full * np.log1p(-empty) + (bins - full) * np.log(empty)).sum(axis=1))])
+
+
+def _empty_share(loads: Floats, shifts: Ints, equal: float) -> Floats:
+    """The bins that hold no term, and those whose terms cancel in pairs at every shift.
+
+    `equal` is about the chance that two terms have the same magnitude.
+    """
+    share = poisson = np.exp(-loads)
+    for pairs in range(1, 16):
+        poisson = poisson * loads**2 / (2 * pairs * (2 * pairs - 1))
+        share = share + poisson * equal**pairs * (math.comb(2 * pairs, pairs) / 4**pairs) ** shifts
+    return share
+
+
+def repeat_chance(residual: Residual, group: Group) -> float:
+    """How often two occupied bins show the same magnitude: high for cuts, zero for continuous values."""
+    tolerance = 2 * residual.tolerance(group)
+    sizes: Floats = np.sort(np.abs(group.table[:, 0]))
+    sizes = sizes[sizes > tolerance]
+    runs = np.diff(np.flatnonzero(np.concatenate([[True], np.diff(sizes) > tolerance, [True]])))
+    return float((runs * (runs - 1)).sum() / max(1, len(sizes) * (len(sizes) - 1)))
+
+
+class Counter:
+    """A thin group that doubles, keeping its samples, until enough of its bins are empty."""
+
+    def __init__(self, residual: Residual, group: Group) -> None:
+        self.residual = residual
+        self.group = group
+        self._levels: dict[int, float] = {}
+        """The noise level that the bins suggested, by the number of bins."""
+
+    @property
+    def shifts_wanted(self) -> int:
+        repeats = repeat_chance(self.residual, self.group) > _RARE_REPEATS
+        return max(len(self.group.shifts), _SHIFTS_AGAINST_CANCELLING if repeats else 1)
+
+    @property
+    def empty_bins(self) -> int:
+        return self.group.bins - int(self.residual.occupied(self.group).sum())
+
+    @property
+    def settled(self) -> bool:
+        shifts = len(self.group.shifts)
+        needed = 4 if shifts == 1 else max(4, self.group.bins // 16)
+        # Bins only just too large to be empty mean that the others are empty by luck, in a faint floor.
+        sizes, zero = np.abs(self.group.table).max(axis=1), self.residual.tolerance(self.group)
+        clear = ((sizes > 2 * zero) & (sizes <= 8 * zero)).sum() <= 1 + self.empty_bins / 10
+        return shifts == self.shifts_wanted and self.empty_bins >= needed and bool(clear)
+
+    def faint_floor(self) -> float:
+        """The level per answer of whatever the empty bins hold, or else of a normal floor. Or 0."""
+        if not self.settled:
+            entries = self.group.table[:, 0]
+            return noise_level(entries, self.group.bins) if is_floor(entries) else 0.0
+        return noise_level(self.group.table[~self.residual.occupied(self.group)], self.group.bins)
+
+    def count(self, most_queries: float, *, until_floor: int) -> Asking[None]:
+        """Grow until settled, or as far as the queries and rounds allow.
+
+        From `until_floor` bins on, it also stops once the bins show a few terms over a steady floor.
+        """
+        while not self.settled and self.residual.rounds_left > 1:
+            bins, empty = self.group.bins, self.empty_bins
+            room = math.floor(math.log2(max(most_queries, 1) / (bins * self.shifts_wanted)))
+            if empty >= 4 and self.shifts_wanted > len(self.group.shifts):
+                yield from self._grow(0)
+            elif room < 1 or (bins >= until_floor and self.floor()):
+                return
+            else:
+                hurry = math.ceil(room / max(1, self.residual.rounds_left - 2))
+                yield from self._grow(min(room, max(hurry, 1 if empty or bins >= 1024 else 2)))
+
+    def floor(self) -> float:
+        """The level of a floor that terms stand out of, and that four times the bins did not lower. Or 0."""
+        entries, bins = self.group.table[:, 0], self.group.bins
+        level = noise_level(entries, bins)
+        earlier = [level for size, level in self._levels.items() if 64 <= size <= bins // 4]
+        steady = bool(earlier) and level > 0.8 * earlier[-1]
+        return level if steady and is_floor(entries) and outliers(entries[1:]).any() else 0.0
+
+    def _grow(self, bits: int) -> Asking[None]:
+        """Multiply the bins by `2^bits`, and add the shifts that repeated values call for."""
+        residual, old, session = self.residual, self.group, self.residual.session
+        self._levels[old.bins] = noise_level(old.table[:, 0], old.bins)
+        basis = self._widened(min(bits, residual.domain.n - len(old.basis)))
+        extra = residual.random_shifts(self.shifts_wanted - len(old.shifts))
+        # Only the new cosets go out, so that they reach the oracle as patterns.
+        spread = Cosets(old.domain, basis[len(old.basis) :], old.shifts).rows()
+        fresh = spread[np.arange(len(spread)) % (len(spread) // len(old.shifts)) > 0]
+        patterns = old.pattern(fresh), Cosets(old.domain, basis, extra)
+        if residual.rounds_left < 1 or not session.affords(*patterns):
+            raise OutOfReach
+        self.group, shifts = Group.empty(old.domain, basis), np.concatenate([old.shifts, extra])
+        *_, answers = yield from session.ask(*patterns, self.group.pattern(shifts))
+        residual.groups.remove(old)
+        residual.thin[residual.thin.index(old)] = self.group
+        residual.take(self.group, shifts, answers)
+
+    def _widened(self, bits: int) -> Words:
+        while True:
+            basis = np.concatenate([self.group.basis, self.residual.random_shifts(bits)])
+            if len(gf2.echelon(basis)[1]) == len(basis):
+                return basis

@@ -1,0 +1,111 @@
+"""The groups as one linear system: a row per bin and shift, an unknown per term."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsight.algebra import gf2
+from sparsight.arrays import Array, Floats, Words
+from sparsight.kernels import hadamard
+from sparsight.kernels.bits import products
+from sparsight.solvers.walsh.exact.residual import Residual
+
+Projection = Callable[[Floats], Floats]
+
+_SHIFTS_PER_GROUP = 8
+
+
+class Columns:
+    """A few shifts of each group, scaled so that least squares on the rows is least squares on the points.
+
+    `target` is the residual in units of `unit`. A term has `±sqrt(bins)` in one row of each column.
+    """
+
+    def __init__(self, residual: Residual) -> None:
+        self.domain = residual.domain
+        # The last shifts of a coded group are its most mixed ones.
+        self._groups = [(group, group.shifts[-_SHIFTS_PER_GROUP:]) for group in residual.groups]
+        bins = np.array([group.bins for group, shifts in self._groups for _ in shifts])
+        self.starts = np.cumsum(bins) - bins
+        self.gains = np.sqrt(bins)
+        self.row_gains = np.repeat(self.gains, bins)
+        entries = np.concatenate([group.table[:, -len(shifts) :].T.ravel() for group, shifts in self._groups])
+        self.unit = float(np.abs(entries).max()) or 1.0
+        self.target = entries / self.unit * self.row_gains
+        self.rows = len(entries)
+        self.rounding = residual.rounding / self.unit
+        self.tolerances = 2 * self.rounding * (self.row_gains + 5)
+        """Per row, the largest misfit that counts as zero."""
+
+    def codes(self, masks: Words) -> Array:
+        """Each term's `2 * bin + sign` in each column."""
+        parts = [
+            2 * group.bins_of(masks)[:, None] + products(masks, shifts) for group, shifts in self._groups
+        ]
+        return np.concatenate(parts, axis=1).astype(np.int32)
+
+    def variable_codes(self) -> Array:
+        """The codes of each single variable, and a last row of zeros for none."""
+        n, parts = self.domain.n, []
+        for group, shifts in self._groups:
+            bins = gf2.unpack(group.basis, n).T.astype(np.int32) @ (2 << np.arange(len(group.basis)))
+            parts.append(bins[:, None] + gf2.unpack(shifts, n).T)
+        return np.pad(np.concatenate(parts, axis=1), ((0, 1), (0, 0))).astype(np.int32)
+
+    def matrix(self, codes: Array) -> csr_array:
+        """The system's matrix, transposed: one row per term."""
+        count, width = codes.shape
+        entries = ((1 - 2 * (codes & 1)) * self.gains).ravel()
+        places = ((codes >> 1) + self.starts).ravel()
+        return csr_array((entries, places, np.arange(count + 1) * width), shape=(count, self.rows))
+
+    def explains(self, misfit: Floats) -> bool:
+        return bool((np.abs(misfit) <= self.tolerances).all())
+
+    def swap_domain(self, rows: Floats) -> Floats:
+        """From bins to the points of each column's coset, and back: the transform is its own inverse."""
+        swapped = rows / self.row_gains
+        for column in np.split(swapped, self.starts[1:]):
+            hadamard.transform(column.reshape(-1, 1))
+        return swapped
+
+    def fit(
+        self, matrix: csr_array, start: Floats, *, steps: int, gain: float, keep: Projection = np.asarray
+    ) -> tuple[Floats, Floats]:
+        """Least squares by conjugate gradients, on what `keep` leaves of the rows.
+
+        Returns the values and every row's misfit.
+        It stops once a step lowers the squared misfit by less than the share `gain`.
+        """
+        values, forward = start.copy(), matrix.T
+        misfit = self.target - forward @ values
+        seen = keep(misfit).copy()
+        direction = slope = matrix @ seen
+        size, energy = slope @ slope, seen @ seen
+        for _ in range(steps):
+            change = forward @ direction
+            seen_change = keep(change)
+            curvature = seen_change @ seen_change
+            if curvature <= 0 or energy < 1e-4 * self.rounding**2:
+                break
+            values += size / curvature * direction
+            misfit -= size / curvature * change
+            if size**2 / curvature < gain * energy:
+                break
+            seen -= size / curvature * seen_change
+            slope = matrix @ seen
+            size, previous, energy = slope @ slope, size, seen @ seen
+            direction = slope + size / previous * direction
+        return values, misfit
+
+
+def refit(residual: Residual) -> None:
+    """Correct all known values together, so that rounding errors do not build up along the peel."""
+    if len(residual.values):
+        columns = Columns(residual)
+        matrix = columns.matrix(columns.codes(residual.masks))
+        corrections, _ = columns.fit(matrix, np.zeros(len(residual.values)), steps=30, gain=1e-3)
+        residual.add(residual.masks, corrections * columns.unit)

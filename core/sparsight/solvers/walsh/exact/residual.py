@@ -1,0 +1,111 @@
+"""The groups that every strategy shares, with the known terms subtracted from all of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from sparsight.algebra import gf2
+from sparsight.arrays import Flags, Floats, Words
+from sparsight.numerics.precision import arithmetic_error, rounding_error
+from sparsight.run.session import Asking, Session
+from sparsight.solvers.walsh.groups import Group, bin_tolerance, merge_terms
+from sparsight.space.domain import Cube
+from sparsight.spectrum.spectra import WalshSpectrum
+
+Order = tuple[Group, Words]
+"""Shifts to buy for a group."""
+
+
+class OutOfReach(Exception):
+    """The next purchase does not fit the budget or the rounds, or asking every point is cheaper."""
+
+
+class Residual:
+    """What is left of the function, as seen through every group bought so far."""
+
+    def __init__(self, session: Session, max_rounds: int | None) -> None:
+        self.session = session
+        self.domain = cast(Cube, session.domain)
+        self.groups: list[Group] = []
+        self.thin: list[Group] = []
+        """The groups with a few random shifts. They count terms and feed the sieve, but locate none."""
+        self.masks: Words = np.zeros((0, self.domain.row_width), dtype=np.uint64)
+        self.values: Floats = np.zeros(0)
+        self.rounding = 0.0
+        self.measured_rounding = 0.0
+        """A floor seen in the bins, from an oracle that rounds more than its number format does."""
+        self.literal = False
+        """Take the answers' last digits for terms, and not for rounding."""
+        self._max_rounds = max_rounds
+
+    @property
+    def rounds_left(self) -> float:
+        """The rounds that may still be spent before validation."""
+        return math.inf if self._max_rounds is None else self._max_rounds - 1 - self.session.rounds
+
+    def spectrum(self) -> WalshSpectrum:
+        return WalshSpectrum(self.domain, self.masks, self.values)
+
+    def new_group(self, bins: float) -> Group:
+        """An empty group with the nearest power of two of bins."""
+        bits = min(self.domain.n, max(0, round(math.log2(max(bins, 1)))))
+        if 1 << bits > self.session.budget:
+            raise OutOfReach
+        return Group.random(self.domain, bits, self.session.rng)
+
+    def random_shifts(self, count: int) -> Words:
+        return gf2.random_rows(self.session.rng, count, self.domain.n)
+
+    def buy(self, orders: Sequence[Order]) -> Asking[None]:
+        """One round. A group that is new joins `groups`."""
+        session = self.session
+        patterns = [group.pattern(shifts) for group, shifts in orders]
+        size = sum(pattern.size for pattern in patterns)
+        dense_is_better = session.unasked <= min(size, session.budget - session.queries)
+        if self.rounds_left < 1 or dense_is_better or not session.affords(*patterns):
+            raise OutOfReach
+        answers = yield from session.ask(*patterns)
+        for (group, shifts), values in zip(orders, answers, strict=True):
+            self.take(group, shifts, values)
+
+    def take(self, group: Group, shifts: Words, answers: Floats) -> None:
+        by_format = (arithmetic_error if self.literal else rounding_error)(self.session.answers.all_values())
+        self.rounding = max(by_format, self.measured_rounding)
+        group.extend(shifts, answers, self.masks, self.values)
+        if group not in self.groups:
+            self.groups.append(group)
+
+    def add(self, masks: Words, values: Floats) -> None:
+        """Make terms known, or correct the values of known ones."""
+        for group in self.groups:
+            group.subtract(masks, values)
+        masks, values = merge_terms(
+            self.domain, np.concatenate([self.masks, masks]), np.concatenate([self.values, values]), 0.0
+        )
+        kept = np.abs(values) > self.rounding
+        for group in self.groups if not kept.all() else ():
+            group.subtract(masks[~kept], -values[~kept])
+        self.masks, self.values = masks[kept], values[kept]
+        self.session.report(terms=len(self.values))
+
+    def tolerance(self, group: Group) -> float:
+        return bin_tolerance(self.rounding, group.bins)
+
+    def occupied(self, group: Group) -> Flags:
+        """A bin is empty only if it is empty at every shift, since equal values can cancel at one."""
+        return np.abs(group.table).max(axis=1) > 2 * self.tolerance(group)
+
+    def is_empty(self) -> bool:
+        """Whether nothing is left but rounding, and terms too close to it to be read."""
+        return all(np.abs(group.table).max() <= 4 * self.tolerance(group) for group in self.groups)
+
+    def energy(self, group: Group) -> float:
+        """The mean square of what is left, over a group's points, as a share of the answers' variance."""
+        answers = self.session.answers.all_values()
+        largest = float(np.abs(answers).max()) or 1.0
+        scale = largest * float(np.std(answers / largest)) or 1.0
+        return float(np.sum((group.table / scale) ** 2)) / group.table.shape[1]

@@ -1,0 +1,88 @@
+"""The final fit: least squares over every distinct point, with standard errors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from sparsight.algebra import gf2
+from sparsight.arrays import Array, Floats, Words
+from sparsight.kernels import hadamard
+from sparsight.kernels.pursuit import gather
+from sparsight.run.answers import KeyTable
+from sparsight.solvers.walsh.noisy import lit_bins
+from sparsight.space.domain import Cube
+from sparsight.space.patterns import Cosets, Pattern
+from sparsight.spectrum.spectra import WalshSpectrum
+
+Sample = tuple[Pattern, Array]
+
+
+class JointFit:
+    """Answers to fit, each point counted once, so that fixed noise is not taken for independent evidence."""
+
+    def __init__(self, domain: Cube, samples: Sequence[Sample]) -> None:
+        self._domain = domain
+        seen = KeyTable()
+        self._patterns = [_as_cosets(domain, pattern) for pattern, _ in samples]
+        self._first = np.concatenate([seen.add(pattern.keys())[1] for pattern in self._patterns])
+        self._answers = np.concatenate([answers for _, answers in samples])
+        self.points = len(seen)
+
+    def solve(
+        self, masks: Words, values: Floats, level: float | None, least: float
+    ) -> tuple[WalshSpectrum, float]:
+        """Refit from `values`, drop the terms that noise explains, and give the noise level too.
+
+        The level is measured unless given, and never below `least`. On random cosets the terms are all but
+        orthogonal, so they share the standard error of a random design.
+        """
+        while True:
+            values = values + self._correction(masks, self._residual(masks, values))
+            freedom = max(1, self.points - len(masks))
+            measured = float(np.linalg.norm(self._residual(masks, values))) / math.sqrt(freedom)
+            noise = max(measured if level is None else level, least)
+            errors = np.full(len(masks), noise / math.sqrt(freedom))
+            limits = errors * lit_bins.thresholds(gf2.weights(masks), self._domain.n)
+            kept = np.abs(values) > np.maximum(limits, least)
+            if kept.all():
+                return WalshSpectrum(self._domain, masks, values, errors), noise
+            masks, values = masks[kept], values[kept]
+
+    def _residual(self, masks: Words, values: Floats) -> Floats:
+        return (self._answers - self._evaluate(masks, values)) * self._first
+
+    def _evaluate(self, masks: Words, values: Floats) -> Floats:
+        spectrum = WalshSpectrum(self._domain, masks, values)
+        return np.concatenate([spectrum.on_pattern(pattern) for pattern in self._patterns])
+
+    def _correlate(self, masks: Words, residual: Floats) -> Floats:
+        sums, start = np.zeros(len(masks)), 0
+        for pattern in self._patterns:
+            table = residual[start : start + pattern.size].reshape(len(pattern.offsets), -1).T.copy()
+            hadamard.transform(table)
+            gather(table, pattern.basis, pattern.offsets, masks, sums)
+            start += pattern.size
+        return sums
+
+    def _correction(self, masks: Words, residual: Floats) -> Floats:
+        """The least-squares fit of the residual, by conjugate gradients."""
+        sums = self._correlate(masks, residual)
+        scale = np.abs(sums).max(initial=0.0)
+        if scale == 0:
+            return sums
+        gram = LinearOperator(
+            (len(masks), len(masks)),
+            matvec=lambda values: self._correlate(masks, self._evaluate(masks, values) * self._first),
+            dtype=np.float64,
+        )
+        return scale * cg(gram, sums / scale, rtol=1e-5, maxiter=50)[0]
+
+
+def _as_cosets(domain: Cube, pattern: Pattern) -> Cosets:
+    if isinstance(pattern, Cosets):
+        return pattern
+    return Cosets(domain, np.zeros((0, domain.row_width), dtype=np.uint64), pattern.rows())

@@ -1,0 +1,125 @@
+"""Domains so small that asking every point costs no more than hashing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sparsight.arrays import Floats
+from sparsight.kernels import hadamard
+from sparsight.run.answers import Repeat
+from sparsight.run.session import Outcome, Session, Solver
+from sparsight.run.validation import tolerance
+from sparsight.solvers import every_point
+from sparsight.solvers.walsh.noisy import lit_bins
+from sparsight.solvers.walsh.noisy.conclusion import is_rounding
+from sparsight.solvers.walsh.noisy.noise_probes import FreshNoise, measure_fresh
+from sparsight.space.domain import Cube
+from sparsight.space.patterns import whole_domain
+from sparsight.spectrum.document import NoiseEstimate
+from sparsight.spectrum.spectra import WalshSpectrum
+
+_FEWEST_FOR_FLOOR = 64
+_CLEAR = 2.0
+"""Averaging goes on until the smallest term is this many times the threshold."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Transform:
+    """All coefficients of the averaged table, and the noise in them."""
+
+    values: Floats
+    level: float
+    """The noise in one answer."""
+    error: float
+    """The noise in one coefficient."""
+    threshold: float
+
+    def clear(self) -> bool:
+        """Whether the terms stand so far from the rest that more averaging should find no others."""
+        sizes = np.abs(self.values[1:])
+        sizes = sizes[sizes > self.threshold]
+        return len(sizes) > 0 and sizes.min() > _CLEAR * self.threshold
+
+
+def solve(
+    session: Session,
+    domain: Cube,
+    *,
+    most: int,
+    rounds: float = math.inf,
+    level: float | None = None,
+    sparse: bool = True,
+) -> Solver:
+    """Transform the whole table and keep what stands above the noise.
+
+    Where noise is fresh and may still hide terms, ask the table again and average, within `most` answers
+    and `rounds` rounds. A function that need not be `sparse` has no floor to read fixed noise from.
+    """
+    session.report("table")
+    last_round = session.rounds + rounds
+    everything, size = whole_domain(domain), domain.size
+    draws = yield from session.ask(everything)
+    fresh = FreshNoise()
+    table = _transform(draws, fresh, level, sparse)
+    if session.rounds < last_round and (
+        not is_rounding(session, table.level) or (not sparse and level is None)
+    ):
+        fresh = yield from measure_fresh(session, everything, draws[0])
+        table = _transform(draws, fresh, level, sparse)
+    if is_rounding(session, table.level):
+        spectrum = every_point.from_table(domain, draws[0], session.rounding_error(), tolerance(session))
+        return Outcome(spectrum, "verified")
+    while fresh.variance > 0 and session.rounds < last_round and not table.clear():
+        more = min(3 * len(draws), most // size - len(draws), (session.budget - session.queries) // size)
+        if more < 1:
+            break
+        draws += yield from session.ask(*(Repeat(everything, len(draws) + d) for d in range(more)))
+        fresh = FreshNoise.between(draws)
+        table = _transform(draws, fresh, level, sparse)
+    kept = np.flatnonzero(np.abs(table.values) > table.threshold)
+    spectrum = WalshSpectrum(
+        domain, domain.rows_at(kept), table.values[kept], np.full(len(kept), table.error)
+    )
+    noise = NoiseEstimate(level=table.level, smallest_visible_term=table.threshold + 2.33 * table.error)
+    return Outcome(
+        spectrum, "noise_floor", lit_bins.verdict(noise), noise=noise, details={"draws": len(draws)}
+    )
+
+
+def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, sparse: bool) -> _Transform:
+    size, count = len(draws[0]), len(draws)
+    table = np.mean(draws, axis=0).reshape(size, 1) / size
+    hadamard.transform(table)
+    values = table.ravel()
+    averaged_away = fresh.variance * (1 - 1 / count)
+    variance, freedom = fresh.variance / count, float(fresh.freedom)
+    if level is not None:
+        fixed = 0.0 if fresh.explains(level**2) else level**2 - fresh.variance
+        variance, freedom = fixed + (level**2 - fixed) / count, math.inf
+    elif sparse and (size >= _FEWEST_FOR_FLOOR or fresh.variance == 0):
+        powers = size * values**2
+        seen = lit_bins.noise_variance([lit_bins.Powers(powers, 1)])
+        # A floor that is not normal is a tail of terms. Only the repeats then tell the noise.
+        tail = 0 < 2 * variance < seen and _has_shoulder(powers / seen)
+        if not tail and (count == 1 or seen > variance * (1 + 6 / math.sqrt(size))):
+            variance, freedom = seen, size / 2
+    error = math.sqrt(variance / size)
+    # A table that is rich in terms makes one more likelier, so a second look is a little less strict.
+    found = 0
+    for _ in range(2):
+        chance = lit_bins.FALSE_ALARM * math.sqrt(1 + found) / size
+        threshold = -float(special.stdtrit(max(freedom, 1), chance)) * error
+        found = int(np.count_nonzero(np.abs(values) > threshold))
+    return _Transform(
+        values, math.sqrt(variance + averaged_away) if level is None else level, error, threshold
+    )
+
+
+def _has_shoulder(squares: Floats) -> bool:
+    """Whether more of these squares lie between 2.58^2 and 4^2 than the 1% that a normal law puts there."""
+    expected = 0.01 * np.count_nonzero(squares <= 16)
+    return bool(np.count_nonzero((squares > 6.63) & (squares <= 16)) > expected + 4 * math.sqrt(expected) + 1)

@@ -1,0 +1,129 @@
+"""What a run under noise has bought, and what that says of the floor that is left."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from sparsight.run.session import Asking, Query, Session
+from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.noisy import conclusion
+from sparsight.solvers.walsh.noisy.final_fit import Sample
+from sparsight.solvers.walsh.noisy.lit_bins import Powers
+from sparsight.solvers.walsh.noisy.next_group import GroupOrder
+from sparsight.solvers.walsh.noisy.noise_probes import PairProbe, PairReading
+from sparsight.solvers.walsh.noisy.noisy_peeling import NoisyPeeler
+from sparsight.solvers.walsh.noisy.relatives import relatives
+from sparsight.solvers.walsh.noisy.shift_codes import CodedShifts
+from sparsight.solvers.walsh.noisy.survey import Survey
+from sparsight.space.domain import Cube
+from sparsight.spectrum.document import NoiseEstimate
+
+GLANCE, LOOK, SEARCH = 1 << 10, 1 << 12, 1 << 14
+"""The survey that must show nothing before a run ends: where the floor is known to be noise, where it is
+likely to be, and where it may be the function."""
+_TO_SEE = 45
+"""A survey shows a term from about this many queries times the noise variance over its square."""
+
+
+class Purchases:
+    """A probe, the survey and the coded groups. The survey is the peeler's first group."""
+
+    reading: PairReading
+
+    def __init__(self, session: Session, domain: Cube) -> None:
+        self.peeler = NoisyPeeler(session, domain)
+        self.survey = Survey(domain, session.rng)
+        self.codes: list[CodedShifts] = []
+        self.sinking = False
+        """Whether the floor fell when the survey last grew: it was a crowd of terms, and may still be."""
+        self._session, self._domain = session, domain
+        self._surveyed: list[Sample] = []
+        self._coded: list[Sample] = []
+        self._others: list[Sample] = session.samples()
+
+    @property
+    def samples(self) -> list[Sample]:
+        """Every answer of the run."""
+        return [*self._surveyed, *self._coded, *self._others]
+
+    @property
+    def view(self) -> Powers:
+        """The survey's bins."""
+        return self.peeler.powers[0]
+
+    def buy(
+        self, survey: int = 0, plans: Sequence[GroupOrder] = (), probe: PairProbe | None = None
+    ) -> Asking[None]:
+        """One round, then a peel: a survey of this size unless it is 0, these groups, and the probe."""
+        session, peeler = self._session, self.peeler
+        session.report("noisy groups" if plans else "noise survey")
+        groups = [Group.random(self._domain, plan.bin_bits, session.rng) for plan in plans]
+        codes = [
+            CodedShifts(g, plan.message, plan.shifts, session.rng)
+            for g, plan in zip(groups, plans, strict=True)
+        ]
+        patterns = [group.pattern(code.shifts) for group, code in zip(groups, codes, strict=True)]
+        queries: list[Query] = [*patterns, *(probe.queries() if probe else ())]
+        if survey:
+            grown, new = self.survey.grow(survey)
+            # The new points come first, so that they reach the oracle as one pattern.
+            queries += [new, grown.pattern(self.survey.shifts)]
+        answers = yield from session.ask(*queries)
+        if survey:
+            self._surveyed = [(grown.pattern(self.survey.shifts), answers[-1])]
+            peeler.add(grown, self.survey.shifts, answers[-1], None)
+            peeler.groups = [peeler.groups[-1], *peeler.groups[1:-1]]
+        for group, code, values in zip(groups, codes, answers, strict=False):
+            peeler.add(group, code.shifts, values, code)
+        self.codes += codes
+        self._coded += zip(patterns, answers, strict=False)
+        if probe:
+            self.reading = probe.read(answers[len(patterns) : len(patterns) + len(probe.queries())])
+            self._others += self.reading.samples
+        before = peeler.variance
+        peeler.peel(lambda: relatives(peeler.masks, peeler.values, self._domain.n))
+        if survey:
+            self.sinking = peeler.variance < 0.8 * before
+
+    @property
+    def floor_is_fresh(self) -> bool:
+        """Whether repeated points differ by enough to account for the whole floor."""
+        return self.reading.fresh.explains(self.peeler.variance)
+
+    @property
+    def floor_is_mixed(self) -> bool:
+        """Whether there is fresh noise, and something else too: fixed noise, or terms."""
+        return self.reading.fresh.variance > 0 and not self.floor_is_fresh
+
+    @property
+    def floor_dominates(self) -> bool:
+        return bool(self.peeler.signal.sum() < self.peeler.variance / 4)
+
+    def floor_hides_terms(self) -> bool:
+        """Whether the floor is not noise after all, though no bin stands out of it."""
+        peeler = self.peeler
+        if self.floor_is_fresh:
+            return self.floor_dominates and self.view.uneven()
+        doubted = self.floor_is_mixed or peeler.signal.sum() < 4 * peeler.variance
+        return self.reading.smooth(peeler.spectrum()) or (doubted and self.view.uneven())
+
+    def horizon(self) -> int:
+        """The survey that must show nothing more before the floor is taken for noise."""
+        if self.floor_hides_terms():
+            return max(SEARCH, 2 * self.survey.size)
+        if self.floor_dominates or self.floor_is_mixed:
+            return SEARCH
+        variance, signal = self.peeler.variance, self.peeler.signal
+        least = GLANCE if self.floor_is_fresh or variance < 1e-6 * signal.sum() else LOOK
+        # Look well below the smallest term found, and further where terms of low degree come in families.
+        families = bool(self.codes) and self.codes[-1].message.degree is not None
+        below = _TO_SEE * variance / signal.min() * (9 if families else 4)
+        return int(min(SEARCH, max(least, below)))
+
+    def noise(self) -> NoiseEstimate:
+        """For a run that stops early. The level is that of the repeats if the floor is higher."""
+        noise = conclusion.noise_of(self.peeler)
+        if self.floor_is_mixed:
+            return noise.model_copy(update={"level": math.sqrt(self.reading.fresh.variance)})
+        return noise

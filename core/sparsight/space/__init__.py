@@ -1,0 +1,1 @@
+"""Where a function lives, and its points in bulk."""

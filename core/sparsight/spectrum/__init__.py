@@ -1,0 +1,1 @@
+"""The learned function, its evaluation and its document."""

@@ -1,0 +1,43 @@
+"""Functions to learn, and a method that runs the regression stage alone."""
+
+import numpy as np
+
+import sparsight
+from sparsight.methods.base import Method
+from sparsight.solvers.regression.uniform_sampling import solve
+
+
+def regress(f, *, n=None, shape=None, budget=1_000_000, seed=0, probe=None, ledger=None, **options):
+    """Run regression, after asking the queries that `probe(session)` lists."""
+
+    class Regression(Method):
+        name: str = "regression"
+
+        def solve(self, session):
+            if probe is not None:
+                yield from session.ask(*probe(session))
+            return (yield from solve(session, **options))
+
+    return sparsight.learn(f, n, shape=shape, method=Regression(), budget=budget, seed=seed, ledger=ledger)
+
+
+def sparse(n, count, degree, seed=0):
+    """A spectrum with terms of random variables, and no hierarchy."""
+    rng = np.random.default_rng(seed)
+    places = [rng.choice(n, rng.integers(1, degree + 1), replace=False) for _ in range(count)]
+    terms = {tuple(sorted(place.tolist())): rng.normal() for place in places}
+    return sparsight.Spectrum.from_dict(terms, n=n)
+
+
+def rugged(n, seed=0, decay=0.75):
+    """A kinked function of a few strong variables and many weak ones: its spectrum has a long tail."""
+    rng = np.random.default_rng(seed)
+    weights = rng.normal(size=(n, 3)) * rng.permutation(decay ** np.arange(n))[:, None]
+    return lambda x: np.abs((1.0 - 2.0 * x) @ weights + 0.3) @ [1.0, -0.7, 0.5]
+
+
+def true_r2(spectrum, f, count=4000):
+    domain = spectrum.domain
+    points = domain.to_points(domain.random_rows(np.random.default_rng(99), count))
+    truth = f(points)
+    return 1 - np.mean(np.abs(spectrum(points) - truth) ** 2) / np.var(truth)
