@@ -7,14 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.errors import InputError
-from sparsight.kernels.compile import in_threads
-from sparsight.kernels.logic import sum_gates
 from sparsight.oracles.oracle import PointOracle
 from sparsight.space.domain import make_domain
-
-_BLOCK = 512
+from sparsight.spectrum.gate_set import Gates
 
 
 class _GateOracle(PointOracle):
@@ -39,15 +37,15 @@ class _GateOracle(PointOracle):
             raise InputError(rule) from error
         if items.size and (items.dtype.kind not in "iu" or items.ndim != 1):
             raise InputError(rule)
-        self._starts = np.cumsum([0, *map(len, listed)], dtype=np.int64)
-        self._variables, wanted = self._read(items.astype(np.int64))
-        self._wanted = wanted.astype(np.uint8)
-        wrong = np.flatnonzero((self._variables < 0) | (self._variables >= n))
+        sizes = [len(gate) for gate in listed]
+        variables, wanted = self._read(items.astype(np.int64))
+        wrong = np.flatnonzero((variables < 0) | (variables >= n))
         if len(wrong):
-            gate = np.searchsorted(self._starts, wrong[0], side="right") - 1
+            gate = np.searchsorted(np.cumsum(sizes), wrong[0], side="right")
             rule = f"nodes run from 0 to {n - 1}" if self._cuts else f"literals are ±1 to ±{n}"
             raise InputError(f"{self._noun.capitalize()} {gate} holds {items[wrong[0]]}, but {rule}.")
-        self._weights = np.ones(len(listed)) if weights is None else self._checked(weights, len(listed))
+        checked = 1.0 if weights is None else self._checked(weights, len(listed))
+        self._gates = Gates.of_pins(sizes, variables, wanted, self._cuts, checked)
 
     def _checked(self, weights: Sequence[float], count: int) -> Floats:
         with suppress(TypeError, ValueError, OverflowError), np.errstate(over="ignore"):
@@ -61,16 +59,7 @@ class _GateOracle(PointOracle):
         return np.abs(items) - 1, items > 0
 
     def evaluate(self, points: Array) -> Floats:
-        out = np.zeros(len(points))
-
-        def add(start: int, stop: int) -> None:
-            for at in range(start, stop, _BLOCK):
-                end = min(at + _BLOCK, stop)
-                gates = self._starts, self._variables, self._wanted, self._weights
-                sum_gates(points[at:end].T.copy(), *gates, self._cuts, out[at:end])
-
-        in_threads(add, len(points), len(points) * (len(self._weights) / 4 + points.shape[1]))
-        return out
+        return self._gates.at_rows(gf2.pack(points))
 
 
 class HypergraphOracle(_GateOracle):

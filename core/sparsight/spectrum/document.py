@@ -38,6 +38,8 @@ class Validation(_Record):
     """For an exact result, the largest share of points where it could still differ, at 95% confidence."""
     corners: tuple[float, float] | None = None
     """The oracle's own answers at the all-zero and all-one points, where both were asked."""
+    coverage: str | None = None
+    """For an exact result, in plain words, which rare gates the verification would have seen."""
 
 
 class Stage(_Record):
@@ -66,6 +68,15 @@ class CurvePoint(_Record):
     r2: float
 
 
+class ShapleyEstimate(_Record):
+    """Shapley values that a run estimated for their own sake, one per variable."""
+
+    values: list[float]
+    standard_errors: list[float]
+    baseline: float
+    """`f(none)`, the function at the all-zero point. The values sum to `f(all)` less this."""
+
+
 class Summary(_Record):
     """All of a result but its spectrum."""
 
@@ -77,6 +88,8 @@ class Summary(_Record):
     """Every point evaluated, validation included."""
     rounds: int
     """The times that the solver had to wait for answers."""
+    failures: int = 0
+    """The points without a finite answer that were skipped. They count as queries."""
     budget: int | None = None
     seed: int
     method: dict[str, Any]
@@ -88,6 +101,8 @@ class Summary(_Record):
     """R² as the queries grew, where the method measures it."""
     details: dict[str, Any] = {}
     """Facts that only this method has, such as the design that ran."""
+    shapley: ShapleyEstimate | None = None
+    """Set where the goal of the run was "shapley"."""
 
 
 class WalshTerm(_Record):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from sparsight.kernels.compile import in_threads
 from sparsight.space.domain import Cube, Domain, Grid, make_domain
 from sparsight.space.patterns import Cosets, Pattern, chunk_size, whole_domain
 from sparsight.spectrum import synthesis
+from sparsight.spectrum.gate_set import NO_GATES, Gates
 
 _LARGEST_TABLE_BITS = 24
 """Up to this `n`, many terms at many points are evaluated by one dense transform."""
@@ -39,6 +40,8 @@ class Spectrum(ABC):
     """The coefficients."""
     standard_errors: Floats | None
     """The uncertainty of each coefficient, where the answers were noisy."""
+    gates: Gates = NO_GATES
+    """The cut edges and products of literals that were learned whole. The terms include their share."""
 
     def __init__(
         self, domain: Domain, locations: Array, values: Array, standard_errors: Array | None = None
@@ -67,6 +70,11 @@ class Spectrum(ABC):
         """The name of each variable or axis, if the oracle had names."""
         return self.domain.labels
 
+    @property
+    def complete(self) -> bool:
+        """Whether every term is listed. It is false only where gates have over about a million terms."""
+        return True
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -78,17 +86,16 @@ class Spectrum(ABC):
         """The terms: `{(0, 3): -0.5}` by variables, or `{(17, 260): 1+2j}` by frequency."""
         return dict(zip(self._keys(), self.values.tolist(), strict=True))
 
-    def largest(self, count: int) -> Self:
+    def largest(self, count: int) -> Spectrum:
         """The `count` largest terms."""
         count = whole_number("count", count, 0)
         errors = None if self.standard_errors is None else self.standard_errors[:count]
-        return type(self)(self.domain, self.locations[:count], self.values[:count], errors)
+        return make_spectrum(self.domain, self.locations[:count], self.values[:count], errors)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Spectrum) and (self.domain, self.to_dict()) == (
-            other.domain,
-            other.to_dict(),
-        )
+        if not isinstance(other, Spectrum) or not other.complete:
+            return False
+        return (self.domain, self.to_dict()) == (other.domain, other.to_dict())
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {counted(len(self), 'term')}, {self.domain}>"
@@ -112,6 +119,11 @@ class WalshSpectrum(Spectrum):
     @property
     def n(self) -> int:
         return self.domain.n
+
+    @property
+    def plain(self) -> WalshSpectrum:
+        """What is left of the function without its gates."""
+        return self
 
     @property
     def degrees(self) -> Ints:
@@ -178,7 +190,7 @@ def make_spectrum(
 
 def at_most(spectrum: Spectrum, count: int | None, *, paired: bool) -> Spectrum:
     """The largest terms. If `paired`, a term whose conjugate does not fit in goes as well."""
-    if count is None or len(spectrum) <= count:
+    if count is None or (spectrum.complete and len(spectrum) <= count):
         return spectrum
     largest = spectrum.largest(count)
     if not paired or isinstance(spectrum.domain, Cube):
