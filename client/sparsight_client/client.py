@@ -16,7 +16,7 @@ from sparsight.checks import whole_number
 from sparsight.errors import CancelledError, InputError
 from sparsight.methods import MethodLike, parse_method
 from sparsight_client.http_errors import ServerError
-from sparsight_client.models import Job, JobState, LogEntry, OracleInfo, Page, Usage, check_name
+from sparsight_client.models import Job, JobState, LogEntry, OnFailure, OracleInfo, Page, Usage, check_name
 from sparsight_client.transport import Request, Transport
 
 if TYPE_CHECKING:
@@ -113,17 +113,21 @@ class Client:
         budget: int | None = None,
         seed: int = 0,
         remote: Mapping[str, Any] | None = None,
+        on_failure: OnFailure = "raise",
     ) -> Job:
         """Start a job on a hosted oracle's name, or on a URL that the server allows.
 
         The budget is 1,000,000 unless given, or the server's limit if that is lower. `remote` says how to
-        query a URL, as in `{"protocol": "mlflow", "n": 20}`.
+        query a URL, as in `{"protocol": "mlflow", "n": 20}`. With `on_failure="skip"` the job works round
+        the points at which the function fails.
         """
         body = {
             "oracle": oracle,
             "method": parse_method(method).to_document(),
             "seed": whole_number("seed", seed, 0),
         } | ({} if budget is None else {"budget": whole_number("budget", budget, 1)})
+        # A server of release 0.1.0 refuses the field, so its default is left out.
+        body |= {} if on_failure == "raise" else {"on_failure": on_failure}
         return self._call(Job, _with_json("POST", "/v1/jobs", body | ({"remote": remote} if remote else {})))
 
     def jobs(self, *, state: JobState | None = None, oracle: str | None = None) -> Iterator[Job]:
@@ -209,9 +213,17 @@ class Client:
         """Ask a job to stop. `wait` returns once it has."""
         return self._call(Job, Request("POST", f"{_job_path(job_id)}/cancel"))
 
-    def resume(self, job_id: str, *, budget: int | None = None, method: MethodLike | None = None) -> Job:
-        """Continue a cancelled, failed or inexact job from its ledger."""
+    def resume(
+        self,
+        job_id: str,
+        *,
+        budget: int | None = None,
+        method: MethodLike | None = None,
+        on_failure: OnFailure | None = None,
+    ) -> Job:
+        """Continue a cancelled, failed or inexact job from its ledger. What is not given stays as it was."""
         body = {"budget": budget, "method": None if method is None else parse_method(method).to_document()}
+        body |= {} if on_failure is None else {"on_failure": on_failure}
         return self._call(Job, _with_json("POST", f"{_job_path(job_id)}/resume", body))
 
     def remove_job(self, job_id: str) -> None:

@@ -23,10 +23,15 @@ LARGEST_COUNT = 2**63 - 1
 BINARY = "application/octet-stream"
 JOB_HEADER = "Sparsight-Job"
 ORACLE_ID_HEADER = "Sparsight-Oracle-Id"
+FAILURES_HEADER = "Sparsight-Failures"
+"""With the value `report`, a query gets null or NaN at each point where the function failed, and no 424."""
+FAILURE_CAUSE_HEADER = "Sparsight-Failure"
+"""In such a reply: why the first of those points failed, percent-encoded."""
 
 Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Count = Annotated[int, Field(ge=0, le=LARGEST_COUNT)]
 Budget = Annotated[int, Field(ge=1, le=LARGEST_COUNT)]
+OnFailure = Literal["raise", "skip"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 NamedMethod = Annotated[AnyMethod, BeforeValidator(parse_method, json_schema_input_type=str | AnyMethod)]
 Item = TypeVar("Item")
@@ -100,6 +105,10 @@ class OracleDescription(Reply):
     """What the user should know about how this function was read."""
     encodings: list[str] = ["json"]
     limits: OracleLimits = OracleLimits()
+    reports_failures: bool = False
+    """Whether the server honours `Sparsight-Failures: report`."""
+    queries_left: int | None = None
+    """What the quotas of the oracle and of the caller's key still allow. Null if neither has one."""
 
 
 class OracleInfo(OracleDescription):
@@ -153,8 +162,9 @@ class QueryBody(StrictModel):
 
 
 class Values(Reply):
-    values: list[float] | list[tuple[float, float]] = Field(union_mode="left_to_right")
-    """One per point, in order. With `shape`, each is the real and the imaginary part."""
+    values: list[float | None] | list[tuple[float, float] | None] = Field(union_mode="left_to_right")
+    """One per point, in order. With `shape`, each is the real and the imaginary part. Null, for a failed
+    point, comes only with `Sparsight-Failures: report`."""
 
 
 class UsagePeriod(Reply):
@@ -167,6 +177,8 @@ class Usage(Reply):
 
     oracle: str
     queries: int
+    failures: int = 0
+    """Those of the queries at which the function failed."""
     requests: int
     quota: int | None
     by_caller: dict[str, int]
@@ -185,6 +197,8 @@ class LogEntry(Reply):
     caller: str
     job: str | None
     queries: int
+    failures: int = 0
+    """Those of the queries at which the function failed."""
 
 
 class JobRequest(StrictModel):
@@ -196,6 +210,8 @@ class JobRequest(StrictModel):
     seed: Count = 0
     remote: RemoteOptions | None = None
     """For a URL. Its headers may hold no credentials: the server takes those from its settings."""
+    on_failure: OnFailure = "raise"
+    """Whether a point without a finite answer fails the job, or is left out."""
 
 
 class ResumeRequest(StrictModel):
@@ -203,6 +219,7 @@ class ResumeRequest(StrictModel):
 
     budget: Budget | None = None
     method: NamedMethod | None = None
+    on_failure: OnFailure | None = None
 
 
 class JobProgress(Reply):
@@ -212,6 +229,12 @@ class JobProgress(Reply):
     rounds: int = 0
     terms: int = 0
     """The terms found so far."""
+    failures: int = 0
+    """The points so far at which the function failed."""
+    seconds_left: float | None = None
+    """An estimate for the current round."""
+    retry: str | None = None
+    """Why the batch in flight is being sent again, if it is."""
 
 
 class Job(Reply):
@@ -225,9 +248,12 @@ class Job(Reply):
     seed: int
     remote: dict[str, Any] | None = None
     """The options for its URL, without the values of the headers."""
+    on_failure: OnFailure = "raise"
     caller: str
     queries: int
-    """The answers in its ledger."""
+    """The answers in its ledger, failed points included."""
+    failures: int = 0
+    """The points at which the function failed."""
     in_flight: int
     """Queries sent and not yet answered. The oracle may have counted them; a resume collects them."""
     progress: JobProgress

@@ -66,9 +66,11 @@ class Jobs:
         """Queue a job, or return the one that this caller submitted under the same idempotency key."""
         remote = None if request.remote is None else request.remote.to_document()
         asked = request.model_dump() | {"method": request.method.to_document(), "remote": remote or None}
+        # Without the default, a retry also matches a job that was stored before the field existed.
+        compared = {name: value for name, value in asked.items() if (name, value) != ("on_failure", "raise")}
         identity = {
             "request_key": digest(f"{caller} {key or secrets.token_hex(16)}"),
-            "digest": digest(repr(asked)),
+            "digest": digest(repr(compared)),
         }
         with self._database.write(serial=True) as connection:
             row = connection.execute(
@@ -143,6 +145,7 @@ class Jobs:
             connection.execute(sa.delete(results).where(results.c.job_id == job_id))
             cleared = dict.fromkeys(("status", "stop_reason", "error", "finished_at"))
             changed = {"budget": budget, "method": method, "crashes": 0, "resume_key": resume_key}
+            changed["on_failure"] = request.on_failure or row.on_failure
             return _update(connection, job_id, requeued() | cleared | changed)
 
     def remove(self, job_id: str) -> None:

@@ -135,7 +135,9 @@ class QueryLog:
     def page(
         self, oracle: OracleRecord, *, caller: str | None, job: str | None, after: int, limit: int
     ) -> list[LogEntry]:
-        query = sa.select(*query_log.c["id", "time", "caller", "job", "queries"]).order_by(query_log.c.id)
+        query = sa.select(*query_log.c["id", "time", "caller", "job", "queries", "failures"]).order_by(
+            query_log.c.id
+        )
         with self._database.read() as connection:
             rows = connection.execute(
                 query.where(_filter(oracle, caller, job), query_log.c.id > after).limit(limit)

@@ -58,6 +58,9 @@ query_log = Table(
     Column("request_key", Text, nullable=False),
     Column("digest", Text, nullable=False),
     Column("answer", LargeBinary),
+    Column("pending", BigInteger, nullable=False, server_default="0"),
+    Column("failures", BigInteger, nullable=False, server_default="0"),
+    Column("cause", Text),
     UniqueConstraint("oracle_id", "request_key", name="query_log_request"),
     Index("query_log_order", "oracle_id", "id"),
 )
@@ -94,6 +97,8 @@ jobs = Table(
     Column("created_at", BigInteger, nullable=False),
     Column("started_at", BigInteger),
     Column("finished_at", BigInteger),
+    Column("on_failure", Text, nullable=False, server_default="raise"),
+    Column("failures", BigInteger, nullable=False, server_default="0"),
     Index("jobs_state", "state", "number"),
 )
 
@@ -108,6 +113,16 @@ ledger = Table(
     Column("pattern", LargeBinary, nullable=False),
     Column("answer", LargeBinary, nullable=False),
     UniqueConstraint("job_id", "key", name="ledger_entry"),
+)
+
+sent_batches = Table(
+    "sent_batches",
+    metadata,
+    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("key", Text, nullable=False),
+    Column("run", Text, nullable=False),
+    Column("draw", BigInteger, nullable=False),
+    Column("pattern", LargeBinary, nullable=False),
 )
 
 results = Table(
@@ -129,6 +144,8 @@ api_keys = Table(
     Column("revoked", Boolean, nullable=False),
     Column("created_at", BigInteger, nullable=False),
 )
+
+write_probes = Table("write_probes", metadata, Column("filler", LargeBinary, nullable=False))
 
 workers = Table(
     "workers",
