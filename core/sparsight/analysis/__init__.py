@@ -6,7 +6,8 @@ from sparsight.analysis.exports import to_csv, to_qubo
 from sparsight.analysis.extreme import Extremes, extremes
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, energy_by_degree, shapley_values, sobol_indices
-from sparsight.analysis.interaction import Interactions, interactions, moebius
+from sparsight.analysis.interaction import Interactions, interactions
+from sparsight.analysis.monomials import moebius
 from sparsight.numerics.density_evolution import density_evolution, peeling_threshold
 
 __all__ = [

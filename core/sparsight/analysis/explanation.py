@@ -12,17 +12,11 @@ from sparsight.algebra import gf2
 from sparsight.analysis.cuts.sketching import hyperedges
 from sparsight.analysis.extreme import Extremes, extremes
 from sparsight.analysis.hypergraph import Hypergraph
-from sparsight.analysis.importance import (
-    banzhaf_values,
-    energy_by_degree,
-    shapley_values,
-    sobol_indices,
-    variance_shares,
-)
+from sparsight.analysis.importance import banzhaf_values, shapley_values
 from sparsight.analysis.interaction import Index, interactions
 from sparsight.analysis.json_record import Record
-from sparsight.analysis.term_variables import names, supports, variable_count
-from sparsight.arrays import Floats, Ints, Words
+from sparsight.analysis.term_variables import names, supports, used_variables, variable_count
+from sparsight.analysis.variance import VarianceSplit, split_variance
 from sparsight.checks import StrictModel
 from sparsight.errors import InputError
 from sparsight.oracles.oracle import Oracle
@@ -65,6 +59,7 @@ class Term(Record):
 class Degree(Record):
     degree: int
     terms: int
+    """Those that are listed: with gates that are too large to expand, there are more."""
     energy: float | None
     """None if it is too large for a float."""
     share: float
@@ -114,13 +109,19 @@ class Explanation(Record):
     status: Status
     r2: float | None
     term_count: int
+    """The terms that are listed."""
+    complete: bool
+    """Whether those are all. Every index is of the whole function either way."""
+    gate_count: int
     variable_count: int
     terms: list[Term]
     """The largest."""
     degrees: list[Degree]
     """Those that have a term."""
     variables: list[Variable]
-    """Those that are in a term, by falling total Sobol index. Every index of the others is zero."""
+    """Those that are in a term or a gate, by falling total Sobol index. Every index of the others is zero."""
+    shapley_caution: str | None
+    """Set where the Shapley values come from a fit whose R² does not vouch for them."""
     efficiency: Efficiency | None
     """None on a grid, where there are no Shapley values."""
     interactions: InteractionList | None
@@ -138,9 +139,7 @@ def explain(
     spectrum = result.spectrum
     if oracle is not None and oracle.domain != spectrum.domain:
         raise InputError(f"The oracle has {oracle.domain}, but the result has {spectrum.domain}.")
-    rows = supports(spectrum)
-    degrees = gf2.weights(rows)
-    shares = variance_shares(spectrum, degrees)
+    split = split_variance(spectrum)
     refusals: dict[str, str] = {}
 
     def section(name: str, wanted: object, build: Callable[[], _Section]) -> _Section | None:
@@ -157,15 +156,18 @@ def explain(
         chosen.hyperedges or chosen.max_size,
         lambda: hyperedges(spectrum, max_size=chosen.max_size),
     )
-    variables = _variables(spectrum)
+    variables = _variables(spectrum, split)
     return Explanation(
         status=result.status,
         r2=result.validation.r2,
         term_count=len(spectrum),
+        complete=spectrum.complete,
+        gate_count=len(spectrum.gates),
         variable_count=variable_count(spectrum),
-        terms=_terms(spectrum, rows[: chosen.top], shares),
-        degrees=_degrees(spectrum, degrees, shares),
+        terms=_terms(spectrum.largest(chosen.top), split),
+        degrees=_degrees(spectrum, split),
         variables=variables,
+        shapley_caution=shapley_caution(result),
         efficiency=_efficiency(result, sum(each.shapley or 0.0 for each in variables), oracle),
         interactions=listed,
         extremes=found,
@@ -174,7 +176,22 @@ def explain(
     )
 
 
-def _terms(spectrum: Spectrum, rows: Words, shares: Floats) -> list[Term]:
+def shapley_caution(result: Result) -> str | None:
+    """What to say wherever Shapley values are shown from this result's spectrum, if anything."""
+    if result.status == "exact" or result.shapley or not isinstance(result.spectrum, WalshSpectrum):
+        return None
+    if result.validation.exhaustive:
+        return None
+    return (
+        "R² does not vouch for these Shapley values: it is measured where about half of the variables are 1, "
+        "and they weigh every number of ones alike. To estimate them with standard errors, learn with "
+        'goal="shapley" (--goal shapley).'
+    )
+
+
+def _terms(spectrum: Spectrum, split: VarianceSplit) -> list[Term]:
+    places = gf2.to_sets(supports(spectrum))
+    shares = split.shares_of(spectrum.values * [len(place) > 0 for place in places])
     walsh, errors = isinstance(spectrum, WalshSpectrum), spectrum.standard_errors
     return [
         Term(
@@ -185,24 +202,26 @@ def _terms(spectrum: Spectrum, rows: Words, shares: Floats) -> list[Term]:
             standard_error=None if errors is None else errors[at],
             share=shares[at],
         )
-        for at, (variables, value) in enumerate(zip(gf2.to_sets(rows), spectrum.values, strict=False))
+        for at, (variables, value) in enumerate(zip(places, spectrum.values, strict=True))
     ]
 
 
-def _degrees(spectrum: Spectrum, degrees: Ints, shares: Floats) -> list[Degree]:
-    with np.errstate(over="ignore"):
-        energies = energy_by_degree(spectrum)
-    counts, totals = np.bincount(degrees), np.bincount(degrees, shares)
+def _degrees(spectrum: Spectrum, split: VarianceSplit) -> list[Degree]:
+    degrees = spectrum.degrees if isinstance(spectrum, WalshSpectrum) else gf2.weights(supports(spectrum))
+    counts = np.bincount(degrees, minlength=len(split.energies))
+    energies, shares = (
+        np.pad(each, (0, len(counts) - len(each))) for each in (split.energies, split.by_degree)
+    )
     return [
         Degree(
-            degree=d, terms=counts[d], energy=energies[d] if energies[d] < np.inf else None, share=totals[d]
+            degree=d, terms=counts[d], energy=energies[d] if energies[d] < np.inf else None, share=shares[d]
         )
-        for d in np.flatnonzero(counts).tolist()
+        for d in np.flatnonzero((counts > 0) | (shares > 0)).tolist()
     ]
 
 
-def _variables(spectrum: Spectrum) -> list[Variable]:
-    first_order, total = sobol_indices(spectrum)
+def _variables(spectrum: Spectrum, split: VarianceSplit) -> list[Variable]:
+    first_order, total, used = split.first_order, split.total, used_variables(spectrum)
     shapley = banzhaf = None
     if isinstance(spectrum, WalshSpectrum):
         shapley, banzhaf = shapley_values(spectrum), banzhaf_values(spectrum)
@@ -215,7 +234,7 @@ def _variables(spectrum: Spectrum) -> list[Variable]:
             shapley=None if shapley is None else shapley[at],
             banzhaf=None if banzhaf is None else banzhaf[at],
         )
-        for at in np.argsort(-total, kind="stable")[: np.count_nonzero(total)].tolist()
+        for at in used[np.argsort(-total[used], kind="stable")].tolist()
     ]
 
 

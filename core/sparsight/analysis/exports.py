@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from sparsight.analysis.hypergraph import Hypergraph
-from sparsight.analysis.interaction import Interactions, moebius
+from sparsight.analysis.interaction import Interactions
+from sparsight.analysis.monomials import moebius
 from sparsight.analysis.term_variables import names, walsh_spectrum
 from sparsight.errors import InputError, SparsightError
 from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
@@ -51,12 +52,17 @@ def to_qubo(spectrum: Spectrum) -> Qubo:
     Qubo(n=2, coefficients={(0, 1): 4.0, (0, 0): -2.0, (1, 1): -2.0}, offset=1.0)
     """
     walsh = walsh_spectrum(spectrum, "QUBOs")
+    if not walsh.complete:
+        raise InputError(
+            f"A QUBO has degree at most 2; this spectrum has a gate of {walsh.gates.sizes.max()} variables. "
+            "clauses(spectrum).to_opb() gives an objective of any degree."
+        )
     if (higher := walsh.degrees > 2).any():
         raise InputError(
             f"A QUBO has degree at most 2; this spectrum has degree {walsh.degrees.max()}, with "
             f"{higher.sum():,} of its terms above 2. moebius(spectrum) gives the polynomial of any degree."
         )
-    form = moebius(walsh, max_values=3 * len(walsh) + 1)
+    form = moebius(walsh.largest(len(walsh)) if len(walsh.gates) else walsh, max_values=3 * len(walsh) + 1)
     coefficients = {(place[0], place[-1]): value for place, value in form.to_dict().items() if place}
     return Qubo(walsh.n, coefficients, form.baseline)
 

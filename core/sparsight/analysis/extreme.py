@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsight.analysis.gate_search import search_gates
 from sparsight.analysis.json_record import Record
 from sparsight.analysis.optimiser import search
 from sparsight.analysis.term_variables import any_spectrum
@@ -16,6 +17,7 @@ from sparsight.checks import whole_number
 from sparsight.errors import InputError
 from sparsight.oracles.oracle import Oracle, as_oracle
 from sparsight.space.domain import Cube, Grid
+from sparsight.spectrum.gated import GatedSpectrum
 from sparsight.spectrum.spectra import Spectrum
 
 _MOST_IMAGINARY = 0.01
@@ -72,7 +74,10 @@ def extremes(
         _require_real(spectrum, domain)
     size = (domain.n, None) if isinstance(domain, Cube) else (None, domain.shape)
     asked = None if oracle is None else as_oracle(oracle, *size)
-    points, exact = search(spectrum, effort, rng)
+    if isinstance(spectrum, GatedSpectrum):
+        points, exact = search_gates(spectrum, effort, rng)
+    else:
+        points, exact = search(spectrum, effort, rng)
     values = spectrum(points).real.tolist()
     answers = [None, None] if asked is None else asked(points).real.tolist()
     found = []

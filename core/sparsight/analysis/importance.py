@@ -1,4 +1,7 @@
-"""One number per variable or per degree: Shapley and Banzhaf values, Sobol indices and energy."""
+"""One number per variable or per degree: Shapley and Banzhaf values, Sobol indices and energy.
+
+Each is of the whole function: the plain terms' part, and the gates' in closed form.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsight.algebra import gf2
-from sparsight.analysis.term_variables import any_spectrum, supports, variable_count, walsh_spectrum
-from sparsight.arrays import Floats, Ints, Words
-from sparsight.kernels.subsets import add_to_members
-from sparsight.spectrum.spectra import Spectrum
+from sparsight.analysis.indices import product_shares
+from sparsight.analysis.term_variables import any_spectrum, per_variable, walsh_spectrum
+from sparsight.analysis.variance import split_variance
+from sparsight.arrays import Floats
+from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 
 class SobolIndices(NamedTuple):
@@ -32,8 +35,9 @@ def shapley_values(spectrum: Spectrum) -> Floats:
     [4.0, 2.0, 2.0, 0.0]
     """
     walsh = walsh_spectrum(spectrum, "Shapley values")
-    degrees = walsh.degrees
-    return _per_variable(walsh.locations, -2 * walsh.values * (degrees % 2) / degrees.clip(1), walsh.n)
+    plain, degrees = walsh.plain, walsh.plain.degrees
+    shares = -2 * plain.values * (degrees % 2) / degrees.clip(1)
+    return per_variable(plain.locations, shares, walsh.n) + _of_gates(walsh, "shapley")
 
 
 def banzhaf_values(spectrum: Spectrum) -> Floats:
@@ -43,8 +47,10 @@ def banzhaf_values(spectrum: Spectrum) -> Floats:
     [2.0, 0.0]
     """
     walsh = walsh_spectrum(spectrum, "Banzhaf values")
-    alone = walsh.degrees == 1
-    return _per_variable(walsh.locations[alone], -2 * walsh.values[alone], walsh.n)
+    plain, alone = walsh.plain, walsh.plain.degrees == 1
+    return per_variable(plain.locations[alone], -2 * plain.values[alone], walsh.n) + _of_gates(
+        walsh, "banzhaf"
+    )
 
 
 def sobol_indices(spectrum: Spectrum) -> SobolIndices:
@@ -54,10 +60,8 @@ def sobol_indices(spectrum: Spectrum) -> SobolIndices:
     >>> first_order.tolist(), total.tolist()
     ([0.5, 0.0], [1.0, 0.5])
     """
-    rows = supports(any_spectrum(spectrum))
-    degrees, n = gf2.weights(rows), variable_count(spectrum)
-    shares, alone = variance_shares(spectrum, degrees), degrees == 1
-    return SobolIndices(_per_variable(rows[alone], shares[alone], n), _per_variable(rows, shares, n))
+    split = split_variance(any_spectrum(spectrum))
+    return SobolIndices(split.first_order, split.total)
 
 
 def energy_by_degree(spectrum: Spectrum) -> Floats:
@@ -68,20 +72,11 @@ def energy_by_degree(spectrum: Spectrum) -> Floats:
     >>> energy_by_degree(Spectrum.from_dict({(): 3.0, (0, 1): 1.0, (1, 2): -2.0}, n=9)).tolist()
     [9.0, 0.0, 5.0]
     """
-    degrees = gf2.weights(supports(any_spectrum(spectrum)))
-    return np.bincount(degrees, np.abs(spectrum.values) ** 2, minlength=1).astype(np.float64)
+    return split_variance(any_spectrum(spectrum)).energies
 
 
-def variance_shares(spectrum: Spectrum, degrees: Ints) -> Floats:
-    """Each term's share of the variance. Scaling comes first, so that no square overflows."""
-    sizes = np.abs(spectrum.values) * (degrees > 0)
-    if not sizes.any():
-        return sizes
-    squares = (sizes / sizes.max()) ** 2
-    return squares / squares.sum()
-
-
-def _per_variable(rows: Words, weights: Floats, n: int) -> Floats:
-    out = np.zeros(n)
-    add_to_members(rows, weights, out)
-    return out
+def _of_gates(spectrum: WalshSpectrum, index: str) -> Floats:
+    """A cut is the same from both sides, so only products give a variable any value."""
+    products = spectrum.gates.take(~spectrum.gates.cuts)
+    shares = product_shares(products, index, 1, 1)[products.owners, 1 - products.wanted]
+    return np.bincount(products.variables, shares, spectrum.n)

@@ -1,4 +1,4 @@
-"""One number per set of variables: interaction indices and the Möbius form."""
+"""One number per set of variables: interaction indices."""
 
 from __future__ import annotations
 
@@ -9,30 +9,17 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from sparsight.algebra import gf2
-from sparsight.analysis.importance import variance_shares
-from sparsight.analysis.indices import share
-from sparsight.analysis.term_variables import any_spectrum, members, supports, variable_count, walsh_spectrum
-from sparsight.arrays import Array, Floats, Ints, Words
+from sparsight.analysis.subset_sums import MAX_VALUES, MOST_VALUES, Block, sobol_blocks, spread
+from sparsight.analysis.term_variables import any_spectrum, variable_count, walsh_spectrum
+from sparsight.arrays import Floats
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, SparsightError
-from sparsight.kernels.subsets import add_to_subsets
+from sparsight.spectrum.expansion import CANCELLED
 from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 Index = Literal["shapley", "faith-shap", "banzhaf", "sobol"]
 
-MAX_VALUES = 10_000_000
-_MOST_VALUES = 1 << 30
-_STEPS_PER_VALUE = 200
-"""The additions allowed for each of `max_values`: many terms may add to the same few sets."""
-_CANCELLED = 1e-13
-"""A sum that is this small beside the magnitudes of its parts is zero."""
-_DENSE_VARIABLES = 22
-_LARGEST_EXPONENT = 900
 _SHAPIQ_NAMES = {"shapley": "SII", "faith-shap": "FSII", "banzhaf": "BII", "moebius": "Moebius"}
-
-_Block = tuple[Array, Floats]
-"""Sets of one size, one per row, and their values."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +33,7 @@ class Interactions:
     labels: tuple[str, ...] | None
     baseline: float
     """`f(none)`, the function at the all-zero point. It is 0 for Sobol indices."""
-    _blocks: tuple[_Block, ...]
+    _blocks: tuple[Block, ...]
 
     __iter__ = None  # Python would otherwise iterate by `table[0]`, `table[1]`...
 
@@ -130,153 +117,18 @@ def interactions(
     n = variable_count(any_spectrum(spectrum))
     order = min(whole_number("order", order, 1), n)
     subject = f"{index.title()} interactions to order {order}"
-    limit = whole_number("max_values", max_values, 1, _MOST_VALUES)
+    limit = whole_number("max_values", max_values, 1, MOST_VALUES)
     if index == "sobol":
-        return Interactions(index, order, n, spectrum.labels, 0.0, _sobol(spectrum, order, subject, limit))
+        return Interactions(
+            index, order, n, spectrum.labels, 0.0, sobol_blocks(spectrum, order, subject, limit)
+        )
     walsh = walsh_spectrum(spectrum, subject)
-    blocks = _spread(walsh, index, order, subject, limit)
+    blocks = spread(walsh, index, order, subject, limit)
     return Interactions(index, order, n, walsh.labels, value_at_zero(walsh), blocks)
 
 
-def moebius(spectrum: Spectrum, *, max_values: int = MAX_VALUES) -> Interactions:
-    """The polynomial in 0/1 variables: `f(x) = sum over T of m[T] * (product of x[i] for i in T)`.
-
-    A term of degree `d` has `2^d` monomials, so a form with more than `max_values` is refused, with its size.
-
-    >>> moebius(Spectrum.from_dict({(): 2.0, (0, 1): 1.0}, n=2)).to_dict()
-    {(0, 1): 4.0, (): 3.0, (0,): -2.0, (1,): -2.0}
-    """
-    subject = "Möbius coefficients"
-    walsh = walsh_spectrum(spectrum, subject)
-    limit = whole_number("max_values", max_values, 1, _MOST_VALUES)
-    order, constant, used = int(walsh.degrees.max(initial=1)), value_at_zero(walsh), _used(walsh.locations)
-    if len(used) <= _DENSE_VARIABLES and 1 << len(used) <= min(limit, 64 * len(walsh)):
-        blocks = _dense_moebius(walsh, used, order)
-    else:
-        blocks = _spread(walsh, "moebius", order, subject, limit)
-    if constant:
-        blocks = ((np.zeros((1, 0), dtype=np.int32), np.array([constant])), *blocks)
-    return Interactions("moebius", order, walsh.n, walsh.labels, constant, blocks)
-
-
 def value_at_zero(spectrum: WalshSpectrum) -> float:
-    total = math.fsum(spectrum.values.tolist())
-    return total if abs(total) > _CANCELLED * np.abs(spectrum.values).sum() else 0.0
-
-
-def _spread(spectrum: WalshSpectrum, index: str, order: int, subject: str, limit: int) -> tuple[_Block, ...]:
-    """Give each term's shares to its subsets, one size of subset at a time."""
-    degrees = spectrum.degrees
-    distinct, which, counts = np.unique(degrees, return_inverse=True, return_counts=True)
-    used = len(_used(spectrum.locations))
-    highest = _highest_degree(distinct, index, order, subject, limit)
-    sizes = range(1, min(order, highest) + 1)
-    shares = [[share(index, degree, size, order) for degree in distinct.tolist()] for size in sizes]
-    steps = [
-        _subsets(distinct[np.flatnonzero(row)], counts[np.flatnonzero(row)], size)
-        for size, row in zip(sizes, shares, strict=True)
-    ]
-    bounds = [min(count, math.comb(used, size)) for size, count in zip(sizes, steps, strict=True)]
-    if sum(steps) > _STEPS_PER_VALUE * max(limit, MAX_VALUES):
-        raise InputError(
-            f"{subject} would take {_count(sum(steps))} additions for up to {_count(sum(bounds))} values. "
-            f"Use a lower order or spectrum.largest(count), or raise max_values to "
-            f"{_count(sum(steps) // _STEPS_PER_VALUE + 1)}."
-        )
-    blocks: list[_Block] = []
-    room = limit
-    for size, row, bound in zip(sizes, shares, bounds, strict=True):
-        weights = spectrum.values * np.array(row)[which]
-        block = _sum_subsets(spectrum.locations, degrees, weights, size, min(bound, room))
-        if block is None:
-            raise _too_many(subject, sum(bounds), limit, "up to", highest)
-        room -= len(block[1])
-        blocks.append(block)
-    return tuple(blocks)
-
-
-def _highest_degree(degrees: Ints, index: str, order: int, subject: str, limit: int) -> int:
-    """That of the terms that count, unless one such term alone is too much."""
-    if index == "banzhaf":
-        highest = int(degrees[degrees <= order].max(initial=0))
-        if highest > _LARGEST_EXPONENT:
-            raise InputError(
-                f"{subject} would overflow: a term of degree {highest} is scaled by 2^{highest}."
-            )
-        return highest
-    highest = int(degrees.max(initial=0))
-    size = min(order, highest // 2)
-    size -= index == "shapley" and (highest - size) % 2
-    if size > 0 and (fewest := math.comb(highest, size)) > limit:
-        raise _too_many(subject, 1 << highest if index == "moebius" else fewest, limit, "at least", highest)
-    return highest
-
-
-def _sobol(spectrum: Spectrum, order: int, subject: str, limit: int) -> tuple[_Block, ...]:
-    rows = supports(spectrum)
-    degrees = gf2.weights(rows)
-    shares = variance_shares(spectrum, degrees)
-    sizes = [size for size in np.unique(degrees).tolist() if 1 <= size <= order]
-    found = [
-        _sum_subsets(rows, degrees, shares * (degrees == t), t, int((degrees == t).sum())) for t in sizes
-    ]
-    blocks = tuple(block for block in found if block is not None)
-    if (count := sum(len(values) for _, values in blocks)) > limit:
-        raise _too_many(subject, count, limit, "all", sizes[-1])
-    return blocks
-
-
-def _sum_subsets(rows: Words, degrees: Ints, weights: Floats, size: int, room: int) -> _Block | None:
-    """The sum of the weights of the rows that hold each set of this size. None if over `room` sets."""
-    active = weights != 0
-    slots = np.zeros(2 << room.bit_length(), dtype=np.int32)
-    sets, sums = np.empty((room, size), dtype=np.int32), np.zeros((room, 2))
-    keys = np.empty(room, dtype=np.uint64)
-    count = add_to_subsets(members(rows[active]), degrees[active], weights[active], slots, keys, sets, sums)
-    if count < 0:
-        return None
-    kept = np.flatnonzero(np.abs(sums[:count, 0]) > _CANCELLED * sums[:count, 1])
-    return sets[kept], sums[kept, 0]
-
-
-def _dense_moebius(spectrum: WalshSpectrum, used: Array, order: int) -> tuple[_Block, ...]:
-    """Sum over supersets by butterflies, where the terms are many and their variables few."""
-    places = np.zeros(len(spectrum), dtype=np.int64)
-    for bit, variable in enumerate(used.tolist()):
-        places |= (spectrum.locations[:, variable // 64].view(np.int64) >> variable % 64 & 1) << bit
-    table = np.zeros((2, 1 << len(used)))
-    table[:, places] = spectrum.values, np.abs(spectrum.values)
-    for bit in range(len(used)):
-        halves = table.reshape(-1, 2, 1 << bit)
-        halves[:, 0] += halves[:, 1]
-    kept = np.flatnonzero(np.abs(table[0]) > _CANCELLED * table[1])
-    sizes = np.bitwise_count(kept)
-    blocks = []
-    for size in range(1, order + 1):
-        chosen = kept[sizes == size]
-        sets = used[members(chosen.astype(np.uint64)[:, None])].reshape(-1, size)
-        blocks.append((sets, (-2.0) ** size * table[0, chosen]))
-    return tuple(blocks)
-
-
-def _used(rows: Words) -> Array:
-    """The variables that any term involves."""
-    return members(np.bitwise_or.reduce(rows, axis=0)[None])
-
-
-def _subsets(degrees: Ints, counts: Ints, size: int) -> int:
-    return sum(
-        count * math.comb(degree, size)
-        for degree, count in zip(degrees.tolist(), counts.tolist(), strict=True)
-    )
-
-
-def _too_many(subject: str, size: int, limit: int, bound: str, degree: int) -> InputError:
-    return InputError(
-        f"{subject} would come to {bound} {_count(size)} values, from terms of degree up to {degree}, and "
-        f"max_values is {limit:,}. Use interactions of a low order or spectrum.largest(count), or raise it."
-    )
-
-
-def _count(number: int) -> str:
-    return f"{number:,}" if number < 10**19 else f"10^{int(math.log10(number))}"
+    gates = spectrum.gates
+    parts = np.append(spectrum.plain.values, gates.weights[~gates.cuts & (gates.negations == gates.sizes)])
+    total = math.fsum(parts.tolist())
+    return total if abs(total) > CANCELLED * np.abs(parts).sum() else 0.0

@@ -18,17 +18,17 @@ from sparsight.kernels import hadamard
 from sparsight.kernels.annealing import anneal
 from sparsight.spectrum.spectra import FourierSpectrum, Spectrum, WalshSpectrum
 
-_TABLE_BITS = 22
+TABLE_BITS = 22
 """A part with at most 2^22 points is tabulated."""
-_ALL_TABLES = 1 << 26
+ALL_TABLES = 1 << 26
 _ELIMINATED_TERMS = 1000
 _MOST_ENTRIES = 1 << 24
 """Pairs of a term and one of its variables that a search holds. The smallest terms are left out to fit."""
 _LARGEST_ALPHABET = 256
-_STEPS = 60_000_000
+STEPS = 60_000_000
 _SWEEPS = 1000
 _MOST_RESTARTS = 20
-_GREEDY_SWEEPS = 6
+GREEDY_SWEEPS = 6
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ def search(spectrum: Spectrum, effort: int, rng: np.random.Generator) -> tuple[I
     """The highest and the lowest point found, as two rows, and whether both are proved to be so."""
     frequencies, sizes = _frequencies(spectrum)
     points = np.zeros((2, len(sizes)), dtype=np.int64)
-    exact, room = frequencies.shape[0] == len(spectrum), _ALL_TABLES
+    exact, room = frequencies.shape[0] == len(spectrum), ALL_TABLES
     for part in sorted(_parts(spectrum, frequencies, sizes), key=lambda part: len(part.axes)):
-        limit = min(1 << _TABLE_BITS, max(room, 1 << 10))
-        cells = math.prod(part.sizes[: _TABLE_BITS + 1].tolist())
+        limit = min(1 << TABLE_BITS, max(room, 1 << 10))
+        cells = math.prod(part.sizes[: TABLE_BITS + 1].tolist())
         start, proved = np.zeros((2, len(part.axes)), dtype=np.int64), False
         if cells <= limit and not (part.binary and len(part.values) < len(part.axes)):
             start, proved = _tabulate(part), True
@@ -62,7 +62,7 @@ def search(spectrum: Spectrum, effort: int, rng: np.random.Generator) -> tuple[I
         if proved:
             room -= cells
         else:
-            steps = effort * _STEPS * part.frequencies.nnz // frequencies.nnz
+            steps = effort * STEPS * part.frequencies.nnz // frequencies.nnz
             start = np.array(
                 [_climb(part, sign, start[row], steps, effort, rng) for row, sign in enumerate((1, -1))]
             )
@@ -155,26 +155,32 @@ def _climb(part: _Part, sign: int, start: Ints, steps: int, effort: int, rng: np
     largest = int(part.sizes.max())
     if largest > _LARGEST_ALPHABET:
         raise InputError(
-            f"Extremes need a grid of at most {1 << _TABLE_BITS:,} points, or axes of at most "
+            f"Extremes need a grid of at most {1 << TABLE_BITS:,} points, or axes of at most "
             f"{_LARGEST_ALPHABET} symbols; got an axis of {largest:,} on a larger grid."
         )
     by_axis = part.frequencies.tocsc()
     layout = by_axis.indptr.astype(np.int64), by_axis.indices.astype(np.int32), by_axis.data.astype(np.uint8)
     symbols = np.arange(largest + 1)
     roots = np.exp(2j * np.pi * symbols / symbols.clip(1)[:, None])
-    sweeps = max(20, steps // (by_axis.nnz + 4 * int(part.sizes.sum())))
-    restarts = min(max(1, sweeps // _SWEEPS), _MOST_RESTARTS * effort)
-    cooling = _temperatures(part, min(sweeps // restarts, 2 * _SWEEPS * effort))
+    restarts, sweeps = schedule(steps // (by_axis.nnz + 4 * int(part.sizes.sum())), effort)
+    cooling = _temperatures(part, sweeps)
     best, highest = start, -np.inf
     for run in range(restarts + 1):
         point = rng.integers(part.sizes) if run else start
         tones = sign * part.values * np.exp(2j * np.pi * (part.frequencies @ (point / part.sizes) % 1))
-        temperatures = np.append(cooling if run else [], np.zeros(_GREEDY_SWEEPS))
+        temperatures = np.append(cooling if run else [], np.zeros(GREEDY_SWEEPS))
         moves, height = np.zeros_like(point), tones.real.sum()
         height += anneal(*layout, part.sizes, roots, tones, temperatures, int(rng.integers(1 << 62)), moves)
         if height > highest:
             best, highest = (point + moves) % part.sizes, height
     return best
+
+
+def schedule(sweeps: int, effort: int) -> tuple[int, int]:
+    """The number of runs, and of sweeps in each, where about `sweeps` can be paid for in all."""
+    sweeps = max(20, sweeps)
+    restarts = min(max(1, sweeps // _SWEEPS), _MOST_RESTARTS * effort)
+    return restarts, min(sweeps // restarts, 2 * _SWEEPS * effort)
 
 
 def _temperatures(part: _Part, sweeps: int) -> Floats:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Array, Words
+from sparsight.arrays import Array, Floats, Words
 from sparsight.errors import InputError
-from sparsight.kernels.subsets import list_members
+from sparsight.kernels.subsets import add_to_members, list_members
 from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 
@@ -49,6 +49,20 @@ def members(rows: Words) -> Array:
     items = np.empty(int(gf2.weights(rows).sum()), dtype=np.int32)
     list_members(rows, items)
     return items
+
+
+def per_variable(rows: Words, weights: Floats, n: int) -> Floats:
+    """For each variable, the sum of the weights of the rows that hold it."""
+    out = np.zeros(n)
+    add_to_members(rows, weights, out)
+    return out
+
+
+def used_variables(spectrum: Spectrum) -> Array:
+    """The variables or axes that are in a plain term or in a gate, ascending."""
+    plain = spectrum.plain if isinstance(spectrum, WalshSpectrum) else spectrum
+    in_terms = members(np.bitwise_or.reduce(supports(plain), axis=0)[None])
+    return np.union1d(in_terms, spectrum.gates.variables).astype(np.int32)
 
 
 def names(labels: Sequence[str] | None, variables: Iterable[int]) -> tuple[str, ...] | None:

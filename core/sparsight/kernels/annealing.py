@@ -1,4 +1,4 @@
-"""Simulated annealing on a sparse spectrum, one variable or axis at a time."""
+"""Simulated annealing on a sparse spectrum or on gates, one variable or axis at a time."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sparsight.arrays import Array, Complexes, Floats, Ints
+from sparsight.arrays import Array, Bits, Complexes, Floats, Ints
 from sparsight.kernels.bits import scramble
 from sparsight.kernels.compile import kernel
 
@@ -56,4 +56,45 @@ def anneal(
             most = rise
             for j in range(len(sizes)):
                 best[j] = steps[j]
+    return most
+
+
+@kernel
+def anneal_counts(
+    starts: Ints,
+    owners: Ints,
+    wanted: Bits,
+    levels: Floats,
+    at_level: Ints,
+    temperatures: Floats,
+    seed: int,
+    best: Bits,
+) -> float:
+    """Raise a sum of parts, each a function of how many of its literals hold. Returns the rise.
+
+    Variable `j` is in the parts `owners[starts[j]:starts[j + 1]]`, with the `wanted` value beside each. Part
+    `k` is `levels[at_level[k]]` at the start `best`, and its index moves by 1 with each of its literals.
+    There is one sweep per temperature. `best` ends as the best point met.
+    """
+    point = best.copy()
+    state = np.uint64(seed)
+    rise = most = 0.0
+    for temperature in temperatures:
+        for j in range(len(point)):
+            gain = 0.0
+            for at in range(starts[j], starts[j + 1]):
+                level = at_level[owners[at]]
+                gain += levels[level + (-1 if point[j] == wanted[at] else 1)] - levels[level]
+            state = scramble(state)
+            chance = (np.int64(state >> np.uint64(24)) + 1) / (1 << 40)
+            # A move that gains nothing is taken half the time, so that a sweep can cross a large gate.
+            if gain > 0 or (gain > temperature * math.log(chance) and (gain < 0 or chance < 0.5)):
+                for at in range(starts[j], starts[j + 1]):
+                    at_level[owners[at]] += -1 if point[j] == wanted[at] else 1
+                point[j] ^= 1
+                rise += gain
+        if rise > most:
+            most = rise
+            for j in range(len(point)):
+                best[j] = point[j]
     return most

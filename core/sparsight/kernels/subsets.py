@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats, Words
+from sparsight.arrays import Array, Bits, Floats, Words
 from sparsight.kernels.bits import lowest_bit, scramble
 from sparsight.kernels.compile import kernel
 
@@ -35,12 +35,21 @@ def add_to_members(rows: Words, weights: Floats, out: Floats) -> None:
 
 @kernel
 def add_to_subsets(
-    items: Array, sizes: Array, weights: Floats, slots: Array, keys: Words, sets: Array, sums: Floats
+    items: Array,
+    negated: Bits,
+    sizes: Array,
+    weights: Floats,
+    slots: Array,
+    keys: Words,
+    sets: Array,
+    sums: Floats,
 ) -> int:
     """Add each set's weight, and its magnitude, to the sums of its subsets of `sets.shape[1]` members.
 
-    The sets stand one after another in `items`. `slots` is an empty hash table whose length is a power
-    of two. Returns the number of rows of `sets` and `sums` that were filled, or -1 if they are too few.
+    The sets stand one after another in `items`. Set `k` gives `weights[k, b]` to a subset with `b` members
+    that are `negated`; with one column of weights, `negated` is not read. `slots` is an empty hash table
+    whose length is a power of two. Returns the number of rows of `sets` and `sums` that were filled, or -1
+    if they are too few.
     """
     order = sets.shape[1]
     chosen = np.zeros(order, dtype=np.int64)
@@ -72,6 +81,9 @@ def add_to_subsets(
                     sets[count, j] = items[chosen[j]]
                 count += 1
                 slots[slot] = count
-            sums[slots[slot] - 1, 0] += weights[k]
-            sums[slots[slot] - 1, 1] += abs(weights[k])
+            column = 0
+            for j in range(order if weights.shape[1] > 1 else 0):
+                column += negated[chosen[j]]
+            sums[slots[slot] - 1, 0] += weights[k, column]
+            sums[slots[slot] - 1, 1] += abs(weights[k, column])
     return count

@@ -16,6 +16,7 @@ from sparsight.spectrum.gate_set import Gates
 
 
 class _GateOracle(PointOracle):
+    paced = False
     _noun: str
     _cuts = False
 

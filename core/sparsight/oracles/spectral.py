@@ -1,4 +1,4 @@
-"""An oracle whose function is a known spectrum: a sparse polynomial or a sum of tones."""
+"""An oracle whose function is a known spectrum: a sparse polynomial, with any gates, or a sum of tones."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ class SpectrumOracle(Oracle):
     >>> SpectrumOracle(Spectrum.from_dict({(0, 1): 2.0}, n=2))(["10"]).tolist()
     [-2.0]
     """
+
+    paced = False
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.domain = spectrum.domain

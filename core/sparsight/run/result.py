@@ -13,16 +13,10 @@ from pydantic import ConfigDict, ValidationError
 
 from sparsight.checks import counted, describe_problems
 from sparsight.errors import FormatError, InputError, SparsightError
-from sparsight.space.domain import make_domain
-from sparsight.spectrum.document import (
-    FORMAT,
-    VERSION,
-    FourierDocument,
-    ResultDocument,
-    Summary,
-    WalshDocument,
-)
-from sparsight.spectrum.spectra import Spectrum, WalshSpectrum, spectrum_from_terms
+from sparsight.spectrum.document import FORMAT, GATED_VERSION, VERSION, ResultDocument, Summary
+from sparsight.spectrum.gated import describe
+from sparsight.spectrum.serialising import read_spectrum, write_spectrum
+from sparsight.spectrum.spectra import Spectrum
 
 
 class Result(Summary):
@@ -32,24 +26,29 @@ class Result(Summary):
 
     spectrum: Spectrum
 
+    def model_post_init(self, _: object, /) -> None:
+        """Analyses are given the spectrum alone, so it carries the rounding."""
+        self.spectrum.rounding = self.validation.tolerance or 0.0
+
     def to_document(self) -> dict[str, Any]:
         """The result as JSON data."""
         summary = self.model_dump(mode="json", exclude={"spectrum"})
-        return {"format": FORMAT, "version": VERSION, **summary, "spectrum": _write_spectrum(self.spectrum)}
+        version = VERSION if self.spectrum.complete else GATED_VERSION
+        return {"format": FORMAT, "version": version, **summary, "spectrum": write_spectrum(self.spectrum)}
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> Result:
         """The inverse of `to_document`."""
         if not isinstance(document, Mapping) or document.get("format") != FORMAT:
             raise FormatError(f'This is not a Sparsight result: its "format" is not "{FORMAT}".')
-        if document.get("version") != VERSION:
+        if document.get("version") not in (VERSION, GATED_VERSION):
             raise FormatError(
                 f"This result has format version {document.get('version')!r}, and this Sparsight reads "
-                f"version {VERSION}. Upgrade Sparsight to open it."
+                f"versions {VERSION} and {GATED_VERSION}. Upgrade Sparsight to open it."
             )
         try:
             parsed = ResultDocument.model_validate(document)
-            spectrum = _read_spectrum(parsed.spectrum)
+            spectrum = read_spectrum(parsed.spectrum, complete=parsed.version == VERSION)
         except ValidationError as error:
             raise FormatError(f"This result is damaged: {describe_problems(error)}") from error
         except InputError as error:
@@ -77,7 +76,7 @@ class Result(Summary):
         r2 = self.validation.r2
         quality = "" if self.status == "exact" or r2 is None else f", R² {r2:.4f}"
         return (
-            f"<Result {self.status} ({self.stop_reason}): {counted(len(self.spectrum), 'term')}, "
+            f"<Result {self.status} ({self.stop_reason}): {describe(self.spectrum)}, "
             f"{self.spectrum.domain}, {self.queries:,} queries in {counted(self.rounds, 'round')}{quality}>"
         )
 
@@ -99,32 +98,3 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     except (ValueError, RecursionError) as error:
         raise FormatError(f"{path} is not a Sparsight result: it is not JSON ({error}).") from error
     return Result.from_document(document)
-
-
-def _write_spectrum(spectrum: Spectrum) -> dict[str, Any]:
-    pairs = spectrum.to_dict().items()
-    terms: list[dict[str, Any]]
-    if isinstance(spectrum, WalshSpectrum):
-        terms = [{"variables": list(place), "value": value} for place, value in pairs]
-    else:
-        terms = [{"frequency": list(place), "value": [value.real, value.imag]} for place, value in pairs]
-    if spectrum.standard_errors is not None:
-        for term, error in zip(terms, spectrum.standard_errors.tolist(), strict=True):
-            term["standard_error"] = error
-    return {**spectrum.domain.to_document(), "terms": terms}
-
-
-def _read_spectrum(document: WalshDocument | FourierDocument) -> Spectrum:
-    values: list[complex]
-    if isinstance(document, WalshDocument):
-        domain = make_domain(document.n, None, document.labels, document.alphabets)
-        places = [term.variables for term in document.terms]
-        values = [term.value for term in document.terms]
-    else:
-        domain = make_domain(None, document.shape, document.labels, document.alphabets)
-        places = [term.frequency for term in document.terms]
-        values = [complex(*term.value) for term in document.terms]
-    errors = [term.standard_error for term in document.terms if term.standard_error is not None]
-    return spectrum_from_terms(
-        domain, places, values, errors if errors and len(errors) == len(places) else None
-    )

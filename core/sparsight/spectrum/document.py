@@ -11,6 +11,9 @@ StopReason = Literal["verified", "noise_floor", "target_reached", "budget", "sta
 
 FORMAT = "sparsight-result"
 VERSION = 1
+"""That of a result whose terms are all listed."""
+GATED_VERSION = 2
+"""That of the others. A reader of version 1 would take their terms for the function, so it must refuse."""
 
 
 class _Record(BaseModel):
@@ -118,11 +121,24 @@ class FourierTerm(_Record):
     standard_error: float | None = None
 
 
+class WalshGate(_Record):
+    kind: Literal["cut", "product"]
+    """A cut adds its weight where its variables are not all equal."""
+    variables: list[int]
+    negated: list[int] = []
+    """A product adds its weight where these of its variables are 0 and the others are 1."""
+    weight: float
+
+
 class WalshDocument(_Record):
     n: int
     labels: list[str] | None = None
     alphabets: list[list[str]] | None = None
     terms: list[WalshTerm]
+    """In version 1, every term of the function. In version 2, only the largest."""
+    gates: list[WalshGate] | None = None
+    """If given, the function is the sum of these and of `plain_terms`."""
+    plain_terms: list[WalshTerm] | None = None
 
 
 class FourierDocument(_Record):
@@ -136,5 +152,5 @@ class ResultDocument(Summary):
     """A result as JSON."""
 
     format: Literal["sparsight-result"]
-    version: Literal[1]
+    version: Literal[1, 2]
     spectrum: WalshDocument | FourierDocument = Field(union_mode="left_to_right")

@@ -96,6 +96,17 @@ class Gates:
         """Each pin's gate."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
+    @property
+    def negations(self) -> Ints:
+        """The number of negated literals in each gate."""
+        return np.bincount(self.owners[self.wanted == 0], minlength=len(self))
+
+    def by_variable(self, n: int) -> tuple[Ints, Ints, Bits]:
+        """The pins sorted by variable: where those of each variable start, their gates, and `wanted`."""
+        order = np.argsort(self.variables, kind="stable")
+        starts = np.searchsorted(self.variables[order], np.arange(n + 1))
+        return starts, self.owners[order], self.wanted[order]
+
     def at_rows(self, rows: Words) -> Floats:
         """The total weight of the gates that fire at each packed point."""
         out, rows = np.empty(len(rows)), np.ascontiguousarray(rows)
@@ -125,6 +136,8 @@ class Gates:
 
     def as_products(self) -> Gates:
         """The same function without cuts. Its constant is the product of no literals."""
+        if not self.cuts.any():
+            return self
         edges = self.take(self.cuts)
         ones, zeros = (
             Gates.of_pins(edges.sizes, edges.variables, bit, False, -edges.weights) for bit in (1, 0)

@@ -88,7 +88,7 @@ class GatedSpectrum(WalshSpectrum):
     def _at_rows(self, rows: Array) -> Floats:
         return self.gates.at_rows(rows) + (self.plain._at_rows(rows) if len(self.plain) else 0.0)
 
-    def _keys(self) -> list[tuple[int, ...]]:
+    def places(self) -> list[tuple[int, ...]]:
         return self.listed.sets()
 
     def __eq__(self, other: object) -> bool:

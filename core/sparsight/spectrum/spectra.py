@@ -42,6 +42,8 @@ class Spectrum(ABC):
     """The uncertainty of each coefficient, where the answers were noisy."""
     gates: Gates = NO_GATES
     """The cut edges and products of literals that were learned whole. The terms include their share."""
+    rounding: float = 0.0
+    """In an exact result, the error in one value of the function that is put down to rounding."""
 
     def __init__(
         self, domain: Domain, locations: Array, values: Array, standard_errors: Array | None = None
@@ -84,7 +86,7 @@ class Spectrum(ABC):
 
     def to_dict(self) -> dict[tuple[int, ...], Any]:
         """The terms: `{(0, 3): -0.5}` by variables, or `{(17, 260): 1+2j}` by frequency."""
-        return dict(zip(self._keys(), self.values.tolist(), strict=True))
+        return dict(zip(self.places(), self.values.tolist(), strict=True))
 
     def largest(self, count: int) -> Spectrum:
         """The `count` largest terms."""
@@ -108,7 +110,8 @@ class Spectrum(ABC):
     def _at_rows(self, rows: Array) -> Array: ...
 
     @abstractmethod
-    def _keys(self) -> list[tuple[int, ...]]: ...
+    def places(self) -> list[tuple[int, ...]]:
+        """The variables or the frequency of each term in `values`."""
 
 
 class WalshSpectrum(Spectrum):
@@ -157,7 +160,7 @@ class WalshSpectrum(Spectrum):
         in_threads(evaluate, len(rows), len(rows) * len(self) / 2)
         return out
 
-    def _keys(self) -> list[tuple[int, ...]]:
+    def places(self) -> list[tuple[int, ...]]:
         return gf2.to_sets(self.locations)
 
 
@@ -176,7 +179,7 @@ class FourierSpectrum(Spectrum):
     def _at_rows(self, rows: Array) -> Array:
         return synthesis.at_rows(self.locations, self.values, rows, self.domain)
 
-    def _keys(self) -> list[tuple[int, ...]]:
+    def places(self) -> list[tuple[int, ...]]:
         return [tuple(row) for row in self.locations.tolist()]
 
 
@@ -208,7 +211,7 @@ def spectrum_from_terms(
 ) -> Spectrum:
     """Check terms from outside. Terms at the same place add up."""
     if isinstance(domain, Cube):
-        _check_variables(places, domain.n)
+        check_variables(places, domain.n)
         rows: Array = gf2.from_sets(places, domain.n)
     else:
         try:
@@ -227,11 +230,11 @@ def spectrum_from_terms(
     return make_spectrum(domain, rows[first[order]], totals[order], errors)
 
 
-def _check_variables(places: Sequence[Sequence[int]], n: int) -> None:
+def check_variables(places: Sequence[Sequence[int]], n: int, noun: str = "term") -> None:
     for place in places:
         if not isinstance(place, Sequence) or len(set(place)) != len(place):
-            raise InputError(f"A term is a tuple of distinct variables; got {place!r:.60}.")
+            raise InputError(f"A {noun} is a tuple of distinct variables; got {place!r:.60}.")
     listed = list(chain.from_iterable(places))
     if set(map(type, listed)) - {int} or min(listed, default=0) < 0 or max(listed, default=0) >= n:
         for variable in listed:
-            whole_number("A term's variable", variable, 0, n - 1)
+            whole_number(f"A {noun}'s variable", variable, 0, n - 1)

@@ -10,8 +10,8 @@ from tests.core.analysis.truths import all_points, grid_spectrum, random_spectru
 
 @pytest.fixture
 def no_tables(monkeypatch):
-    monkeypatch.setattr(optimiser, "_TABLE_BITS", 2)
-    monkeypatch.setattr(optimiser, "_STEPS", 1_000_000)
+    monkeypatch.setattr(optimiser, "TABLE_BITS", 2)
+    monkeypatch.setattr(optimiser, "STEPS", 1_000_000)
 
 
 def assert_extreme(found, spectrum, table):

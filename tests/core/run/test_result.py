@@ -6,6 +6,7 @@ import pytest
 import sparsight
 from sparsight import FormatError, InputError, Result, SparsightError, Spectrum
 from sparsight.oracles import NoisyOracle, SpectrumOracle
+from tests.core.spectrum.mixtures import mixture
 
 MINIMAL = {
     "format": "sparsight-result",
@@ -23,6 +24,10 @@ WALSH = SpectrumOracle(
     Spectrum.from_dict({(0, 69): -0.5, (): 2.0}, n=70, labels=[f"é{i}" for i in range(70)])
 )
 FOURIER = SpectrumOracle(Spectrum.from_dict({(1, 4): 1 + 2j}, shape=(3, 5)))
+
+
+def gated(gates):
+    return {"version": 2, "spectrum": {"n": 3, "terms": [], "gates": gates, "plain_terms": []}}
 
 
 @pytest.mark.parametrize(
@@ -48,7 +53,15 @@ def test_the_smallest_document_opens_and_unknown_fields_are_ignored():
     ("change", "cause"),
     [
         ({"format": "other"}, "not a Sparsight result"),
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
+        ({"version": 2}, 'needs "gates"'),
+        (gated([{"kind": "cut", "variables": [0, 3], "weight": 1}]), "gate's variable"),
+        (
+            gated([{"kind": "cut", "variables": [0, 1], "negated": [0], "weight": 1}]),
+            "only if it is a product",
+        ),
+        (gated([{"kind": "product", "variables": [0], "negated": [1], "weight": 1}]), "its own variables"),
+        (gated([{"kind": "xor", "variables": [0], "weight": 1}]), "kind"),
         ({"status": "fine"}, "status"),
         ({"spectrum": {"n": 3, "terms": [{"variables": [3], "value": 1}]}}, "variable"),
     ],
@@ -73,3 +86,25 @@ def test_terms_in_another_order_add_up_and_bad_ones_are_refused():
     for terms in ({(0, 0): 1.0}, {(2,): 1.0}, {(0,): np.nan}, {(0,): 1j}, {0: 1.0}):
         with pytest.raises(InputError):
             Spectrum.from_dict(terms, n=2)
+
+
+@pytest.mark.parametrize(("largest", "version"), [(8, 1), (60, 2)])
+def test_gates_survive_saving(largest, version, tmp_path):
+    rng = np.random.default_rng(0)
+    spectrum, function = mixture(rng, 70, largest=largest)
+    result = Result(**(MINIMAL | {"spectrum": spectrum}))
+    result.save(tmp_path / "result.json")
+    loaded, document = sparsight.load_result(tmp_path / "result.json"), result.to_document()
+    assert document["version"] == version and len(document["spectrum"]["terms"]) == len(spectrum)
+    assert loaded == result and loaded.spectrum.gates == spectrum.gates and loaded.to_document() == document
+    points = rng.random((200, 70)) < rng.random((200, 1))
+    assert loaded.spectrum(points) == pytest.approx(function(points))
+
+
+def test_in_version_1_the_terms_are_the_function_whatever_the_gates_say():
+    spectrum, _ = mixture(np.random.default_rng(0), 9)
+    document = Result(**(MINIMAL | {"spectrum": spectrum})).to_document()
+    first = document["spectrum"]["terms"][0]
+    first["value"] += 1
+    loaded = Result.from_document(document).spectrum
+    assert not loaded.gates and loaded.to_dict()[tuple(first["variables"])] == first["value"]
