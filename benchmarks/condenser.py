@@ -13,6 +13,7 @@ from benchmarks.record import arguments, publish, table
 from sparsight.algebra import gf2
 from sparsight.methods import Condenser
 from sparsight.oracles import SpectrumOracle
+from sparsight.solvers.dispatch import design_of
 from sparsight.space.domain import Cube
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
@@ -136,7 +137,7 @@ def costs(sizes: list[tuple[int, int]]) -> str:
     rows = []
     for n, k in sizes:
         queries = [
-            Condenser(sparsity=k, variant=variant).design(Cube(n)).queries
+            design_of(Condenser(sparsity=k, variant=variant), Cube(n)).queries
             for variant in ("practical", "randomised", "proven")
         ]
         truth = sparse_signal("uniform", "normal", n, k, 0)

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sparsight import notebook
 from sparsight.errors import (
     BudgetError,
     CancelledError,
@@ -13,6 +14,7 @@ from sparsight.errors import (
     RecoveryError,
     SparsightError,
 )
+from sparsight.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sparsight import analysis, formats, methods, oracles
@@ -25,8 +27,6 @@ if TYPE_CHECKING:
     from sparsight.run.driver import Progress
     from sparsight.run.result import Result, load_result
     from sparsight.spectrum.spectra import Spectrum
-
-__version__ = "0.1.0"
 
 __all__ = [
     "BudgetError",
@@ -68,6 +68,8 @@ _HOMES = {
     "sfft": "public.sfft",
     "swht": "public.swht",
 }
+
+notebook.view = lambda result: import_module("sparsight.report.view").notebook_cell(result)
 
 if not TYPE_CHECKING:
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from sparsight.errors import InputError
 from sparsight.methods.base import Method
 
 if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
+    from sparsight.space.domain import Domain
 
 
 class Auto(Method):
@@ -28,8 +29,21 @@ class Auto(Method):
     """Stop as soon as validation supports this R²."""
     max_terms: int | None = Field(default=None, ge=1)
     """The most terms in the answer."""
+    checks: int | None = Field(default=None, ge=8)
+    """The fresh points that verification may spend. More make `exact` a stronger claim."""
+    goal: Literal["spectrum", "shapley"] = "spectrum"
+    """What the budget is spent for: the whole function, or the most accurate Shapley values."""
+    target_error: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """With goal "shapley": stop once no value has a larger standard error, in the units of the answers."""
 
-    def solve(self, session: Session) -> Solver:
-        from sparsight.solvers.auto.loop import solve
+    @model_validator(mode="after")
+    def _suits_the_goal(self) -> Self:
+        others = ("target_r2", "max_terms") if self.goal == "shapley" else ("target_error",)
+        for option in others:
+            if getattr(self, option) is not None:
+                raise ValueError(f"{option} does not go with goal {self.goal!r}")
+        return self
 
-        return solve(session, self)
+    def check_domain(self, domain: Domain) -> None:
+        if self.goal == "shapley" and not hasattr(domain, "n"):
+            raise InputError(f"Goal 'shapley' is for functions given with n=; this one has {domain}.")

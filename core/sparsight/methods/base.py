@@ -9,7 +9,6 @@ from sparsight.checks import StrictModel
 from sparsight.errors import InputError
 
 if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
     from sparsight.space.domain import Domain
 
 
@@ -33,14 +32,11 @@ class Design:
 class Method(StrictModel):
     """A method and its options, the same for the library, the command line and the REST body.
 
-    The fields are public. The functions are the driver's, and import their solver only when it runs.
+    The fields are public. `solvers.dispatch` finds the solver, unless the class has a `solve(session)`.
     """
 
     name: str
     domains: ClassVar[tuple[str, ...]] = ("n", "shape")
-
-    def solve(self, session: Session) -> Solver:
-        raise NotImplementedError
 
     def check_domain(self, domain: Domain) -> None:
         if not any(hasattr(domain, kind) for kind in self.domains):

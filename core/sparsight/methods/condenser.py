@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sparsight.methods.base import Design, Method
-
-if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
-    from sparsight.space.domain import Domain
+from sparsight.methods.base import Method
 
 
 class Condenser(Method):
@@ -33,13 +29,3 @@ class Condenser(Method):
             if self.variant == "proven" and value is not None:
                 raise ValueError(f"variant 'proven' sets {option} itself, so leave it out; got {value}")
         return self
-
-    def design(self, domain: Domain) -> Design:
-        from sparsight.solvers.walsh.condenser.designs import choose_layout
-
-        return choose_layout(domain, self).to_design()
-
-    def solve(self, session: Session) -> Solver:
-        from sparsight.solvers.walsh.condenser import solve
-
-        return solve(session, self)

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sparsight.methods.base import Design, Method
-
-if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
-    from sparsight.space.domain import Grid
+from sparsight.methods.base import Method
 
 
 class FFAST(Method):
@@ -34,13 +30,3 @@ class FFAST(Method):
         if self.sparsity is None and self.stages is None:
             raise ValueError("give sparsity (the most terms to expect) or stages (the bins of each stage)")
         return self
-
-    def design(self, domain: Grid) -> Design:
-        from sparsight.solvers.fourier.stages import choose_stages
-
-        return choose_stages(domain.shape, self).to_design()
-
-    def solve(self, session: Session) -> Solver:
-        from sparsight.solvers.fourier.ffast_solver import solve
-
-        return solve(session, self)

@@ -11,7 +11,6 @@ from sparsight.errors import InputError
 from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
     from sparsight.space.domain import Cube
 
 _FEWEST_BIN_BITS = 3
@@ -44,8 +43,3 @@ class SparseFHT(Method):
         shifts = 1 + domain.n - bin_bits + self.checks
         queries = min(self.groups * shifts << bin_bits, domain.size)
         return Design(queries=queries, bins=(1 << bin_bits,) * self.groups, shifts=shifts)
-
-    def solve(self, session: Session) -> Solver:
-        from sparsight.solvers.walsh.sparsefht_solver import solve
-
-        return solve(session, self)

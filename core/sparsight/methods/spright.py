@@ -11,7 +11,6 @@ from sparsight.errors import InputError
 from sparsight.methods.base import Design, Method
 
 if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
     from sparsight.space.domain import Cube
 
 _FEWEST_BIN_BITS = 4
@@ -83,11 +82,6 @@ class Spright(Method):
         if self.bin_bits > n:
             raise InputError(f"bin_bits must be at most n = {n}; got {self.bin_bits}.")
         return self.bin_bits
-
-    def solve(self, session: Session) -> Solver:
-        from sparsight.solvers.walsh.spright import solve
-
-        return solve(session, self)
 
 
 def _theorem_2_groups(delta: float) -> int:

@@ -6,8 +6,9 @@ They hold for Walsh and Fourier groups alike, in the limit of many bins.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import islice, zip_longest
 
 import numpy as np
 from scipy.special import gammainc
@@ -57,19 +58,29 @@ def density_evolution(sparsity: int, bins: Sequence[int], *, terms_per_bin: int 
     sparsity = whole_number("sparsity", sparsity, 1)
     terms_per_bin = whole_number("terms_per_bin", terms_per_bin, 1)
     loads = [sparsity / count for count in checked_bins(bins)]
-    blocked = [1.0] * len(loads)
     shares: list[float] = []
-    for _ in range(_MOST_PASSES):
-        for at, load in enumerate(loads):
-            others = math.prod(blocked[:at]) * math.prod(blocked[at + 1 :])
-            blocked[at] = float(gammainc(terms_per_bin, load * others))
-        share = math.prod(blocked)
+    for share in islice(unknown_shares(loads, terms_per_bin), _MOST_PASSES):
         if share < 1e-12:
             return np.array([*shares, 0.0])
         if shares and share > shares[-1] * (1 - 1e-9):
             break
         shares.append(share)
     return np.array(shares)
+
+
+def unknown_shares(loads: Iterable[float], per_bin: int, at_start: Iterable[float] = ()) -> Iterator[float]:
+    """The share of the terms left after each pass, given each group's mean number of terms in a bin.
+
+    A term is blocked in a group while `per_bin` others in its bin are blocked in all other groups.
+    `at_start` is that chance before the first pass, for groups that are known to block every term then.
+    """
+    groups = list(zip_longest(loads, at_start, fillvalue=1.0))
+    blocked = [1.0] * len(groups)
+    while True:
+        for at, (load, first) in enumerate(groups):
+            others = math.prod(blocked[:at]) * math.prod(blocked[at + 1 :])
+            blocked[at] = float(gammainc(per_bin, load * others)) / first
+        yield math.prod(blocked)
 
 
 def capacity(bins: Sequence[int], terms_per_bin: int) -> float:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import erf
 
-from sparsight.arrays import Flags, Floats
+from sparsight.arrays import Array, Flags, Floats
 
 _MEDIAN_MAGNITUDE = 0.6745
 """That of a standard normal variable."""
@@ -30,10 +30,12 @@ def outliers(entries: Floats) -> Flags:
     return np.abs(entries) > visible_size(entries)
 
 
-def is_floor(entries: Floats) -> bool:
+def is_floor(entries: Array) -> bool:
     """Whether the entries are normal, outliers aside. A long tail of terms is not: it fills the gap."""
+    if np.iscomplexobj(entries):
+        entries = np.concatenate([entries.real, entries.imag])
     level = noise_level(entries, 1)
-    if len(entries) < 100 or level == 0:
+    if len(entries) < 64 or level == 0:
         return False
     sizes = np.sort(np.abs(entries)) / level
     bulk, clear = sizes[sizes <= _BULK], int(outliers(entries).sum())

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from sparsight.arrays import Array, Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
-from sparsight.methods.base import Method
-from sparsight.run.answers import KeyTable, Repeat
+from sparsight.run.allowance import Allowance
+from sparsight.run.answers import Repeat
 from sparsight.run.driver import Driver
 from sparsight.run.result import Result
-from sparsight.run.session import VALIDATION_POINTS, Check, Outcome, Session, Solver
+from sparsight.run.session import VALIDATION_POINTS, Check, Outcome, Session, Solver, Task
 from sparsight.run.validation import reproduces_answers, tolerance
-from sparsight.solvers.regression import advice
-from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, root_mean_square
+from sparsight.run.verdict import outlook
+from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, noise_estimate, root_mean_square
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.model import Model
 from sparsight.solvers.regression.observed import observe
@@ -25,6 +25,7 @@ from sparsight.solvers.regression.reference import idle_axes, is_uneven
 from sparsight.solvers.regression.term_sets import Letters
 from sparsight.solvers.regression.uniform_sampling import ask_all, supports
 from sparsight.space.domain import Domain, make_domain
+from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, chunk_size
 
 _FEWEST_POINTS = 4
@@ -66,21 +67,9 @@ def fit(
     rows = domain.to_rows(points)
     data = _Data(domain, rows, _checked(values, len(rows), domain))
     limit = None if max_terms is None else whole_number("max_terms", max_terms, 1)
-
-    class Fit(Method):
-        name: str = "fit"
-        max_terms: int | None = None
-
-        def solve(self, session: Session) -> Solver:
-            return _solve(session, data, limit)
-
-    driver = Driver(
-        domain,
-        Fit(max_terms=limit),
-        budget=len(rows),
-        seed=whole_number("seed", seed, 0),
-        batch_size=chunk_size(domain),
-    )
+    method: dict[str, object] = {"name": "fit"} | ({} if limit is None else {"max_terms": limit})
+    task = Task(method, lambda session: _solve(session, data, limit), Allowance(len(rows)))
+    driver = Driver(domain, task, seed=whole_number("seed", seed, 0), batch_size=chunk_size(domain))
     driver.advance()
     while driver.result is None:
         driver.record(data.answer(driver.pending[0].query))
@@ -144,18 +133,13 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
     course.record(LinearSystem(Letters(session.domain), [(points, truth)]), errors, limit)
     exact = held >= _FEWEST_HELD_OUT and reproduces_answers(session, last.spectrum, limit)
     error = root_mean_square(errors)
-    outlook = advice.outlook(
-        course.latest_gain(),
-        more="more data",
-        noisy=advice.explained_by_noise(error, noise),
-        max_terms=max_terms if last.bounded else None,
-    )
+    advice = outlook(course.facts(error, noise, max_terms), "more data")
     return Outcome(
         last.spectrum,
         "budget",
-        f"{data.distinct - held:,} points were fitted and {held:,} held out. {outlook}",
+        f"{data.distinct - held:,} points were fitted and {held:,} held out. {advice}",
         check=Check(last.spectrum, truth, errors, held, limit, exact),
-        noise=advice.noise_estimate(error, noise, last.queries),
+        noise=noise_estimate(error, noise, last.queries),
         curve=course.curve,
         details={"fit": last.kind},
     )

@@ -19,6 +19,7 @@ from sparsight.oracles.oracle import Oracle, as_oracle, checked_values
 from sparsight.run.driver import Driver, Progress, Signal
 from sparsight.run.ledger import FileLedger, Ledger
 from sparsight.run.result import Result
+from sparsight.solvers.dispatch import task_for
 from sparsight.space.domain import make_domain
 from sparsight.space.patterns import Points, chunk_size
 
@@ -64,8 +65,7 @@ def learn(
         domain = make_domain(oracle.n, oracle.shape, labels, domain.alphabets)
     driver = Driver(
         domain,
-        parse_method(method),
-        budget=whole_number("budget", budget, 1),
+        task_for(parse_method(method), whole_number("budget", budget, 1)),
         seed=whole_number("seed", seed, 0),
         batch_size=oracle.batch_size or chunk_size(domain),
         ledger=_as_ledger(ledger),
@@ -114,8 +114,7 @@ class Learner:
         self._domain = make_domain(n, shape, labels)
         self._driver = Driver(
             self._domain,
-            parse_method(method),
-            budget=whole_number("budget", budget, 1),
+            task_for(parse_method(method), whole_number("budget", budget, 1)),
             seed=whole_number("seed", seed, 0),
             batch_size=chunk_size(self._domain),
             ledger=_as_ledger(ledger),

@@ -13,6 +13,7 @@ from sparsight.methods import DEFAULT_BUDGET, METHODS, Dense, MethodLike, parse_
 from sparsight.methods.base import Design, Method
 from sparsight.numerics.density_evolution import capacity
 from sparsight.run.session import VALIDATION_POINTS
+from sparsight.solvers.dispatch import design_of
 from sparsight.solvers.fourier.frames import cycle_orders
 from sparsight.solvers.fourier.risk import failure_chance, failure_chance_of_hashes
 from sparsight.space.domain import Cube, Domain, make_domain
@@ -91,7 +92,7 @@ def plan(
         sparsity = whole_number("sparsity", sparsity, 1, min(domain.size, _MOST_SPARSITY))
     options = _options(method, domain, sparsity)
     sparsity = sparsity or getattr(options, "sparsity", None)
-    design = _design(options, domain)
+    design = _design(options, domain, sparsity)
     queries = design.queries
     if queries != domain.size:
         queries += min(VALIDATION_POINTS, domain.size)
@@ -119,8 +120,12 @@ def plan(
     )
 
 
+def _default_method(domain: Domain) -> str:
+    return "sparsefht" if isinstance(domain, Cube) else "ffast"
+
+
 def _options(method: MethodLike | None, domain: Domain, sparsity: int | None) -> Method:
-    default = "sparsefht" if isinstance(domain, Cube) else "ffast"
+    default = _default_method(domain)
     if not isinstance(method, Method):
         fields: dict[str, Any] = dict(method) if isinstance(method, Mapping) else {"name": method or default}
         kind = METHODS.get(str(fields.setdefault("name", default)))
@@ -129,20 +134,19 @@ def _options(method: MethodLike | None, domain: Domain, sparsity: int | None) ->
         method = fields
     options = parse_method(method)
     options.check_domain(domain)
-    if not isinstance(options, Dense):
-        if not hasattr(options, "design"):
-            raise InputError(
-                f"Method {options.name!r} sizes its groups from the answers, so it has no plan. "
-                f"Plan a fixed design such as {default!r}."
-            )
-        if sparsity is None and getattr(options, "sparsity", None) is None:
-            raise InputError("Give sparsity: the number of terms to judge this design for.")
     return options
 
 
-def _design(options: Any, domain: Domain) -> Design:
+def _design(options: Method, domain: Domain, sparsity: int | None) -> Design:
     if not isinstance(options, Dense):
-        return options.design(domain)
+        if (design := design_of(options, domain)) is None:
+            raise InputError(
+                f"Method {options.name!r} sizes its groups from the answers, so it has no plan. "
+                f"Plan a fixed design such as {_default_method(domain)!r}."
+            )
+        if sparsity is None:
+            raise InputError("Give sparsity: the number of terms to judge this design for.")
+        return design
     if (bits := domain.size.bit_length() - 1) > _MOST_DENSE_BITS:
         raise InputError(f"Method 'dense' would ask about 2^{bits:,} points. Plan a sparse method.")
     return Design(queries=domain.size, bins=(domain.size,), shifts=1, peels=False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +16,12 @@ from sparsight.numerics.norms import Norm, scale
 from sparsight.numerics.precision import DOUBLE_ERROR, ERRORS_PER_TOLERANCE, SINGLE_ERROR
 from sparsight.oracles.table import TableOracle
 from sparsight.public.learning import learn
+from sparsight.run.session import Session, Solver
+from sparsight.solvers import every_point
+from sparsight.solvers.auto import loop
+from sparsight.solvers.auto.strategies import count_terms, exact_terms, first_look, whole_table
+from sparsight.solvers.auto.strategy import FIRST, Evidence
 from sparsight.solvers.walsh.groups import bin_tolerance
-
-if TYPE_CHECKING:
-    from sparsight.run.session import Session, Solver
 
 _MOST_TERMS_PER_BIN = 2.2
 """Three groups peel up to a load of 2.44."""
@@ -76,11 +77,19 @@ def swht(
     return indices, values * factor
 
 
+class _EveryTerm:
+    """The whole table, with no term put down to noise."""
+
+    def cost(self, evidence: Evidence) -> float:
+        return FIRST if evidence.noisy and evidence.session.affords_all else whole_table.cost(evidence)
+
+    def run(self, evidence: Evidence) -> Solver:
+        return every_point.solve(evidence.session)
+
+
 class _ExactOrNothing(Auto):
     def solve(self, session: Session) -> Solver:
-        from sparsight.solvers.auto.cube import solve_exactly
-
-        return solve_exactly(session, self)
+        return loop.solve(session, self, [_EveryTerm(), first_look, count_terms, exact_terms])
 
 
 def _adaptively(entries: Array, sparsity: int | None, seed: int) -> tuple[Ints, Floats]:

@@ -9,7 +9,6 @@ from importlib import resources
 
 import numpy as np
 
-from sparsight import __version__
 from sparsight.analysis.explanation import ExplainOptions, explain
 from sparsight.checks import whole_number
 from sparsight.report import structure, trust
@@ -17,6 +16,7 @@ from sparsight.report.edge_picture import hypergraph
 from sparsight.report.frequencies import frequencies
 from sparsight.report.markup import Html, join, tag
 from sparsight.run.result import Result
+from sparsight.version import __version__
 
 TOP = 50
 MOST_TOP = 1000

@@ -9,8 +9,8 @@ import numpy as np
 
 from sparsight.arrays import Array, Flags, Ints, Words
 from sparsight.kernels.bits import scramble
-from sparsight.kernels.hash_table import locate
 from sparsight.space.domain import Domain
+from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Pattern, select
 
 
@@ -39,34 +39,6 @@ class Repeat:
 
 def as_repeat(query: Pattern | Repeat) -> Repeat:
     return query if isinstance(query, Repeat) else Repeat(query, 0)
-
-
-class KeyTable:
-    """Numbers 64-bit keys from 0 in order of first arrival."""
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._keys = np.empty(0, dtype=np.uint64)
-        self._cells = np.full(1, -1, dtype=np.int64)
-
-    def __len__(self) -> int:
-        return self._count
-
-    def find(self, keys: Words) -> Ints:
-        """Each key's number, or -1."""
-        return locate(self._cells, self._keys, self._count, keys, False)[0]
-
-    def add(self, keys: Words) -> tuple[Ints, Flags]:
-        """Each key's number, and whether this is its first arrival."""
-        before = self._count
-        if before + len(keys) > len(self._keys):
-            known = self._keys[:before]
-            self._keys = np.empty(1 << (before + len(keys)).bit_length(), dtype=np.uint64)
-            self._cells = np.full(2 * len(self._keys), -1, dtype=np.int64)
-            locate(self._cells, self._keys, 0, known, True)
-        slots, self._count = locate(self._cells, self._keys, before, keys, True)
-        highest_before = np.maximum.accumulate(np.concatenate([[before - 1], slots]))[:-1]
-        return slots, slots > highest_before
 
 
 class Answers:

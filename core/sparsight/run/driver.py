@@ -14,15 +14,15 @@ import numpy as np
 
 from sparsight.arrays import Array, Ints
 from sparsight.errors import BudgetError, CancelledError, LedgerError
-from sparsight.methods.base import Method
+from sparsight.numerics.blas import one_blas_thread
 from sparsight.run.answers import Answers, Repeat
 from sparsight.run.ledger import Entry, Ledger
 from sparsight.run.result import Result
-from sparsight.run.session import Asking, Check, Outcome, Session
+from sparsight.run.session import Asking, Check, Outcome, Session, Task
 from sparsight.run.validation import summarise, validate
+from sparsight.run.verdict import verdict
 from sparsight.space import patterns
 from sparsight.space.domain import Domain
-from sparsight.spectrum.document import StopReason
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,8 @@ class Driver:
     def __init__(
         self,
         domain: Domain,
-        method: Method,
+        task: Task,
         *,
-        budget: int,
         seed: int,
         batch_size: int,
         ledger: Ledger | None = None,
@@ -74,11 +73,11 @@ class Driver:
         progress: Callable[[Progress], object] | None = None,
         cancel: Signal | None = None,
     ) -> None:
-        self.session = Session(domain, budget, seed, self.notify)
+        self.session = Session(domain, task.allowance, seed, self.notify)
         self.pending: deque[Batch] = deque()
         self.result: Result | None = None
-        self._method = method
-        self._budget = budget
+        self._task = task
+        self._budget = task.allowance.queries
         self._batch_size = batch_size
         self._ledger = ledger
         self._progress = progress
@@ -87,7 +86,7 @@ class Driver:
         self._waiting = 0
         self._round: list[Ints] | None = None
         self._solver = self._solve()
-        settings = json.dumps([seed, method.to_document(), budget], sort_keys=True)
+        settings = json.dumps([seed, task.method, self._budget], sort_keys=True)
         self._run = hashlib.sha256(settings.encode()).hexdigest()[:32]
         self._id = secrets.token_hex(16)
         if ledger is not None:
@@ -122,10 +121,11 @@ class Driver:
         while not self.pending and self.result is None:
             values = self.session.answers.values
             try:
-                if self._round is None:
-                    request = next(self._solver)
-                else:
-                    request = self._solver.send([values[slots] for slots in self._round])
+                with one_blas_thread():
+                    if self._round is None:
+                        request = next(self._solver)
+                    else:
+                        request = self._solver.send([values[slots] for slots in self._round])
             except StopIteration as stop:
                 self.result = stop.value
             else:
@@ -137,7 +137,7 @@ class Driver:
         claims = [answers.claim(query) for query in request]
         if session.queries > session.budget:
             raise BudgetError(
-                f"Method {self._method.name!r} asked for {session.queries:,} queries in all, "
+                f"Method {self._task.method['name']!r} asked for {session.queries:,} queries in all, "
                 f"and the budget is {session.budget:,}. The excess was not sent."
             )
         session.rounds += session.queries > before
@@ -184,7 +184,7 @@ class Driver:
                     stage or session.stage,
                     answered,
                     self._waiting,
-                    session.budget,
+                    self._budget,
                     session.rounds,
                     session.terms,
                 )
@@ -199,9 +199,9 @@ class Driver:
 
     def _solve(self) -> Asking[Result]:
         session = self.session
-        self._method.check_domain(session.domain)
-        session.report(self._method.name)
-        outcome = yield from self._method.solve(session)
+        solver = self._task.solve(session)
+        session.report(self._task.method["name"])
+        outcome = yield from solver
         check = outcome.check
         if check is None or check.spectrum is not outcome.spectrum:
             check = yield from validate(session, outcome.spectrum, count=session.reserve)
@@ -211,44 +211,24 @@ class Driver:
         session = self.session
         session.terms = len(outcome.spectrum)
         validation = summarise(session, check)
-        reason, message = outcome.stop_reason, outcome.message
-        if check.exact:
-            reason = "verified"
-            message = "The spectrum reproduces the function at every point, to rounding."
-            if validation.mismatch_bound:
-                message = (
-                    f"The spectrum reproduces all {session.queries:,} answers, to rounding. With 95% "
-                    f"confidence it differs from the function on at most {validation.mismatch_bound:.1%} "
-                    "of points."
-                )
-        elif reason == "verified":
-            reason, message = _unverified(check, session)
+        reason, message = verdict(session, outcome, check, validation)
         return Result(
             status="exact" if check.exact else outcome.status,
             stop_reason=reason,
-            message=f"{message} {outcome.note}".strip(),
+            message=message,
             queries=session.queries,
             rounds=session.rounds,
             budget=self._budget,
             seed=session.seed,
-            method=self._method.to_document(),
+            method=self._task.method,
             validation=validation,
             stages=session.stages(),
             noise=outcome.noise,
             curve=list(outcome.curve),
             details=outcome.details,
+            shapley=outcome.shapley,
             spectrum=outcome.spectrum,
         )
-
-
-def _unverified(check: Check, session: Session) -> tuple[StopReason, str]:
-    """Why a spectrum that its solver took for complete is not exact."""
-    if session.queries == session.budget and np.abs(check.errors).max(initial=0.0) <= check.tolerance:
-        return "budget", "The budget left too few fresh points to verify the spectrum. Raise it."
-    return "stalled", (
-        "Every bin was resolved, but the spectrum does not reproduce every answer: the function has terms "
-        "that this design cannot see, or is noisy. Use method 'auto'."
-    )
 
 
 def _digest(query: Repeat) -> str:

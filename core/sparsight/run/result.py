@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ConfigDict, ValidationError
 
+from sparsight import notebook
 from sparsight.checks import counted, describe_problems
 from sparsight.errors import FormatError, InputError, SparsightError
 from sparsight.spectrum.document import FORMAT, GATED_VERSION, VERSION, ResultDocument, Summary
@@ -84,9 +85,7 @@ class Result(Summary):
         return repr(self)
 
     def _repr_html_(self) -> str:
-        from sparsight.report.view import notebook_cell
-
-        return notebook_cell(self)
+        return notebook.view(self)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

@@ -7,8 +7,10 @@ a function of its seed and the answers.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -16,10 +18,13 @@ import numpy as np
 from sparsight.arrays import Array
 from sparsight.errors import BudgetError
 from sparsight.numerics.precision import rounding_error
-from sparsight.run.answers import Answers, KeyTable, Repeat, as_repeat
+from sparsight.run.allowance import Allowance
+from sparsight.run.answers import Answers, Repeat, as_repeat
+from sparsight.run.facts import Facts
 from sparsight.space.domain import Domain
+from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Pattern, Points
-from sparsight.spectrum.document import CurvePoint, NoiseEstimate, Stage, StopReason
+from sparsight.spectrum.document import CurvePoint, NoiseEstimate, ShapleyEstimate, Stage, StopReason
 from sparsight.spectrum.spectra import Spectrum
 
 T = TypeVar("T")
@@ -52,7 +57,7 @@ class Outcome:
     spectrum: Spectrum
     stop_reason: StopReason
     message: str = ""
-    """Why the run stopped and what to change. Shown unless the result is exact."""
+    """A fixed design's own account of why it stopped and what to change. Otherwise `facts` give that."""
     status: Literal["approximate", "incomplete"] = "approximate"
     """The status if the result is not exact."""
     note: str = ""
@@ -62,18 +67,19 @@ class Outcome:
     noise: NoiseEstimate | None = None
     curve: Sequence[CurvePoint] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    facts: Facts = field(default_factory=Facts)
+    shapley: ShapleyEstimate | None = None
 
 
 class Session:
     """The domain, the randomness and the accounts of one run."""
 
-    def __init__(self, domain: Domain, budget: int, seed: int, notify: Callable[[], None]) -> None:
+    def __init__(self, domain: Domain, allowance: Allowance, seed: int, notify: Callable[[], None]) -> None:
         self.domain = domain
-        self.budget = budget
-        """The most queries in all. A solver may lower it."""
+        self._allowance = allowance
         self.seed = seed
         self.rng, self._fresh_rng = np.random.default_rng(seed).spawn(2)
-        self.reserve = min(VALIDATION_POINTS, max(budget // 8, min(budget // 2, 16)))
+        self.reserve = min(VALIDATION_POINTS, max(self.budget // 8, min(self.budget // 2, 16)))
         """Queries held back for the final validation. A solver may change it."""
         self.answers = Answers(domain)
         self.rounds = 0
@@ -81,6 +87,35 @@ class Session:
         self.stage = "start"
         self._notify = notify
         self._stages: list[Stage] = []
+
+    @property
+    def allowance(self) -> Allowance:
+        return self._allowance
+
+    @property
+    def budget(self) -> int:
+        """The most queries in all."""
+        return self._allowance.queries
+
+    @property
+    def target_r2(self) -> float | None:
+        return self._allowance.target_r2
+
+    @property
+    def rounds_left(self) -> float:
+        """The rounds that may still come before the one that validation takes."""
+        return self._allowance.rounds - self.rounds - 1
+
+    @contextmanager
+    def limited(self, *, queries: float = math.inf, rounds: float = math.inf) -> Iterator[None]:
+        """A smaller allowance for a while. Both numbers are totals of the run, validation included."""
+        whole = self._allowance
+        most = int(min(whole.queries, max(queries, self.queries)))
+        self._allowance = replace(whole, queries=most, rounds=min(whole.rounds, rounds))
+        try:
+            yield
+        finally:
+            self._allowance = whole
 
     @property
     def queries(self) -> int:
@@ -183,3 +218,13 @@ class Session:
 
 
 Solver = Asking[Outcome]
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a driver runs."""
+
+    method: dict[str, Any]
+    """The method's name and options, as a result and a ledger record them."""
+    solve: Callable[[Session], Solver]
+    allowance: Allowance

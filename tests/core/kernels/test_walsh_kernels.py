@@ -8,7 +8,7 @@ from sparsight.kernels import compile as compiling
 from sparsight.kernels import hadamard
 from sparsight.kernels.candidate_scores import list_steps, scan
 from sparsight.kernels.readout import read_bins
-from sparsight.run.answers import KeyTable
+from sparsight.space.merging import KeyTable
 from tests.core.truth import dense_transform
 
 

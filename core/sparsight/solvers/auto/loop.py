@@ -1,29 +1,89 @@
-"""Method `auto`: hands the run to the learner of its domain."""
+"""Method `auto`: run the strategy that promises the fewest queries, until one finishes."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from sparsight.methods.auto import Auto
-from sparsight.run.session import Session, Solver
+from sparsight.run.facts import Facts
+from sparsight.run.session import Outcome, Session, Solver
+from sparsight.solvers.auto.strategies import (
+    count_terms,
+    exact_terms,
+    first_look,
+    grid_terms,
+    head_start,
+    noisy_terms,
+    regress,
+    whole_table,
+)
+from sparsight.solvers.auto.strategy import UNSUITED, Evidence, HandOver, Strategy
 from sparsight.space.domain import Cube
-from sparsight.spectrum.spectra import at_most
+from sparsight.spectrum.spectra import at_most, make_spectrum
+
+# Of two strategies with the same cost, the earlier one runs.
+CUBE: list[Strategy] = [
+    whole_table,
+    first_look,
+    count_terms,
+    exact_terms,
+    noisy_terms,
+    head_start,
+    regress,
+]
+GRID: list[Strategy] = [whole_table, grid_terms, regress]
+
+_NEVER_REPEATED = 1 << 16
+"""Up to this size a domain may well be asked in full, so a repeat would take the count past its size."""
 
 
-def solve(session: Session, options: Auto) -> Solver:
-    if isinstance(session.domain, Cube):
-        from sparsight.solvers.auto.cube import solve as learner
-    else:
-        from sparsight.solvers.auto.grid import solve as learner
+def solve(session: Session, options: Auto, strategies: Sequence[Strategy] | None = None) -> Solver:
+    evidence = Evidence(session, options, partial(solve, strategies=strategies))
+    waiting = list(strategies or (CUBE if isinstance(session.domain, Cube) else GRID))
+    while True:
+        with session.limited(queries=_most_queries(evidence)):
+            costs = [strategy.cost(evidence) for strategy in waiting]
+            if min(costs, default=UNSUITED) == UNSUITED:
+                step: Outcome | HandOver = _best_so_far(evidence)
+            else:
+                at = costs.index(min(costs))
+                evidence.rival = min(costs[:at] + costs[at + 1 :], default=UNSUITED)
+                step = yield from waiting[at].run(evidence)
+        if isinstance(step, Outcome):
+            return _concluded(evidence, step)
+        evidence.take(step)
+        if not step.again:
+            del waiting[at]
 
-    outcome = yield from learner(session, options)
-    found, most = len(outcome.spectrum), options.max_terms
-    if most is None or found <= most:
+
+def solve_exactly(session: Session, options: Auto) -> Solver:
+    """The same on the cube, but a function that is not exactly sparse is given up on at once."""
+    return solve(session, options, [each for each in CUBE if each not in (noisy_terms, head_start, regress)])
+
+
+def _most_queries(evidence: Evidence) -> float:
+    """Without a sign of noise, a run on a small domain never costs more than asking every point."""
+    session = evidence.session
+    if evidence.noisy or session.domain.size > _NEVER_REPEATED:
+        return session.budget
+    return session.queries + session.unasked
+
+
+def _best_so_far(evidence: Evidence) -> Outcome:
+    domain = evidence.session.domain
+    spectrum = evidence.best or make_spectrum(domain, np.zeros((0, domain.row_width)), np.zeros(0))
+    return Outcome(spectrum, "stalled" if evidence.facts.obstacle else "budget")
+
+
+def _concluded(evidence: Evidence, outcome: Outcome) -> Outcome:
+    """The outcome with all that earlier strategies learned, and within `max_terms`."""
+    session, most = evidence.session, evidence.options.max_terms
+    outcome = replace(outcome, facts=evidence.facts | outcome.facts, noise=outcome.noise or evidence.noise)
+    if most is None or len(outcome.spectrum) <= most:
         return outcome
-    message = f"The run found {found:,} terms, and max_terms keeps the largest {most:,}."
-    return replace(
-        outcome,
-        spectrum=at_most(outcome.spectrum, most, paired=not session.answers.all_values().imag.any()),
-        stop_reason="target_reached" if outcome.stop_reason == "verified" else outcome.stop_reason,
-        message=message if outcome.stop_reason == "verified" else f"{outcome.message} {message}",
-    )
+    spectrum = at_most(outcome.spectrum, most, paired=not session.answers.all_values().imag.any())
+    return replace(outcome, spectrum=spectrum, facts=outcome.facts | Facts(cut_to=most))

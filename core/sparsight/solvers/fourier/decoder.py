@@ -12,6 +12,7 @@ from sparsight.solvers.fourier import floors
 from sparsight.solvers.fourier.joint_refit import corrections
 from sparsight.solvers.fourier.lattice_groups import LatticeGroup, Tones
 from sparsight.space.domain import Grid
+from sparsight.space.merging import sum_by_key
 from sparsight.spectrum import synthesis
 from sparsight.spectrum.document import NoiseEstimate
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
@@ -98,9 +99,8 @@ class Decoder:
     def _merge(self, found: list[Tones]) -> None:
         """A later reading at the same frequency corrects an earlier one, or takes a false one back."""
         frequencies, values, errors = (np.concatenate(column) for column in zip(*found, strict=True))
-        _, first, which = np.unique(self.grid.keys(frequencies), return_index=True, return_inverse=True)
-        self.terms = Tones(frequencies[first], np.zeros(len(first), dtype=np.complex128), errors[first])
-        np.add.at(self.terms.values, which, values)
+        first, totals = sum_by_key(self.grid.keys(frequencies), values)
+        self.terms = Tones(frequencies[first], totals, errors[first])
 
     def _refit(self, floor: float) -> None:
         """Correct all values together, and drop the terms that then vanish in the noise."""

@@ -141,7 +141,7 @@ class Search:
             self._lowest_measured = min(self._lowest_measured, measured)
         return max(lowest, min(measured, _FLOOR_SLACK * self._lowest_measured))
 
-    def fresh_noise(self) -> Asking[float]:
+    def measure_fresh_noise(self) -> Asking[float]:
         """The level of the noise that differs when a point is asked again. Four queries if there is none."""
         session = self.session
         rows = next(self.group.lattice.split(64)).rows()
@@ -155,7 +155,7 @@ class Search:
                 return 0.0
         return level
 
-    def is_smooth(self) -> Asking[bool]:
+    def measure_smoothness(self) -> Asking[bool]:
         """Whether changing one axis leaves the value much as it was, as in a measured landscape."""
         session, shape, rng = self.session, np.array(self.grid.shape), self.session.rng
         walks = min(12, session.remaining // 16)

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sparsight.arrays import Array, Complexes, Floats, Ints
 from sparsight.kernels import tones
+from sparsight.numerics.least_squares import least_squares
 from sparsight.solvers.fourier.lattice_groups import LatticeGroup, Tones
 
 _LATITUDE = 4
 """How far a value is expected to move, in the standard errors with which it was read."""
 _LARGEST_BLOCK = 2048
 _MOST_STEPS = 40
-
-_Map = Callable[[Complexes], Complexes]
 
 
 def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> tuple[Complexes, Floats]:
@@ -28,9 +27,13 @@ def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> t
     errors = 1 / np.sqrt(prior + sum(part.weights * part.group.layout.shifts for part in parts))
     blocks = max(parts, key=lambda part: part.weights.mean() * part.group.layout.run).inverse_blocks(errors)
 
-    def normal(scaled: Complexes) -> Complexes:
-        moves = scaled * errors
-        return errors * (prior * moves + sum(part.pull(part.table_of(moves)) for part in parts))
+    edges = np.cumsum([part.group.table.size for part in parts])[:-1]
+
+    def forward(scaled: Complexes) -> Complexes:
+        return np.concatenate([part.rows_of(scaled * errors) for part in parts])
+
+    def backward(rows: Complexes) -> Array:
+        return errors * sum(part.pull(own) for part, own in zip(parts, np.split(rows, edges), strict=True))
 
     def precondition(scaled: Complexes) -> Complexes:
         out = scaled.copy()
@@ -38,23 +41,18 @@ def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> t
             out[members] = (inverses @ scaled[members][:, :, None])[:, :, 0]
         return out
 
-    pull = errors * sum(part.pull(part.group.table) for part in parts)
-    return errors * _conjugate_gradients(normal, precondition, pull), errors
-
-
-def _conjugate_gradients(normal: _Map, precondition: _Map, pull: Array) -> Complexes:
-    """It stops when a step no longer lowers chi-squared. SciPy's test, on the gradient, stops too soon."""
-    solution, direction, before = np.zeros_like(pull), np.zeros_like(pull), 1.0
-    for _ in range(_MOST_STEPS):
-        guide = precondition(pull)
-        promise = float(np.vdot(pull, guide).real)
-        if not promise > 0.01:
-            break
-        direction = guide + promise / before * direction
-        image = normal(direction)
-        length = promise / np.vdot(direction, image).real
-        solution, pull, before = solution + length * direction, pull - length * image, promise
-    return solution
+    # It stops when a step no longer lowers chi-squared. A test on the gradient's norm would stop too soon.
+    fit = least_squares(
+        forward,
+        backward,
+        np.concatenate([part.target() for part in parts]),
+        np.zeros(len(errors), dtype=np.complex128),
+        steps=_MOST_STEPS,
+        enough=lambda at: at.promise <= 0.01,
+        penalty=prior * errors**2,
+        precondition=precondition,
+    )
+    return fit.values * errors, errors
 
 
 class _Equations:
@@ -66,6 +64,7 @@ class _Equations:
         self._tones = tones.tone_table(frequencies, group.shifts)
         left = np.maximum(self._unexplained(group.bin_floor(floor)), group.bin_floor(floor) ** 2)
         self.weights: Floats = (self._bins >= 0) / left[self._bins]
+        self._scales = left[:, None] ** -0.5
 
     def _unexplained(self, floor: float) -> Floats:
         """Each bin's mean square, less what errors in the values of its known terms can account for."""
@@ -88,13 +87,19 @@ class _Equations:
         for size in np.unique(sizes[sizes <= most]):
             yield order[starts[sizes == size, None] + np.arange(size)]
 
-    def table_of(self, values: Complexes) -> Complexes:
+    def target(self) -> Complexes:
+        """The table as rows of the problem, each in units of its bin's noise."""
+        return (self.group.table * self._scales).ravel()
+
+    def rows_of(self, values: Complexes) -> Complexes:
         table = np.zeros_like(self.group.table)
         tones.spread(table, self._bins, self._tones, values)
-        return table
+        return (table * self._scales).ravel()
 
-    def pull(self, table: Complexes) -> Complexes:
-        return self.weights * tones.gather(table, self._bins, self._tones)
+    def pull(self, rows: Complexes) -> Complexes:
+        """The adjoint of `rows_of`."""
+        table = rows.reshape(self.group.table.shape) * self._scales
+        return (self._bins >= 0) * tones.gather(table, self._bins, self._tones)
 
     def inverse_blocks(self, errors: Floats) -> list[tuple[Ints, Array]]:
         """Each bin's scaled normal equations, inverted: nodes that lie close would stall the iteration."""

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from sparsight.methods.auto import Auto
-from sparsight.run.session import Asking
 from sparsight.solvers.fourier.grid_state import Search
 from sparsight.solvers.fourier.group_layout import FINE_RADIX, Layout
 from sparsight.solvers.fourier.group_sizes import GroupReading, Move, Sizer
@@ -35,17 +34,8 @@ class Policy:
         """Two close nodes can pass for one, and no group in another frame has yet shown otherwise."""
         self._confirm = False
 
-    @property
-    def asks_left(self) -> float:
-        """The rounds that may still come before the last validation."""
-        return (self.options.max_rounds or math.inf) - self.session.rounds - 1
-
-    @property
-    def dense_fits(self) -> bool:
-        return self.session.unasked <= self.session.budget - self.session.queries
-
     def first_move(self) -> Move:
-        terms, asks = self.options.sparsity, max(self.asks_left, 1)
+        terms, asks = self.options.sparsity, max(self.session.rounds_left, 1)
         if asks > (3 if terms else _PLENTY_OF_ROUNDS):
             return self.sizer.for_terms(min(terms or 1, self.session.budget))
         room = max(min(self.session.remaining, self.search.grid.size), 1)
@@ -72,19 +62,19 @@ class Policy:
         move = sizer.after(survey, self._haste(survey))
         if move is None:
             return None
-        copies = 3 if self.asks_left <= 3 and move.layout.run == 1 else 1
+        copies = 3 if self.session.rounds_left <= 3 and move.layout.run == 1 else 1
         if laddered and sizer.lines:
             return Move(Layout(layout.orders, move.layout.bins, move.layout.run))
         return replace(move, copies=copies)
 
     def _haste(self, survey: GroupReading) -> float:
         """How much larger than usual the next step must be for the rounds to suffice."""
-        if self.asks_left > _PLENTY_OF_ROUNDS:
+        if self.session.rounds_left > _PLENTY_OF_ROUNDS:
             return 1.0
-        steps = max(self.asks_left - 2, 1)
+        steps = max(self.session.rounds_left - 2, 1)
         if survey.clear and (survey.solved or survey.found):
-            return 1 + 2 / steps if self.asks_left > 1 else 8.0
-        room = self.session.remaining / (16 if self.asks_left > 1 else 1)
+            return 1 + 2 / steps if self.session.rounds_left > 1 else 8.0
+        room = self.session.remaining / (16 if self.session.rounds_left > 1 else 1)
         return max(1.0, (room / survey.layout.size) ** (1 / steps) / 2)
 
     def _ladder(self, survey: GroupReading) -> Move | None:
@@ -97,30 +87,39 @@ class Policy:
             return None
         radix = max(2.5, min(contrast / (2.5 + math.log(contrast / _FAINTEST)), math.sqrt(layout.leap)))
         finer = replace(layout, radix=radix)
-        last_chance = 3 * finer.size > self.session.remaining or self.asks_left <= 2
+        last_chance = 3 * finer.size > self.session.remaining or self.session.rounds_left <= 2
         # A crowd of terms looks like noise too, with its largest terms just above the floor.
         beyond_doubt = search.steady >= 2 and (self.looks_noisy or blur.max() >= 2 * _FAINTEST)
         wanted = survey.clear or beyond_doubt or self.fresh_noise or last_chance
         return Move(finer, extends=True) if wanted and finer.runs > layout.runs else None
 
-    def is_at_noise_floor(self, survey: GroupReading) -> Asking[bool]:
-        """Whether larger groups have stopped finding terms in a rest that looks like noise."""
+    def follow(self, survey: GroupReading) -> None:
+        """Take note of what the last group found and left."""
         search, layout = self.search, survey.layout
-        residual, size = search.decoder.residual(), layout.bins * layout.run
+        residual = search.decoder.residual()
         if survey.found and (self.fresh_noise or residual < 0.97 * self._residual):
-            self._size_at_find = size
+            self._size_at_find = layout.bins * layout.run
         self._residual, self._confirm = residual, False
         self.unconfirmed = bool(survey.found or len(survey.busy)) or (self.unconfirmed and survey.extends)
-        if survey.clear:
-            return False
-        settled = search.steady > 0 and not (len(survey.busy) and survey.found)
-        self.looks_noisy = settled and search.decoder.explains_much()
-        # Repeats are left out where every point may yet be asked: they would cost more than the grid has.
-        may_repeat = search.steady and layout.size >= 64 and self.asks_left >= 3 and not self.dense_fits
-        if self.fresh_noise is None and may_repeat:
-            self.fresh_noise = yield from search.fresh_noise()
-        measured = residual <= 1.25 * (self.fresh_noise or 0)
-        if not (measured or self.looks_noisy):
+        if not survey.clear:
+            settled = search.steady > 0 and not (len(survey.busy) and survey.found)
+            self.looks_noisy = settled and search.decoder.explains_much()
+
+    def wants_repeats(self, survey: GroupReading) -> bool:
+        """Repeats are left out where every point may yet be asked: they would cost more than the grid has."""
+        steady = not survey.clear and self.search.steady > 0 and survey.layout.size >= 64
+        return (
+            self.fresh_noise is None
+            and steady
+            and self.session.rounds_left >= 3
+            and not self.session.affords_all
+        )
+
+    def is_at_noise_floor(self, survey: GroupReading) -> bool:
+        """Whether larger groups have stopped finding terms in a rest that looks like noise."""
+        search, layout = self.search, survey.layout
+        size, measured = layout.bins * layout.run, self._residual <= 1.25 * (self.fresh_noise or 0)
+        if survey.clear or not (measured or self.looks_noisy):
             return False
         enough: float = (2 if measured else 4) * self._size_at_find
         if not (measured and len(search.decoder)) and layout.run <= 256:

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsight.numerics.noise_floor import is_floor
+from sparsight.run.facts import Facts
 from sparsight.run.session import Check, Outcome, Session, Solver
 from sparsight.run.validation import validate
 from sparsight.solvers import every_point
@@ -48,11 +50,12 @@ def with_noise(session: Session, decoder: Decoder, check: Check | None = None) -
     terms, noise = check.spectrum if check else decoder.spectrum(), decoder.noise()
     errors = np.full(len(terms), noise.level / math.sqrt(min(decoder.samples, session.queries)))
     spectrum = make_spectrum(terms.domain, terms.locations, terms.values, errors)
-    message = f"What is left looks like noise of level {noise.level:.3g}."
-    if noise.level < 1e-3 * np.std(session.answers.all_values()):
-        message += " If the oracle computes phases, reduce k*t modulo the axis in integers first."
+    slight = noise.level < 1e-3 * np.std(session.answers.all_values())
+    remedy = (
+        "If the oracle computes phases, reduce k*t modulo the axis in integers first." if slight else None
+    )
     checked = replace(check, spectrum=spectrum) if check else None
-    return Outcome(spectrum, "noise_floor", message, check=checked, noise=noise)
+    return Outcome(spectrum, "noise_floor", check=checked, noise=noise, facts=Facts(remedy=remedy))
 
 
 def from_every_point(session: Session) -> Solver:
@@ -88,16 +91,13 @@ def _without_noise(session: Session, outcome: Outcome) -> Outcome:
     limit = variance * (math.log(size) + 7)
     count = int(np.count_nonzero(powers > limit))
     rest, varying = powers[count:], spectrum.locations[:count].any(axis=1)
-    # The powers of noise are exponential, so their mean and their standard deviation are both `variance`.
-    slack = 0.1 + 6 / math.sqrt(size)
-    flat = abs(rest.mean() / variance - 1) < slack and abs(rest.std() / variance - 1) < 2 * slack
-    if not flat or count > size / 4 or powers[:count][varying].sum() < rest.sum() / 2:
+    if (
+        not is_floor(spectrum.values[count:])
+        or count > size / 4
+        or powers[:count][varying].sum() < rest.sum() / 2
+    ):
         return outcome
     errors = np.full(count, math.sqrt(variance))
     terms = make_spectrum(session.domain, spectrum.locations[:count], spectrum.values[:count], errors)
     noise = NoiseEstimate(level=math.sqrt(rest.mean() * size), smallest_visible_term=math.sqrt(limit))
-    message = (
-        f"Every point was asked. What is left looks like noise of level {noise.level:.3g}; "
-        "method 'dense' keeps it."
-    )
-    return Outcome(terms, "noise_floor", message, noise=noise)
+    return Outcome(terms, "noise_floor", noise=noise, note="Method 'dense' keeps every term.")

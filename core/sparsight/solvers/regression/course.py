@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsight.arrays import Array
 from sparsight.numerics.scoring import r_squared
-from sparsight.solvers.regression.advice import Gain
+from sparsight.run.facts import Facts, Gain
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.model import Model
 from sparsight.solvers.regression.term_sets import Series
-from sparsight.spectrum.document import CurvePoint
+from sparsight.spectrum.document import CurvePoint, NoiseEstimate
 from sparsight.spectrum.spectra import Spectrum
 
 FEWEST_TO_SCORE = 16
 _FEWEST_FOR_SMALL_GAINS = 200
+_NOISE_MARGIN = 1.5
+"""A squared error within this many times the noise leaves a third of it, at most, to gain."""
 
 
 @dataclass(frozen=True)
@@ -65,10 +68,25 @@ class Course:
             before = r_squared(unseen.values, _errors(earlier[-1].spectrum, unseen), tolerance)
             self.gains.append(Gain(earlier[-1].queries, queries, before, r2, len(unseen)))
 
-    def latest_gain(self) -> Gain | None:
-        """The gain to report. The few points of a validation show only a large one beyond doubt."""
+    def facts(self, error: float, noise: float | None, max_terms: int | None) -> Facts:
+        """What would improve the last fit. The few points of a validation show only a large gain for sure."""
         sure = [gain for gain in self.gains if gain.points >= _FEWEST_FOR_SMALL_GAINS or gain.share > 0.25]
-        return (sure or self.gains)[-1] if self.gains else None
+        return Facts(
+            gain=(sure or self.gains)[-1] if self.gains else None,
+            mostly_noise=explained_by_noise(error, noise),
+            cut_to=max_terms if self.fits and self.fits[-1].bounded else None,
+        )
+
+
+def explained_by_noise(error: float, noise: float | None) -> bool:
+    """Whether a root mean squared error is little more than the noise in the answers."""
+    return noise is not None and error <= math.sqrt(_NOISE_MARGIN) * noise
+
+
+def noise_estimate(error: float, noise: float | None, points: int) -> NoiseEstimate | None:
+    if not noise or not math.isfinite(error):
+        return None
+    return NoiseEstimate(level=noise, smallest_visible_term=4 * max(error, noise) / math.sqrt(points))
 
 
 def _errors(spectrum: Spectrum, design: LinearSystem) -> Array:

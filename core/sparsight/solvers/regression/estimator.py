@@ -11,10 +11,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sparsight.arrays import Array, Flags, Floats
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression import term_proposals
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.prior import Prior, context
-from sparsight.solvers.regression.ridge import free_points, ridge, squared_norm
+from sparsight.solvers.regression.ridge import free_points, ridge
 from sparsight.solvers.regression.term_sets import Letters, Series
 
 _PRODUCT_WORK = 2e8

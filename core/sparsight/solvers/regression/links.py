@@ -13,12 +13,12 @@ import numpy as np
 from scipy.special import expit
 
 from sparsight.arrays import Array, Floats
-from sparsight.run.answers import KeyTable
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression.design import LARGEST_TABLE, LinearSystem
 from sparsight.solvers.regression.estimator import Estimator
-from sparsight.solvers.regression.ridge import squared_norm
 from sparsight.solvers.regression.term_sets import Series
 from sparsight.space.domain import Cube
+from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, whole_domain
 
 _FEWEST_POINTS = 40

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sparsight.arrays import Array
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression import links
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.estimator import Estimator
 from sparsight.solvers.regression.polish import exact_series, least_squares
 from sparsight.solvers.regression.reference import fit_about_reference
-from sparsight.solvers.regression.ridge import squared_norm
 from sparsight.solvers.regression.term_sets import Letters, Series
 from sparsight.spectrum.spectra import Spectrum, at_most, make_spectrum
 

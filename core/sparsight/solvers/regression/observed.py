@@ -9,11 +9,11 @@ import numpy as np
 
 from sparsight.algebra import gf2
 from sparsight.arrays import Flags
-from sparsight.run.answers import KeyTable
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression.design import LARGEST_TABLE, LinearSystem, Sample, merged
-from sparsight.solvers.regression.ridge import squared_norm
 from sparsight.solvers.regression.term_sets import Letters
 from sparsight.space.domain import Cube
+from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, select
 
 _FEWEST_REPEATS = 16

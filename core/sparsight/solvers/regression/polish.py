@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sparsight.arrays import Array
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression.design import LinearSystem
-from sparsight.solvers.regression.ridge import ridge, squared_norm
+from sparsight.solvers.regression.ridge import ridge
 from sparsight.solvers.regression.term_sets import Series
 
 _NEARLY_EXACT = 1e-6

@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from sparsight.arrays import Array, Flags, Floats, Ints
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression.blocks import Matrix
 from sparsight.solvers.regression.design import LinearSystem
-from sparsight.solvers.regression.ridge import ridge, squared_norm
+from sparsight.solvers.regression.ridge import ridge
 from sparsight.solvers.regression.term_sets import Letters, Series, Terms
 
 _MOST_ENTRIES = 4_000_000

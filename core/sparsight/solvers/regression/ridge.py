@@ -1,29 +1,12 @@
-"""Ridge regression by conjugate gradients.
-
-Sums avoid BLAS, whose last digits depend on its number of threads: a replayed run must decide alike.
-"""
+"""Ridge regression, and how many degrees of freedom it uses."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from sparsight.arrays import Array, Floats
+from sparsight.numerics.least_squares import Solution, least_squares
 from sparsight.solvers.regression.blocks import Matrix
-
-
-@dataclass(frozen=True)
-class Solution:
-    values: Array
-    residual: Array
-    products: int
-    """The products with the matrix that it took."""
-
-
-def squared_norm(values: Array) -> float:
-    parts = np.ascontiguousarray(values).view(np.float64)
-    return float(np.einsum("i,i", parts, parts))
 
 
 def ridge(
@@ -33,22 +16,17 @@ def ridge(
 
     It stops after `steps`, or once a step would gain less than `slack` times the squared residual.
     """
-    values = start.copy()
-    residual = target - matrix.combine(values)
-    direction, before, products = np.zeros_like(values), 1.0, 1
-    weights, scales = np.sqrt(penalty), 1 / np.sqrt(len(target) + penalty)
-    for _ in range(steps):
-        gradient = (matrix.correlate(residual) - penalty * values) * scales
-        size = squared_norm(gradient)
-        products += 2
-        if size <= slack * squared_norm(residual) + 1e-34 * len(target):
-            break
-        direction, before = gradient * scales + size / before * direction, size
-        moved = matrix.combine(direction)
-        length = size / (squared_norm(moved) + squared_norm(weights * direction))
-        values += length * direction
-        residual -= length * moved
-    return Solution(values, residual, products)
+    scales = 1 / (len(target) + penalty)
+    return least_squares(
+        matrix.combine,
+        matrix.correlate,
+        target,
+        start,
+        steps=steps,
+        enough=lambda at: at.promise <= slack * at.energy + 1e-34 * len(target),
+        penalty=penalty,
+        precondition=lambda slope: slope * scales,
+    )
 
 
 def free_points(penalty: Floats, points: int) -> float:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparsight.arrays import Array, Flags, Floats, Ints
+from sparsight.numerics.least_squares import squared_norm
 from sparsight.solvers.regression.design import LinearSystem
-from sparsight.solvers.regression.ridge import squared_norm
 from sparsight.solvers.regression.term_sets import Terms
 
 _CHUNK = 1 << 16

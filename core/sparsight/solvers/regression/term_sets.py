@@ -15,8 +15,8 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.arrays import Array, Flags, Ints, Words
 from sparsight.kernels.bits import scramble
-from sparsight.run.answers import KeyTable
 from sparsight.space.domain import Cube, Domain
+from sparsight.space.merging import KeyTable
 
 
 class Letters:

@@ -12,13 +12,20 @@ from dataclasses import replace
 import numpy as np
 
 from sparsight.arrays import Array
-from sparsight.numerics.scoring import r_squared_interval
 from sparsight.run.answers import Repeat
+from sparsight.run.facts import Facts
 from sparsight.run.session import VALIDATION_POINTS, Asking, Outcome, Session, Solver
+from sparsight.run.target import meets_target
 from sparsight.run.validation import tolerance, validate
 from sparsight.solvers import every_point
-from sparsight.solvers.regression import advice
-from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, Fit, root_mean_square
+from sparsight.solvers.regression.course import (
+    FEWEST_TO_SCORE,
+    Course,
+    Fit,
+    explained_by_noise,
+    noise_estimate,
+    root_mean_square,
+)
 from sparsight.solvers.regression.design import LARGEST_TABLE, LinearSystem
 from sparsight.solvers.regression.model import Model
 from sparsight.solvers.regression.observed import mean_answers, observe, split
@@ -48,16 +55,9 @@ def supports(domain: Domain) -> bool:
     return max(domain.shape) <= _LARGEST_ALPHABET and sum(domain.shape) <= _MOST_LETTERS
 
 
-def solve(
-    session: Session,
-    *,
-    target_r2: float | None = None,
-    max_terms: int | None = None,
-    max_rounds: int | None = None,
-    start: Spectrum | None = None,
-) -> Solver:
-    """The best spectrum that the budget buys. `max_rounds` counts the whole run's, validation included."""
-    return _Regression(session, target_r2, max_terms, max_rounds, start).run()
+def solve(session: Session, *, max_terms: int | None = None, start: Spectrum | None = None) -> Solver:
+    """The best spectrum that the allowance buys."""
+    return _Regression(session, max_terms, start).run()
 
 
 def ask_all(session: Session, max_terms: int | None) -> Solver:
@@ -73,24 +73,12 @@ def ask_all(session: Session, max_terms: int | None) -> Solver:
     spectrum = at_most(outcome.spectrum, max_terms, paired=not session.answers.all_values().imag.any())
     if spectrum is outcome.spectrum:
         return outcome
-    message = (
-        f"Every point has an answer. These are the largest of {len(outcome.spectrum):,} terms: "
-        "raise max_terms for a closer fit."
-    )
-    return Outcome(spectrum, "stalled", message)
+    return Outcome(spectrum, "stalled", facts=Facts(cut_to=max_terms))
 
 
 class _Regression:
-    def __init__(
-        self,
-        session: Session,
-        target_r2: float | None,
-        max_terms: int | None,
-        max_rounds: int | None,
-        start: Spectrum | None,
-    ) -> None:
-        self._session, self._target, self._max_terms = session, target_r2, max_terms
-        self._max_rounds = math.inf if max_rounds is None else max_rounds
+    def __init__(self, session: Session, max_terms: int | None, start: Spectrum | None) -> None:
+        self._session, self._target, self._max_terms = session, session.target_r2, max_terms
         self._letters = Letters(session.domain)
         model = Model(self._letters, session.rng, session.report, start=start, max_terms=max_terms)
         self._course = Course(model)
@@ -124,33 +112,28 @@ class _Regression:
             self._train(alone=True)
         return (yield from self._finish(stop))
 
-    @property
-    def _spare_rounds(self) -> float:
-        """The rounds left before the one that validation takes."""
-        return self._max_rounds - self._session.rounds - 1
-
     def _next_count(self) -> int:
         """The points of the next round: the totals grow geometrically, and end at the budget."""
         session = self._session
         room = min(session.remaining, session.unasked - session.reserve)
         room = int(min(room, self._most_bought - self._bought))
-        if room <= 0 or self._spare_rounds < 1:
+        if room <= 0 or session.rounds_left < 1:
             return 0
         have, last = session.queries, session.queries + room
         growth = 2.0 if self._target is None else math.sqrt(2)
         least = max(have * growth**0.6, _FIRST_POINTS * growth)
         steps = max(0, math.floor(math.log(last / least, growth)))
-        if steps >= self._spare_rounds:
+        if steps >= session.rounds_left:
             last = min(last, max(_MOST_IN_FEW_ROUNDS, 4 * have))
-            growth = max(growth, (last / max(have, _FIRST_POINTS)) ** (1 / self._spare_rounds))
-            steps = max(0, min(int(self._spare_rounds) - 1, math.floor(math.log(last / least, growth))))
+            growth = max(growth, (last / max(have, _FIRST_POINTS)) ** (1 / session.rounds_left))
+            steps = max(0, min(int(session.rounds_left) - 1, math.floor(math.log(last / least, growth))))
         return math.ceil(last / growth**steps) - have
 
     def _prefers_dense(self, worth: float) -> bool:
         """Whether the rest of the domain is affordable, and the domain no larger than `worth`."""
         session = self._session
         affordable = session.affords_all
-        in_time = self._spare_rounds >= 0 or session.unasked == 0
+        in_time = session.rounds_left >= 0 or session.unasked == 0
         return affordable and in_time and session.domain.size <= max(worth, 2 * session.reserve)
 
     def _ask_all(self) -> Solver:
@@ -191,24 +174,18 @@ class _Regression:
 
     def _verdict(self, truth: Array, errors: Array) -> StopReason | None:
         session, gains = self._session, self._course.gains
-        if self._meets_target(truth, errors):
+        if meets_target(session, truth, errors):
             return "target_reached"
         recent = 2 if self._target is None else 4
         flat = len(gains) >= recent and not any(gain.helped for gain in gains[-recent:])
         early = self._bought < max(_FEWEST_TO_STALL, 16 * len(self._letters))
         if not flat or early or session.remaining <= 1.5 * session.queries:
             return None
-        return "noise_floor" if advice.explained_by_noise(self._error, self._noise) else "stalled"
-
-    def _meets_target(self, truth: Array, errors: Array) -> bool:
-        if self._target is None or len(truth) < 2 * FEWEST_TO_SCORE:
-            return False
-        interval = r_squared_interval(truth, errors)
-        return interval is not None and interval[0] >= self._target
+        return "noise_floor" if explained_by_noise(self._error, self._noise) else "stalled"
 
     def _can_try_exact(self) -> bool:
         """Whether a failed validation would leave the queries and the round for another."""
-        return self._spare_rounds >= 1 and self._session.remaining >= VALIDATION_POINTS
+        return self._session.rounds_left >= 1 and self._session.remaining >= VALIDATION_POINTS
 
     def _last(self) -> Fit:
         if self._course.fits:
@@ -221,45 +198,26 @@ class _Regression:
         count = session.reserve
         if session.remaining:
             count = max(VALIDATION_POINTS, _validation_size(2 * session.queries))
-        out_of_rounds = self._spare_rounds < 1 and session.remaining > 0
-        check = yield from validate(session, fit.spectrum, count=count if self._spare_rounds >= 0 else 0)
+        check = yield from validate(session, fit.spectrum, count=count if session.rounds_left >= 0 else 0)
         if check.uniform > 1 and course.fits:
             truth, errors = check.truth[: check.uniform], check.errors[: check.uniform]
             points = Points(session.domain, session.samples()[-1][0].rows()[: check.uniform])
             course.record(LinearSystem(self._letters, [(points, truth)]), errors, check.tolerance)
             self._error = root_mean_square(errors)
-            stop = "target_reached" if self._meets_target(truth, errors) else stop
-        reason, message = self._explain(stop, out_of_rounds=out_of_rounds)
+        facts = course.facts(self._error, self._noise, self._max_terms)
+        if stop is None and self._bought >= self._most_bought:
+            stop, facts = "stalled", facts | Facts(obstacle="too_many_points")
+        elif stop in ("stalled", "noise_floor"):
+            facts |= Facts(obstacle="flat")
         return Outcome(
             fit.spectrum,
-            reason,
-            message,
+            stop or "budget",
             check=check,
-            noise=advice.noise_estimate(self._error, self._noise, fit.queries),
+            noise=noise_estimate(self._error, self._noise, fit.queries),
             curve=course.curve,
             details={"fit": fit.kind},
+            facts=facts,
         )
-
-    def _explain(self, stop: StopReason | None, *, out_of_rounds: bool) -> tuple[StopReason, str]:
-        gain = self._course.latest_gain()
-        outlook = advice.outlook(
-            gain,
-            more="more queries",
-            noisy=stop == "noise_floor" or advice.explained_by_noise(self._error, self._noise),
-            max_terms=self._max_terms if self._last().bounded else None,
-        )
-        if stop == "target_reached":
-            met = f"Unseen points supported an R² of at least {self._target}."
-            return stop, f"{met} {outlook}" if gain else met
-        missed = "" if self._target is None else f" before validation supported an R² of {self._target}"
-        if stop is not None:
-            return stop, f"The fit stopped improving{missed}, so the budget was not all spent. {outlook}"
-        if self._bought >= self._most_bought:
-            limit = f"Regression reached its limit of {self._bought:,} points{missed}"
-            return "stalled", f"{limit}, so a larger budget would not help."
-        if out_of_rounds:
-            return "budget", f"The run reached max_rounds = {self._max_rounds}{missed}. {outlook}"
-        return "budget", f"The budget ran out{missed}. {outlook}"
 
 
 def _validation_size(queries: int) -> int:

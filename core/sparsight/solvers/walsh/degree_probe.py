@@ -31,6 +31,11 @@ class Profile:
     floor: float = 0.0
     """The white noise that the bins of the highest weights leave room for, per answer."""
 
+    @property
+    def mostly_low(self) -> bool:
+        """Whether low degrees hold twice the variance that they would in a uniform support."""
+        return self.low_share >= 0.45
+
 
 class Probe:
     """A group whose basis flips disjoint blocks of variables.

@@ -11,7 +11,6 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels import hadamard
 from sparsight.kernels.bits import hash_rows, products
-from sparsight.run.answers import KeyTable
 from sparsight.space.domain import Cube
 from sparsight.space.patterns import Cosets
 
@@ -80,11 +79,3 @@ def bin_tolerance(rounding: float, bins: int) -> float:
     Errors that are independent shrink with the bins. Those of a function with few values do not.
     """
     return rounding * (1 + 5 / math.sqrt(bins))
-
-
-def merge_terms(domain: Cube, masks: Words, values: Floats, tolerance: float) -> tuple[Words, Floats]:
-    """Add up terms with the same variables, and drop those that cancel: a peel and its undoing."""
-    slots, first = KeyTable().add(domain.keys(masks))
-    totals = np.bincount(slots, weights=values)
-    kept = np.abs(totals) > tolerance
-    return masks[first][kept], totals[kept].astype(np.float64)

@@ -13,8 +13,9 @@ from sparsight.kernels.compile import in_threads
 from sparsight.kernels.peel import peel
 from sparsight.methods.sparsefht import SparseFHT
 from sparsight.run.session import Outcome, Session, Solver
-from sparsight.solvers.walsh.groups import bin_tolerance, merge_terms
+from sparsight.solvers.walsh.groups import bin_tolerance
 from sparsight.space.domain import Cube
+from sparsight.space.merging import merge_terms
 from sparsight.space.patterns import Cosets
 from sparsight.spectrum.spectra import WalshSpectrum
 

@@ -100,7 +100,7 @@ def test_a_stall_reports_its_stopping_set_and_two_terms_per_bin_clear_it(seed):
     result = learn(tones(terms, PRODUCT), method=FFAST(stages=(250, 251)), seed=seed)
     assert result.details["stopping_set"] == [[3, 40], [7, 99]]
     assert result.spectrum.to_dict().keys() == {(1000,), (2001,)}
-    assert result.message.startswith("4 of 501 bins are unresolved")
+    assert "4 of 501 bins are unresolved" in result.message
     assert_recovered(learn(tones(terms, PRODUCT), method=FFAST(stages=(250, 251), terms_per_bin=2)), terms)
 
 

@@ -130,14 +130,14 @@ def test_noise(shape, fixed):
     assert result.queries <= min(40_000, math.prod(shape))
 
 
-@pytest.mark.parametrize("budget", [1, 5, 40, 300, 900])
+@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (5, 0), (40, 0), (300, 0), (1150, 20)])
 @pytest.mark.parametrize("shape", [POWER, (1024, 1024)])
-def test_a_short_budget_gives_the_best_so_far(shape, budget):
+def test_a_short_budget_gives_the_best_so_far(shape, budget, fewest):
     terms = random_terms(shape, 400)
     result = learn(tones(terms, shape), budget=budget)
     assert (result.status, result.stop_reason) == ("approximate", "budget")
     assert result.queries <= budget
-    assert result.spectrum.to_dict().keys() <= terms.keys()
+    assert result.spectrum.to_dict().keys() <= terms.keys() and len(result.spectrum) >= fewest
 
 
 def test_a_dense_spectrum_costs_no_more_than_the_grid():

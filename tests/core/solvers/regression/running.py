@@ -3,22 +3,24 @@
 import numpy as np
 
 import sparsight
-from sparsight.methods.base import Method
+from sparsight.methods import Auto
 from sparsight.solvers.regression.uniform_sampling import solve
 
 
 def regress(f, *, n=None, shape=None, budget=1_000_000, seed=0, probe=None, ledger=None, **options):
     """Run regression, after asking the queries that `probe(session)` lists."""
 
-    class Regression(Method):
-        name: str = "regression"
+    start = options.pop("start", None)
 
+    class Regression(Auto):
         def solve(self, session):
             if probe is not None:
                 yield from session.ask(*probe(session))
-            return (yield from solve(session, **options))
+            return (yield from solve(session, max_terms=self.max_terms, start=start))
 
-    return sparsight.learn(f, n, shape=shape, method=Regression(), budget=budget, seed=seed, ledger=ledger)
+    return sparsight.learn(
+        f, n, shape=shape, method=Regression(**options), budget=budget, seed=seed, ledger=ledger
+    )
 
 
 def sparse(n, count, degree, seed=0):

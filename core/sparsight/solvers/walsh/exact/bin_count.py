@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from scipy.special import gammainc
+
+from sparsight.numerics.density_evolution import unknown_shares
 
 _MOST_HALVINGS = 2
 """The count is rough, and a smaller group that falls short would cost a round for nothing."""
@@ -32,9 +35,4 @@ def _finishes(left: float, per_bin: int, unresolved: Sequence[int], bins: int) -
     loads = np.interp([left / max(1, count) for count in unresolved], means, _LOADS)
     cut = np.append(gammainc(per_bin, loads), 1.0)
     loads = np.append(loads, left / bins)
-    blocked = np.ones(len(loads))
-    for _ in range(60):
-        blocked = gammainc(per_bin, loads * blocked.prod() / blocked) / cut
-        if blocked.prod() < 0.01:
-            return True
-    return False
+    return any(share < 0.01 for share in islice(unknown_shares(loads, per_bin, cut), 60))

@@ -12,8 +12,8 @@ from scipy.special import erfc
 from sparsight.algebra import gf2
 from sparsight.arrays import Array, Flags, Floats, Ints, Words
 from sparsight.kernels.candidate_scores import list_steps, scan, score_steps
-from sparsight.run.answers import KeyTable
 from sparsight.solvers.walsh.exact.group_system import Columns
+from sparsight.space.merging import KeyTable
 
 MOST_VARIABLES = 20_000
 """Beyond this, the pairs are too many to score."""

@@ -77,8 +77,8 @@ class Peeler:
         self._equal_values = per_bin == 1 and self.fruitless < 3 and bool(residual.thin)
         bins = next_bins(left, per_bin, self.unresolved()) << self.fruitless
         sizes = [bins]
-        if residual.rounds_left <= 3:
-            sizes = [2 * bins + 4] * (4 if residual.rounds_left == 1 else 2)
+        if residual.session.rounds_left <= 3:
+            sizes = [2 * bins + 4] * (4 if residual.session.rounds_left == 1 else 2)
             self._degree = self._degree and self._degree + 2
         if residual.domain.size > residual.session.budget:
             fitting = residual.session.remaining // (len(sizes) * self._shifts(left))
@@ -96,7 +96,7 @@ class Peeler:
         ):
             near = self._degree < 12 and any(reader.located for reader in short)
             self._degree += max(1, self._degree // 2) if near else self._degree
-            degree = self._degree if residual.rounds_left > 1 else None
+            degree = self._degree if residual.session.rounds_left > 1 else None
             yield from residual.buy(
                 [(reader.coded.group, reader.coded.shifts_for(degree)) for reader in short]
             )

@@ -94,7 +94,7 @@ class Counter:
 
         From `until_floor` bins on, it also stops once the bins show a few terms over a steady floor.
         """
-        while not self.settled and self.residual.rounds_left > 1:
+        while not self.settled and self.residual.session.rounds_left > 1:
             bins, empty = self.group.bins, self.empty_bins
             room = math.floor(math.log2(max(most_queries, 1) / (bins * self.shifts_wanted)))
             if empty >= 4 and self.shifts_wanted > len(self.group.shifts):
@@ -102,7 +102,7 @@ class Counter:
             elif room < 1 or (bins >= until_floor and self.floor()):
                 return
             else:
-                hurry = math.ceil(room / max(1, self.residual.rounds_left - 2))
+                hurry = math.ceil(room / max(1, self.residual.session.rounds_left - 2))
                 yield from self._grow(min(room, max(hurry, 1 if empty or bins >= 1024 else 2)))
 
     def floor(self) -> float:
@@ -123,7 +123,7 @@ class Counter:
         spread = Cosets(old.domain, basis[len(old.basis) :], old.shifts).rows()
         fresh = spread[np.arange(len(spread)) % (len(spread) // len(old.shifts)) > 0]
         patterns = old.pattern(fresh), Cosets(old.domain, basis, extra)
-        if residual.rounds_left < 1 or not session.affords(*patterns):
+        if residual.session.rounds_left < 1 or not session.affords(*patterns):
             raise OutOfReach
         self.group, shifts = Group.empty(old.domain, basis), np.concatenate([old.shifts, extra])
         *_, answers = yield from session.ask(*patterns, self.group.pattern(shifts))

@@ -6,8 +6,9 @@ import math
 
 from sparsight.arrays import Words
 from sparsight.methods.auto import Auto
-from sparsight.numerics.scoring import r_squared_interval
+from sparsight.run.facts import Facts
 from sparsight.run.session import Asking, Outcome, Solver
+from sparsight.run.target import TargetWatch
 from sparsight.run.validation import validate
 from sparsight.solvers.walsh.degree_probe import Profile
 from sparsight.solvers.walsh.exact.candidates import MOST_VARIABLES
@@ -17,7 +18,7 @@ from sparsight.solvers.walsh.exact.group_system import refit
 from sparsight.solvers.walsh.exact.needles import NeedleHunt, find_misses
 from sparsight.solvers.walsh.exact.residual import OutOfReach, Residual
 from sparsight.solvers.walsh.exact.sieve import Sieve
-from sparsight.spectrum.spectra import WalshSpectrum
+from sparsight.spectrum.spectra import WalshSpectrum, at_most
 
 _SIEVE_COST = 5.0
 """Queries per term that the sieve typically needs."""
@@ -49,9 +50,9 @@ class ExactLearner:
         self._options = options
         self._sieve = Sieve(residual, profile)
         self._needles = NeedleHunt(residual)
-        blind = None if residual.rounds_left < 3 else _FIRST_HIGH_DEGREE
+        blind = None if residual.session.rounds_left < 3 else _FIRST_HIGH_DEGREE
         self._peeler = Peeler(residual, options.max_degree or profile.degree or blind)
-        self._share_at_last_check = math.inf
+        self._target = TargetWatch(residual.session)
 
     def best(self) -> WalshSpectrum:
         return self._sieve.spectrum()
@@ -62,7 +63,7 @@ class ExactLearner:
 
     def _prefers_sieve(self, terms: float) -> bool:
         profile, n = self._profile, self._residual.domain.n
-        if self._residual.rounds_left < 4 or n > MOST_VARIABLES:
+        if self._residual.session.rounds_left < 4 or n > MOST_VARIABLES:
             return False
         peel_cost = self._peeler.cost(terms)
         if math.comb(n, 2) > _PAIRS_PER_QUERY_SAVED * peel_cost:
@@ -102,17 +103,13 @@ class ExactLearner:
             raise OutOfReach
         if len(residual.values) != len(spectrum):
             spectrum = residual.spectrum()
-        return Outcome(spectrum, "stalled", self._why_stalled(), check=check)
+        return Outcome(spectrum, "stalled", check=check, facts=self._obstacle())
 
-    def _why_stalled(self) -> str:
-        misses, size = find_misses(self._residual), self._needles.too_large
-        cause = (
-            f"The rest is a needle, such as a large edge or clause, on {size:,} variables. It has up to "
-            f"2^{size} terms, and takes as many queries."
-            if size
-            else "The rest shows too rarely for the budget to find its terms, or is an error beyond rounding."
+    def _obstacle(self) -> Facts:
+        size, largest = self._needles.too_large, find_misses(self._residual).largest
+        return Facts(
+            obstacle="needle" if size else "rare", needle_variables=size or None, largest_miss=largest
         )
-        return f"The terms fit most points, but miss a few by up to {misses.largest:.3g}. {cause}"
 
     def _pursue(self, point: Words) -> Asking[bool]:
         """Look for what the groups missed. False if there is nothing more to try."""
@@ -175,21 +172,11 @@ class ExactLearner:
         return max(1.0, self._options.sparsity or affordable)
 
     def _reached(self, unexplained: float) -> Asking[Outcome | None]:
-        """Stop early if validation supports `target_r2`. It is tried only where the bins suggest so."""
-        residual, target = self._residual, self._options.target_r2
-        bar = min(1 - (target or 1), self._share_at_last_check / 2)
-        if target is None or unexplained > bar or residual.is_empty() or residual.rounds_left < 1:
+        if self._residual.is_empty():
             return None
-        self._share_at_last_check = unexplained
-        session, spectrum = residual.session, self.best()
-        spectrum = spectrum.largest(self._options.max_terms or len(spectrum))
-        check = yield from validate(session, spectrum, count=min(session.reserve, session.remaining))
-        uniform = slice(check.uniform)
-        interval = r_squared_interval(check.truth[uniform], check.errors[uniform]) if check.uniform else None
-        if interval is None or interval[0] < target:
-            return None
-        return Outcome(
-            spectrum, "target_reached", f"Validation supports the target R² of {target}.", check=check
+        most = self._options.max_terms
+        return (
+            yield from self._target.try_to_stop(unexplained, lambda: at_most(self.best(), most, paired=False))
         )
 
     def _count_through(self, point: Words) -> Asking[bool]:

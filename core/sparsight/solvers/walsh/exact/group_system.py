@@ -11,6 +11,7 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Words
 from sparsight.kernels import hadamard
 from sparsight.kernels.bits import products
+from sparsight.numerics.least_squares import Descent, least_squares
 from sparsight.solvers.walsh.exact.residual import Residual
 
 Projection = Callable[[Floats], Floats]
@@ -80,25 +81,13 @@ class Columns:
         Returns the values and every row's misfit.
         It stops once a step lowers the squared misfit by less than the share `gain`.
         """
-        values, forward = start.copy(), matrix.T
-        misfit = self.target - forward @ values
-        seen = keep(misfit).copy()
-        direction = slope = matrix @ seen
-        size, energy = slope @ slope, seen @ seen
-        for _ in range(steps):
-            change = forward @ direction
-            seen_change = keep(change)
-            curvature = seen_change @ seen_change
-            if curvature <= 0 or energy < 1e-4 * self.rounding**2:
-                break
-            values += size / curvature * direction
-            misfit -= size / curvature * change
-            if size**2 / curvature < gain * energy:
-                break
-            seen -= size / curvature * seen_change
-            slope = matrix @ seen
-            size, previous, energy = slope @ slope, size, seen @ seen
-            direction = slope + size / previous * direction
+
+        def enough(at: Descent) -> bool:
+            return at.energy < 1e-4 * self.rounding**2 or at.gained < gain * (at.energy + at.gained)
+
+        values, misfit, _ = least_squares(
+            matrix.T.dot, matrix.dot, self.target, start, steps=steps, enough=enough, keep=keep
+        )
         return values, misfit
 
 

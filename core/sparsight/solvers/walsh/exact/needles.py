@@ -118,7 +118,7 @@ class NeedleHunt:
 
     def _errors(self, pattern: Pattern) -> Asking[Floats]:
         residual = self._residual
-        if residual.rounds_left < 1 or not residual.session.affords(pattern):
+        if residual.session.rounds_left < 1 or not residual.session.affords(pattern):
             raise OutOfReach
         (values,) = yield from residual.session.ask(pattern)
         return values - residual.spectrum().on_pattern(pattern)

@@ -12,8 +12,9 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Flags, Floats, Words
 from sparsight.numerics.precision import arithmetic_error, rounding_error
 from sparsight.run.session import Asking, Session
-from sparsight.solvers.walsh.groups import Group, bin_tolerance, merge_terms
+from sparsight.solvers.walsh.groups import Group, bin_tolerance
 from sparsight.space.domain import Cube
+from sparsight.space.merging import merge_terms
 from sparsight.spectrum.spectra import WalshSpectrum
 
 Order = tuple[Group, Words]
@@ -27,7 +28,7 @@ class OutOfReach(Exception):
 class Residual:
     """What is left of the function, as seen through every group bought so far."""
 
-    def __init__(self, session: Session, max_rounds: int | None) -> None:
+    def __init__(self, session: Session) -> None:
         self.session = session
         self.domain = cast(Cube, session.domain)
         self.groups: list[Group] = []
@@ -40,12 +41,6 @@ class Residual:
         """A floor seen in the bins, from an oracle that rounds more than its number format does."""
         self.literal = False
         """Take the answers' last digits for terms, and not for rounding."""
-        self._max_rounds = max_rounds
-
-    @property
-    def rounds_left(self) -> float:
-        """The rounds that may still be spent before validation."""
-        return math.inf if self._max_rounds is None else self._max_rounds - 1 - self.session.rounds
 
     def spectrum(self) -> WalshSpectrum:
         return WalshSpectrum(self.domain, self.masks, self.values)
@@ -66,7 +61,7 @@ class Residual:
         patterns = [group.pattern(shifts) for group, shifts in orders]
         size = sum(pattern.size for pattern in patterns)
         dense_is_better = session.unasked <= min(size, session.budget - session.queries)
-        if self.rounds_left < 1 or dense_is_better or not session.affords(*patterns):
+        if session.rounds_left < 1 or dense_is_better or not session.affords(*patterns):
             raise OutOfReach
         answers = yield from session.ask(*patterns)
         for (group, shifts), values in zip(orders, answers, strict=True):

@@ -14,7 +14,7 @@ from sparsight.solvers.walsh.exact.candidates import Candidates
 from sparsight.solvers.walsh.exact.group_system import Columns
 from sparsight.solvers.walsh.exact.residual import Residual
 from sparsight.solvers.walsh.exact.settling import settle
-from sparsight.solvers.walsh.groups import merge_terms
+from sparsight.space.merging import merge_terms
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _FIRST_ROWS_PER_TERM = 3.0
@@ -83,7 +83,7 @@ class Sieve:
     def step(self, terms: float) -> Asking[None]:
         """Buy thin groups for a function of about this many terms, and sift."""
         residual, rows = self._residual, self._rows()
-        growth = max(_GROWTH, 3 ** (1 / max(1, residual.rounds_left - 2)) - 1)
+        growth = max(_GROWTH, 3 ** (1 / max(1, residual.session.rounds_left - 2)) - 1)
         wanted = max(self._first_rows(terms) - rows, growth * rows, 32)
         wanted = min(wanted, max(residual.session.remaining, 32))
         bins = 2 ** int(math.log2(min(wanted, (rows + wanted) / 5)))

@@ -33,4 +33,4 @@ def at_floor(
     if is_rounding(session, level):
         return Outcome(WalshSpectrum(peeler.domain, spectrum.locations, spectrum.values), "verified")
     noise = NoiseEstimate(level=level, smallest_visible_term=peeler.smallest_visible())
-    return Outcome(spectrum, "noise_floor", lit_bins.verdict(noise), noise=noise)
+    return Outcome(spectrum, "noise_floor", noise=noise)

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Words
 from sparsight.kernels import hadamard
 from sparsight.kernels.pursuit import gather
-from sparsight.run.answers import KeyTable
+from sparsight.numerics.least_squares import least_squares
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.space.domain import Cube
+from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Cosets, Pattern
 from sparsight.spectrum.spectra import WalshSpectrum
 
@@ -70,16 +71,16 @@ class JointFit:
 
     def _correction(self, masks: Words, residual: Floats) -> Floats:
         """The least-squares fit of the residual, by conjugate gradients."""
-        sums = self._correlate(masks, residual)
-        scale = np.abs(sums).max(initial=0.0)
-        if scale == 0:
-            return sums
-        gram = LinearOperator(
-            (len(masks), len(masks)),
-            matvec=lambda values: self._correlate(masks, self._evaluate(masks, values) * self._first),
-            dtype=np.float64,
+        scale = float(np.abs(residual).max()) or 1.0
+        fit = least_squares(
+            lambda values: self._evaluate(masks, values) * self._first,
+            partial(self._correlate, masks),
+            residual / scale,
+            np.zeros(len(masks)),
+            steps=50,
+            enough=lambda at: at.promise < 1e-10 * self.points * at.energy or at.energy < 1e-24,
         )
-        return scale * cg(gram, sums / scale, rtol=1e-5, maxiter=50)[0]
+        return scale * fit.values
 
 
 def _as_cosets(domain: Cube, pattern: Pattern) -> Cosets:

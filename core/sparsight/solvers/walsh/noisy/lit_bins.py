@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from sparsight.arrays import Flags, Floats, Ints
-from sparsight.spectrum.document import NoiseEstimate
 
 FALSE_ALARM = 1e-3
 """The chance that noise alone gives a run one term, or gives a group one lit bin."""
@@ -103,11 +102,3 @@ def prices(degrees: Ints, n: int) -> Floats:
 def thresholds(degrees: Ints, n: int) -> Floats:
     """The standard errors that a term of each degree must exceed."""
     return -special.ndtri_exp(-prices(degrees, n) - math.log(2))
-
-
-def verdict(noise: NoiseEstimate) -> str:
-    """The message of a run that ends at the noise floor."""
-    return (
-        f"What the spectrum leaves is consistent with noise of standard deviation {noise.level:.3g}. "
-        f"Terms smaller than {noise.smallest_visible_term:.3g} may have been missed."
-    )

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from sparsight.arrays import Floats
-from sparsight.run.session import Asking, Outcome, Session, Solver
-from sparsight.solvers.walsh.noisy import conclusion, next_group, noisy_table
+from sparsight.run.facts import Facts
+from sparsight.run.session import Asking, Outcome, Session
+from sparsight.run.target import TargetWatch
+from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.noisy import conclusion, next_group
 from sparsight.solvers.walsh.noisy.degree_guess import DegreeGuess
 from sparsight.solvers.walsh.noisy.next_group import GroupOrder
 from sparsight.solvers.walsh.noisy.noise_probes import PairProbe
@@ -36,54 +40,42 @@ def solve(
     *,
     sparsity: int | None = None,
     max_degree: int | None = None,
-    max_rounds: int | None = None,
-    target_r2: float | None = None,
-) -> Solver:
-    """Learn a noisy function on the cube, down to its noise floor. The hints may be wrong.
+    counted: Group | None = None,
+) -> Asking[Outcome | None]:
+    """Learn a noisy function on the cube, down to its noise floor. None if asking every point is cheaper.
 
-    If the function is not sparse enough, it stops early with "budget" or "stalled". It never validates.
+    The hints may be wrong. `counted` is a group that has been bought, from which the survey grows.
+    If the function is not sparse enough, it stops early with "budget" or "stalled".
     """
-    search = _Search(session, cast(Cube, session.domain), max_degree, max_rounds)
+    search, target = _Search(session, cast(Cube, session.domain), max_degree, counted), TargetWatch(session)
     if search.table_within(2 * GLANCE):
-        return (yield from search.ask_table())
-    if search.rounds_left < 1 or session.remaining < _FEWEST_QUERIES or session.unasked < 2 * _FIRST_SURVEY:
-        message = "Too few queries or rounds are left to tell terms from noise. Raise budget or max_rounds."
-        return Outcome(search.peeler.spectrum(), "budget", message)
+        return None
+    if session.rounds_left < 1 or session.remaining < _FEWEST_QUERIES or session.unasked < 2 * _FIRST_SURVEY:
+        return Outcome(search.peeler.spectrum(), "budget")
     yield from search.begin(sparsity)
-    while target_r2 is None or not search.reaches(target_r2):
+    while not search.wants_table:
+        if outcome := (yield from target.try_to_stop(search.unexplained(), search.peeler.spectrum)):
+            return replace(outcome, noise=search.noise())
         if outcome := (yield from search.step()):
             return outcome
-    return search.stop("target_reached", f"The fit has reached the target R² of {target_r2:g}.")
+    return None
 
 
 class _Search:
-    def __init__(
-        self, session: Session, domain: Cube, max_degree: int | None, max_rounds: int | None
-    ) -> None:
+    def __init__(self, session: Session, domain: Cube, max_degree: int | None, counted: Group | None) -> None:
         self._session, self._domain = session, domain
-        self._evidence = Purchases(session, domain)
-        self.peeler = self._evidence.peeler
+        self._evidence = Purchases(session, domain, counted)
+        self.peeler, self.noise = self._evidence.peeler, self._evidence.noise
+        self.wants_table = False
         self._degree = DegreeGuess(domain.n, max_degree)
-        self._max_rounds = math.inf if max_rounds is None else max_rounds
         self._largest_survey = _power_below(min(max(session.remaining // 8, 64), domain.size // 8))
         self._fruitless = 0
 
-    @property
-    def rounds_left(self) -> float:
-        """One round is kept for validation."""
-        return self._max_rounds - self._session.rounds - 1
-
     def table_within(self, cost: float) -> bool:
-        """Whether the rest of the domain can be asked, and for no more than `cost`."""
+        """Whether the rest of the domain can be asked, and for no more than `cost`. If so, it is wanted."""
         session = self._session
-        return self.rounds_left >= 1 and session.unasked <= min(cost, session.budget - session.queries)
-
-    def ask_table(self) -> Solver:
-        domain = self._domain
-        most = max(SEARCH, min(4 * domain.size, 16 * SEARCH))
-        return noisy_table.solve(
-            self._session, domain, most=most, rounds=self.rounds_left, sparse=domain.n > 4
-        )
+        self.wants_table = session.rounds_left >= 1 and session.affords_all and session.unasked <= cost
+        return self.wants_table
 
     def begin(self, sparsity: int | None) -> Asking[None]:
         """The probe and a first survey. With one round to spend, groups for a guessed function too."""
@@ -92,17 +84,19 @@ class _Search:
         # Repeats must not put the whole table out of reach.
         spare = session.budget - session.queries - session.unasked
         probe = PairProbe(domain, count, count if spare < 0 else min(count, spare), session.rng)
-        size = max(_FIRST_SURVEY, 2 * SHIFTS * (sparsity or 0), SEARCH if self.rounds_left < 4 else 0)
+        size = max(
+            _FIRST_SURVEY, 2 * SHIFTS * (sparsity or 0), SEARCH if self._session.rounds_left < 4 else 0
+        )
         plans: list[GroupOrder] = []
-        if self.rounds_left < 2:
+        if self._session.rounds_left < 2:
             terms = min(sparsity or _GUESSED_TERMS, session.remaining)
             plans = self._last_plans(np.full(terms, _GUESSED_RATIO / terms), 1.0, session.remaining // 2)
         yield from self._evidence.buy(min(_power_below(size), self._largest_survey), plans, probe)
 
-    def reaches(self, target: float) -> bool:
-        """Whether R² is above the target, by more than a validation's sampling error."""
+    def unexplained(self) -> float:
+        """The share of the variance that is left, raised by about the sampling error of a validation."""
         left = float(self._evidence.view.values.mean())
-        return bool(1.3 * left < (1 - target) * (left + self.peeler.signal.sum()))
+        return 1.3 * left / (left + float(self.peeler.signal.sum()) or 1.0)
 
     def step(self) -> Asking[Outcome | None]:
         """Buy a larger survey or more groups, or end the run."""
@@ -111,36 +105,38 @@ class _Search:
         plan = self._plan(missing) if len(missing) else None
         if len(missing) and self._only_a_tail(missing, plan):
             if evidence.view.values.mean() > 1.25 * peeler.variance:
-                return self.stop("budget", "A long tail of small terms is left, too dear for this budget.")
+                return self.stop("budget", Facts())
             missing = missing[:0]
         size = min(self._survey_wanted(missing, plan), self._largest_survey)
-        if evidence.survey.size < size <= self._session.remaining and self.rounds_left >= 2:
+        if evidence.survey.size < size <= self._session.remaining and self._session.rounds_left >= 2:
             if self.table_within(4 * size):
-                return (yield from self.ask_table())
+                return None
             yield from evidence.buy(size)
             return None
         if not len(missing):
             hidden = evidence.floor_hides_terms()
-            return (yield from self.ask_table()) if hidden and self.table_within(math.inf) else self._finish()
+            return None if hidden and self.table_within(math.inf) else self._finish()
         if self.table_within(math.inf if plan is None else 2 * plan.cost / max(plan.share, _WORTH_BUYING)):
-            return (yield from self.ask_table())
+            return None
         return (yield from self._pursue(missing, plan))
 
-    def stop(self, reason: StopReason, message: str) -> Outcome:
-        return Outcome(self.peeler.spectrum(), reason, message, noise=self._evidence.noise())
+    def stop(self, reason: StopReason, facts: Facts) -> Outcome:
+        return Outcome(self.peeler.spectrum(), reason, noise=self.noise(), facts=facts)
 
     def _pursue(self, missing: Floats, plan: GroupOrder | None) -> Asking[Outcome | None]:
         """Buy groups for the missing terms, or say why not."""
         remaining, peeler = self._session.remaining, self.peeler
-        left = f"About {len(missing):,} more terms stand above the noise"
-        if self.rounds_left < 1:
-            return self.stop("budget", f"{left}, and the rounds are spent. Raise max_rounds.")
-        if plan is None or plan.share * remaining / plan.cost < _WORTH_BUYING:
-            return self.stop("budget", f"{left}, and the budget cannot pay to find them. Raise it.")
+        left = Facts(terms_above_noise=len(missing))
+        if (
+            self._session.rounds_left < 1
+            or plan is None
+            or plan.share * remaining / plan.cost < _WORTH_BUYING
+        ):
+            return self.stop("budget", left)
         if self._fruitless >= _MOST_FRUITLESS:
-            return self.stop("stalled", f"{left}, but no group names them: they may be many small ones.")
-        plans = [plan] * (2 if self.rounds_left < 4 and 2 * plan.cost <= remaining else 1)
-        if self.rounds_left < 2:
+            return self.stop("stalled", left | Facts(obstacle="small_terms"))
+        plans = [plan] * (2 if self._session.rounds_left < 4 and 2 * plan.cost <= remaining else 1)
+        if self._session.rounds_left < 2:
             plans = self._last_plans(missing, peeler.variance, remaining) or plans
         before = len(peeler.masks)
         yield from self._evidence.buy(plans=plans)
@@ -153,7 +149,7 @@ class _Search:
         self._degree.guess(self._evidence, float(missing.sum()))
         # After a group that found nothing, the terms are smaller or more crowded than they looked.
         squares = np.repeat(missing, 1 << self._fruitless) / 1.6**self._fruitless
-        overhead = 64 + self._session.queries * (0.04 + 2 / max(self.rounds_left, 1) ** 2)
+        overhead = 64 + self._session.queries * (0.04 + 2 / max(self._session.rounds_left, 1) ** 2)
         return self._best_group(squares, self.peeler.variance, self._session.remaining, overhead)
 
     def _last_plans(self, missing: Floats, variance: float, most: int) -> list[GroupOrder]:
@@ -193,8 +189,7 @@ class _Search:
         evidence, peeler = self._evidence, self.peeler
         unsearched = evidence.survey.size < LOOK and peeler.signal.sum() < peeler.variance
         if evidence.floor_hides_terms() or unsearched:
-            message = "What is left may be terms too many or too small for this budget to tell from noise."
-            return self.stop("budget", message)
+            return self.stop("budget", Facts())
         return conclusion.at_floor(self._session, peeler, evidence.samples)
 
 

@@ -16,12 +16,12 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels.pursuit import sweep
-from sparsight.run.answers import KeyTable
 from sparsight.run.session import Session
 from sparsight.solvers.walsh.groups import Group
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.solvers.walsh.noisy.lit_bins import Powers
 from sparsight.space.domain import Cube
+from sparsight.space.merging import KeyTable
 from sparsight.spectrum.spectra import WalshSpectrum
 
 Detector = Callable[[Floats, Ints], Words]

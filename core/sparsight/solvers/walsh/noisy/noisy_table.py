@@ -10,6 +10,7 @@ from scipy import special
 
 from sparsight.arrays import Floats
 from sparsight.kernels import hadamard
+from sparsight.numerics.noise_floor import is_floor
 from sparsight.run.answers import Repeat
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.run.validation import tolerance
@@ -50,30 +51,26 @@ def solve(
     domain: Cube,
     *,
     most: int,
-    rounds: float = math.inf,
     level: float | None = None,
     sparse: bool = True,
 ) -> Solver:
     """Transform the whole table and keep what stands above the noise.
 
-    Where noise is fresh and may still hide terms, ask the table again and average, within `most` answers
-    and `rounds` rounds. A function that need not be `sparse` has no floor to read fixed noise from.
+    Where noise is fresh and may still hide terms, ask the table again and average, within `most`
+    answers. A function that need not be `sparse` has no floor to read fixed noise from.
     """
     session.report("table")
-    last_round = session.rounds + rounds
     everything, size = whole_domain(domain), domain.size
     draws = yield from session.ask(everything)
     fresh = FreshNoise()
     table = _transform(draws, fresh, level, sparse)
-    if session.rounds < last_round and (
-        not is_rounding(session, table.level) or (not sparse and level is None)
-    ):
+    if session.rounds_left >= 1 and (not is_rounding(session, table.level) or (not sparse and level is None)):
         fresh = yield from measure_fresh(session, everything, draws[0])
         table = _transform(draws, fresh, level, sparse)
     if is_rounding(session, table.level):
         spectrum = every_point.from_table(domain, draws[0], session.rounding_error(), tolerance(session))
         return Outcome(spectrum, "verified")
-    while fresh.variance > 0 and session.rounds < last_round and not table.clear():
+    while fresh.variance > 0 and session.rounds_left >= 1 and not table.clear():
         more = min(3 * len(draws), most // size - len(draws), (session.budget - session.queries) // size)
         if more < 1:
             break
@@ -85,9 +82,7 @@ def solve(
         domain, domain.rows_at(kept), table.values[kept], np.full(len(kept), table.error)
     )
     noise = NoiseEstimate(level=table.level, smallest_visible_term=table.threshold + 2.33 * table.error)
-    return Outcome(
-        spectrum, "noise_floor", lit_bins.verdict(noise), noise=noise, details={"draws": len(draws)}
-    )
+    return Outcome(spectrum, "noise_floor", noise=noise, details={"draws": len(draws)})
 
 
 def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, sparse: bool) -> _Transform:
@@ -104,7 +99,7 @@ def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, spar
         powers = size * values**2
         seen = lit_bins.noise_variance([lit_bins.Powers(powers, 1)])
         # A floor that is not normal is a tail of terms. Only the repeats then tell the noise.
-        tail = 0 < 2 * variance < seen and _has_shoulder(powers / seen)
+        tail = 0 < 2 * variance < seen and not is_floor(values)
         if not tail and (count == 1 or seen > variance * (1 + 6 / math.sqrt(size))):
             variance, freedom = seen, size / 2
     error = math.sqrt(variance / size)
@@ -117,9 +112,3 @@ def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, spar
     return _Transform(
         values, math.sqrt(variance + averaged_away) if level is None else level, error, threshold
     )
-
-
-def _has_shoulder(squares: Floats) -> bool:
-    """Whether more of these squares lie between 2.58^2 and 4^2 than the 1% that a normal law puts there."""
-    expected = 0.01 * np.count_nonzero(squares <= 16)
-    return bool(np.count_nonzero((squares > 6.63) & (squares <= 16)) > expected + 4 * math.sqrt(expected) + 1)

@@ -31,9 +31,9 @@ class Purchases:
 
     reading: PairReading
 
-    def __init__(self, session: Session, domain: Cube) -> None:
+    def __init__(self, session: Session, domain: Cube, counted: Group | None) -> None:
         self.peeler = NoisyPeeler(session, domain)
-        self.survey = Survey(domain, session.rng)
+        self.survey = Survey(domain, session.rng, counted)
         self.codes: list[CodedShifts] = []
         self.sinking = False
         """Whether the floor fell when the survey last grew: it was a crowd of terms, and may still be."""

@@ -20,6 +20,7 @@ from benchmarks.condenser import (
 from sparsight.algebra import gf2
 from sparsight.methods import Condenser
 from sparsight.oracles import NoisyOracle, Oracle, SpectrumOracle
+from sparsight.solvers.dispatch import design_of
 from sparsight.solvers.walsh.condenser import designs
 from sparsight.space.domain import Cube, Grid
 from sparsight.space.patterns import Cosets
@@ -168,7 +169,7 @@ def test_the_design_is_as_announced_and_goes_out_as_cosets(variant):
             return truth.on_pattern(pattern)
 
     method = Condenser(sparsity=8, variant=variant, groups=8, bin_bits=5)
-    result, design = sparsight.learn(Recording(), method=method), method.design(truth.domain)
+    result, design = sparsight.learn(Recording(), method=method), design_of(method, truth.domain)
     assert is_exact(result, truth)
     assert (design.bins, design.shifts, design.peels) == ((32,) * 8, 96, False)
     assert design.queries == sum(p.size for p in asked[:-1]) == result.queries - result.validation.points
@@ -196,7 +197,7 @@ def test_an_unaffordable_design_is_refused_with_its_cost(method, budget):
     def never(points):
         raise AssertionError("a refused design must ask nothing")
 
-    cost = method.design(Cube(128)).queries
+    cost = design_of(method, Cube(128)).queries
     with pytest.raises(sparsight.BudgetError, match=f"{method.variant} design .* needs {cost:,} queries"):
         sparsight.learn(never, n=128, method=method, budget=budget)
 
@@ -218,4 +219,4 @@ def test_bad_options_are_named(options, complaint):
 
 def test_a_grid_has_no_design():
     with pytest.raises(sparsight.InputError, match="n="):
-        Condenser(sparsity=2).design(Grid((8, 9)))
+        design_of(Condenser(sparsity=2), Grid((8, 9)))

@@ -7,7 +7,8 @@ import sparsight
 from benchmarks.workloads import generic, low_degree, noisy, polynomial, signs, sketch, with_noise
 from sparsight.methods import Auto
 from sparsight.oracles import NoisyOracle
-from sparsight.solvers.walsh.noisy import solve
+from sparsight.solvers.auto import loop
+from sparsight.solvers.auto.strategies import noisy_terms, whole_table
 
 
 class Direct(Auto):
@@ -16,12 +17,11 @@ class Direct(Auto):
     name: Literal["direct"] = "direct"
 
     def solve(self, session):
-        hints = self.model_dump(include={"sparsity", "max_degree", "max_rounds", "target_r2"})
-        return solve(session, **hints)
+        return loop.solve(session, self, [whole_table, noisy_terms])
 
 
 def direct(workload, budget=1_000_000, **hints):
-    return sparsight.learn(workload.oracle, method=Direct(**hints), budget=budget)
+    return sparsight.learn(workload.oracle, method=Direct(noisy=True, **hints), budget=budget)
 
 
 def assert_found(workload, result):
@@ -125,27 +125,29 @@ def test_scale_and_a_huge_constant(scale):
     assert_found(workload, direct(workload))
 
 
-@pytest.mark.parametrize("rounds", [2, 3, 4, 6])
-def test_few_rounds_cost_more_queries(rounds):
+def test_few_rounds_cost_more_queries():
     workload = noisy(0, 10)
-    result = direct(workload, max_rounds=rounds)
-    assert_found(workload, result)
-    assert result.rounds <= rounds
+    results = {rounds: direct(workload, max_rounds=rounds) for rounds in (2, 3, 4, 6)}
+    for rounds, result in results.items():
+        assert_found(workload, result)
+        assert result.rounds <= rounds
+    assert results[2].queries > results[4].queries > direct(workload).queries
 
 
 def test_a_target_stops_the_run_early():
     workload = with_noise(generic(0, 64, 100), 20, 0)
     result = direct(workload, target_r2=0.7)
-    assert result.stop_reason == "target_reached" and result.validation.r2 > 0.7
+    assert result.stop_reason == "target_reached" and result.validation.r2_interval[0] >= 0.7
     assert result.queries < direct(workload).queries / 2
 
 
-@pytest.mark.parametrize("budget", [1, 50, 300, 1000, 5000, 30_000])
-def test_a_short_budget_is_kept_and_owned_up_to(budget):
+@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (50, 0), (300, 0), (5000, 0), (55_000, 30)])
+def test_a_short_budget_is_kept_and_owned_up_to(budget, fewest):
     workload = noisy(0, 0)
     result = direct(workload, budget)
     assert result.stop_reason == "budget" and result.queries <= budget
-    assert result.spectrum.to_dict().keys() <= workload.truth.keys()
+    assert result.spectrum.to_dict().keys() <= workload.truth.keys() and len(result.spectrum) >= fewest
+    assert "larger budget" in result.message
 
 
 def test_too_many_terms_are_noticed_early():
