@@ -29,8 +29,8 @@ class Auto(Method):
     """Stop as soon as validation supports this R²."""
     max_terms: int | None = Field(default=None, ge=1)
     """The most terms in the answer."""
-    checks: int | None = Field(default=None, ge=8)
-    """The fresh points that verification may spend. More make `exact` a stronger claim."""
+    checks: int | None = Field(default=None, ge=16)
+    """The fresh points that one verification may spend. More make `exact` a stronger claim."""
     goal: Literal["spectrum", "shapley"] = "spectrum"
     """What the budget is spent for: the whole function, or the most accurate Shapley values."""
     target_error: float | None = Field(default=None, gt=0, allow_inf_nan=False)

@@ -9,7 +9,7 @@ from typing import Any
 from sparsight.methods import FFAST, Auto, Condenser, Dense, SparseFHT, Spright
 from sparsight.methods.base import Design, Method
 from sparsight.run.allowance import Allowance
-from sparsight.run.session import Session, Solver, Task
+from sparsight.run.session import VALIDATION_POINTS, Session, Solver, Task
 from sparsight.solvers import every_point
 from sparsight.solvers.auto import loop
 from sparsight.solvers.fourier import ffast_solver
@@ -45,7 +45,7 @@ def task_for(method: Method, budget: int) -> Task:
             return method.solve(session)
         return next(_SOLVERS[kind] for kind in type(method).__mro__ if kind in _SOLVERS)(session, method)
 
-    allowance = Allowance(budget)
+    allowance = Allowance(budget, checks=VALIDATION_POINTS)
     if isinstance(method, Auto):
         allowance = Allowance(budget, method.max_rounds or math.inf, method.target_r2, method.checks)
     return Task(method.to_document(), solve, allowance)
