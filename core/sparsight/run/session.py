@@ -48,6 +48,8 @@ class Check:
     exact: bool
     """The spectrum reproduces these and all earlier answers, and enough were checked to say so."""
     exhaustive: bool = False
+    coverage: str | None = None
+    """Which rare gates these points would have shown, in plain words."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,7 +117,7 @@ def _next_step(session: Session, facts: Facts, reason: StopReason) -> str:
         return f"An exact answer likely takes about {total:,} queries in all: give a larger budget."
     if facts.terms_above_noise and not facts.mostly_noise:
         return f"About {facts.terms_above_noise:,} more terms stand above the noise: give a larger budget."
-    if facts.gain is not None or facts.mostly_noise:
+    if facts.mostly_noise or (facts.gain and (facts.gain.helped or facts.terms_beyond is None)):
         return outlook(facts, "more queries")
     if facts.terms_beyond is not None:
         crowd = f"Unless it is noisy, the function has more than about {_rough(facts.terms_beyond):,} terms"
