@@ -21,6 +21,17 @@ class OracleError(SparsightError):
     """The oracle raised, could not be reached, or did not give one finite number per point."""
 
 
+class EvaluationError(OracleError):
+    """The function itself failed on a batch, so a part of the batch may succeed."""
+
+    may_pass = False
+    """Whether a run goes on, even with `on_failure="raise"`, if every part does succeed."""
+
+
+class QuotaError(OracleError):
+    """The batch would overrun the oracle's or the key's quota. None of it was counted."""
+
+
 class LedgerError(SparsightError):
     """A ledger cannot be read or written, or belongs to another function."""
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import hashlib
 import math
 import threading
+from dataclasses import replace
 from typing import SupportsFloat
 
 import numpy as np
 
-from sparsight.arrays import Array, Floats, Words
+from sparsight.arrays import Array, Flags, Floats, Words
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
 from sparsight.kernels.bits import scramble
-from sparsight.oracles.oracle import Oracle
+from sparsight.oracles.oracle import Attempt, Oracle, Watcher
 from sparsight.space.patterns import Pattern
 
 
@@ -32,6 +33,8 @@ class NoisyOracle(Oracle):
         self.domain = oracle.domain
         self.batch_size = oracle.batch_size
         self.notes = oracle.notes
+        self.paced, self.parallel = oracle.paced, oracle.parallel
+        self.time_limit, self.remembers = oracle.time_limit, oracle.remembers
         self._oracle = oracle
         self._level = level
         self._fixed = fixed
@@ -40,13 +43,23 @@ class NoisyOracle(Oracle):
         self._lock = threading.Lock()
 
     def answer(self, pattern: Pattern, key: str | None = None) -> Array:
-        values = self._oracle.answer(pattern, key)
+        return self._with_noise(self._oracle.answer(pattern, key), pattern, np.ones(pattern.size, dtype=bool))
+
+    def attempt(self, pattern: Pattern, key: str | None = None, watcher: Watcher | None = None) -> Attempt:
+        attempt = self._oracle.attempt(pattern, key, watcher)
+        return replace(attempt, values=self._with_noise(attempt.values, pattern, ~np.isnan(attempt.values)))
+
+    def quota_left(self) -> int | None:
+        return self._oracle.quota_left()
+
+    def _with_noise(self, values: Array, pattern: Pattern, answered: Flags) -> Array:
+        """Only an answer takes a draw, so the noise does not depend on how the points were batched."""
         if self._fixed:
             counters = pattern.keys()
         else:
             with self._lock:
-                start, self._draws = self._draws, self._draws + pattern.size
-            counters = np.arange(start, start + pattern.size, dtype=np.uint64)
+                start, self._draws = self._draws, self._draws + int(answered.sum())
+            counters = (start - 1 + np.cumsum(answered)).astype(np.uint64)
         first = scramble(scramble(counters) ^ self._salt)
         radius = self._level * np.sqrt(-np.log(_uniform(first)))
         angle = 2 * np.pi * _uniform(scramble(first))

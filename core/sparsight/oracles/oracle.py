@@ -2,18 +2,61 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsight.arrays import Array
+from sparsight.arrays import Array, Flags
 from sparsight.checks import whole_number
-from sparsight.errors import InputError, OracleError, SparsightError
+from sparsight.errors import EvaluationError, InputError, OracleError, SparsightError
 from sparsight.space.domain import Cube, Domain, Grid, make_domain
 from sparsight.space.patterns import Pattern, Points, chunk_size
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """What came of a batch. Each point has a value, has failed, or is still open."""
+
+    values: Array
+    """NaN at a point that failed or is open."""
+    cause: str = ""
+    """A sentence on why the first failed point failed, if more is known than its NaN."""
+    open: Flags | None = None
+    """The points that are to be asked again, if any."""
+    error: BaseException | None = None
+    """What kept the open points from their values, if anything did."""
+    raised: BaseException | None = None
+    """The exception behind `cause`, for its traceback."""
+    paused: float = 0.0
+    """The seconds that went on waiting to retry, which say nothing of the function's speed."""
+
+    @classmethod
+    def unanswered(cls, pattern: Pattern, error: BaseException | None = None) -> Attempt:
+        return cls(np.full(pattern.size, np.nan), "", np.ones(pattern.size, dtype=bool), error)
+
+    @property
+    def failed(self) -> Flags:
+        missing: Flags = np.isnan(self.values)
+        return missing if self.open is None else missing & ~self.open
+
+
+class Watcher(Protocol):
+    """The run that waits for a batch."""
+
+    def retrying(self, reason: str) -> None:
+        """Hear that a request is about to be sent again."""
+
+    @property
+    def stoppable(self) -> bool:
+        """Whether `stopping` can ever be true."""
+
+    def stopping(self) -> bool:
+        """Whether the run wants no new work begun."""
 
 
 class Oracle(ABC):
@@ -26,6 +69,14 @@ class Oracle(ABC):
     """What tells this function from others, such as a URL. A ledger refuses a different one."""
     notes: tuple[str, ...] = ()
     """What the user should know about how this function was read."""
+    paced: bool = False
+    """Whether it may be slow, so that a run sizes its batches by their measured time."""
+    parallel: int = 1
+    """The points that it evaluates side by side."""
+    time_limit: float = math.inf
+    """The seconds after which it gives up on a batch."""
+    remembers: bool = False
+    """Whether it answers a batch sent again under the same key without evaluating or counting it again."""
 
     @property
     def n(self) -> int | None:
@@ -48,6 +99,14 @@ class Oracle(ABC):
     def answer(self, pattern: Pattern, key: str | None = None) -> Array:
         """One value per point of the pattern. `key` is the same when a batch is sent again."""
 
+    def attempt(self, pattern: Pattern, key: str | None = None, watcher: Watcher | None = None) -> Attempt:
+        """As `answer`, for a run: where some points fail, the values of the others are not lost."""
+        return as_attempt(self.answer(pattern, key), pattern)
+
+    def quota_left(self) -> int | None:
+        """The queries that it will still answer, if there is a limit."""
+        return None
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.domain}>"
 
@@ -60,6 +119,11 @@ class PointOracle(Oracle):
         values = [checked_values(self.evaluate(self.domain.to_points(part.rows())), part) for part in parts]
         return np.concatenate(values) if values else np.zeros(0)
 
+    def attempt(self, pattern: Pattern, key: str | None = None, watcher: Watcher | None = None) -> Attempt:
+        if type(self).answer is not PointOracle.answer:
+            return super().attempt(pattern, key, watcher)
+        return as_attempt(self.evaluate(self.domain.to_points(pattern.rows())), pattern)
+
     @abstractmethod
     def evaluate(self, points: Array) -> ArrayLike:
         """The values at checked points, in the form that users see."""
@@ -67,6 +131,8 @@ class PointOracle(Oracle):
 
 class FunctionOracle(PointOracle):
     """A Python function from a batch of points to their values, as `learn` describes it."""
+
+    paced = True
 
     def __init__(
         self,
@@ -92,7 +158,7 @@ class FunctionOracle(PointOracle):
         except SparsightError:
             raise
         except Exception as error:
-            raise OracleError(
+            raise EvaluationError(
                 f"The oracle raised {type(error).__name__} on a batch of shape {points.shape}: {error}"
             ) from error
 
@@ -119,9 +185,46 @@ def _game_oracle(game: Any) -> Oracle:
 
 
 def checked_values(answer: ArrayLike, pattern: Pattern) -> Array:
-    """An oracle's answer as float64 or complex128, or an error that says what is wrong with it."""
+    """An oracle's answer as finite float64 or complex128, or an error that says what is wrong with it."""
+    attempt = as_attempt(answer, pattern)
+    if attempt.cause:
+        raise EvaluationError(attempt.cause)
+    return attempt.values
+
+
+def numbers_in(answer: ArrayLike, pattern: Pattern) -> Array:
+    """As `checked_values`, but with NaN for each value that is infinite, missing or masked."""
+    return as_attempt(answer, pattern).values
+
+
+def point_name(pattern: Pattern, at: int) -> str:
+    """One point of a pattern, for a message."""
+    point = pattern.domain.to_points(pattern.rows()[at : at + 1])[0].tolist()
+    shown = "".join(map(str, point)) if isinstance(pattern.domain, Cube) else str(point)
+    return f"point {shown[:80]}{'...' * (len(shown) > 80)}"
+
+
+def as_attempt(answer: ArrayLike, pattern: Pattern) -> Attempt:
+    """An answer for every point of the pattern, in which those without a finite value have failed."""
+    values, cause = _numbers(answer, pattern), ""
+    finite = np.isfinite(values)
+    if not finite.all():
+        at = int(np.argmin(finite))
+        name = "NaN" if np.isnan(values[at]) else values[at]
+        cause = f"The oracle returned {name} at {point_name(pattern, at)}; values must be finite."
+        values = np.where(finite, values, np.nan)
+    if values.dtype.kind == "c" and isinstance(pattern.domain, Cube):
+        if values.imag.any():
+            raise OracleError("The oracle returned complex values. With n= they must be real; use shape=.")
+        values = values.real.copy()
+    return Attempt(values, cause)
+
+
+def _numbers(answer: ArrayLike, pattern: Pattern) -> Array:
     try:
         values = np.asarray(answer)
+        if hasattr(answer, "filled") and np.ma.is_masked(answer):
+            values = np.where(np.ma.getmaskarray(answer), np.nan, values)
         if values.dtype.kind == "O" and answer is not None:
             values = values.astype(pattern.domain.value_type)
     except (TypeError, ValueError, OverflowError) as error:
@@ -133,16 +236,4 @@ def checked_values(answer: ArrayLike, pattern: Pattern) -> Array:
             f"The oracle was given {pattern.size:,} points and must return as many values; "
             f"got an array of shape {values.shape}."
         )
-    values = values.reshape(-1).astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
-    if not np.isfinite(values).all():
-        at = int(np.argmin(np.isfinite(values)))
-        point = pattern.domain.to_points(pattern.rows()[at : at + 1])[0].tolist()
-        shown = "".join(map(str, point)) if isinstance(pattern.domain, Cube) else str(point)
-        name = "NaN" if np.isnan(values[at]) else values[at]
-        cut = "..." if len(shown) > 80 else ""
-        raise OracleError(f"The oracle returned {name} at point {shown[:80]}{cut}; values must be finite.")
-    if values.dtype.kind == "c" and isinstance(pattern.domain, Cube):
-        if values.imag.any():
-            raise OracleError("The oracle returned complex values. With n= they must be real; use shape=.")
-        return values.real.copy()
-    return values
+    return values.reshape(-1).astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)

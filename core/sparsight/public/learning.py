@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, nullcontext
-from typing import Self
+from contextlib import closing
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsight.arrays import Array
 from sparsight.checks import whole_number
-from sparsight.errors import InputError
-from sparsight.kernels.compile import while_compiling
-from sparsight.methods import DEFAULT_BUDGET, MethodLike, parse_method
-from sparsight.oracles.oracle import Oracle, as_oracle, checked_values
+from sparsight.errors import InputError, OracleError
+from sparsight.methods import DEFAULT_BUDGET, Auto, MethodLike, parse_method
+from sparsight.oracles.oracle import Oracle, as_attempt, as_oracle
 from sparsight.run.driver import Driver, Progress, Signal
 from sparsight.run.ledger import FileLedger, Ledger
+from sparsight.run.querying import Order, Querying
+from sparsight.run.receipts import Receipts
 from sparsight.run.result import Result
 from sparsight.solvers.dispatch import task_for
-from sparsight.space.domain import make_domain
+from sparsight.space.domain import Domain, make_domain
 from sparsight.space.patterns import Points, chunk_size
 
+OnFailure = Literal["raise", "skip"]
 LedgerLike = str | os.PathLike[str] | Ledger | None
 
 
@@ -38,6 +40,7 @@ def learn(
     ledger: LedgerLike = None,
     progress: Callable[[Progress], object] | None = None,
     cancel: Signal | None = None,
+    on_failure: OnFailure = "raise",
 ) -> Result:
     """Recover the sparse spectrum of `f` from few queries, and check it on fresh points.
 
@@ -54,6 +57,9 @@ def learn(
         ledger: A file that keeps every answer. Run again with it to resume without paying twice.
         progress: Called with a `Progress` after each batch and each step of the solver.
         cancel: A `threading.Event`. Once it is set, the run raises `CancelledError`.
+        on_failure: What a point does at which `f` raises or gives no finite value. "raise" ends the run with
+            `OracleError`, and a resumed run asks that point again. "skip" counts it in `result.failures`,
+            never asks it again, and works round it. Either way the ledger keeps the other answers.
 
     >>> result = learn(lambda x: 3.0 * (x[:, 2] ^ x[:, 4]), n=5)
     >>> result.status, result.spectrum.to_dict() == {(): 1.5, (2, 4): -1.5}
@@ -63,27 +69,9 @@ def learn(
     domain = oracle.domain
     if labels is not None:
         domain = make_domain(oracle.n, oracle.shape, labels, domain.alphabets)
-    driver = Driver(
-        domain,
-        task_for(parse_method(method), whole_number("budget", budget, 1)),
-        seed=whole_number("seed", seed, 0),
-        batch_size=oracle.batch_size or chunk_size(domain),
-        ledger=_as_ledger(ledger),
-        source=oracle.source,
-        progress=progress,
-        cancel=cancel,
-    )
-    watch = while_compiling(lambda: driver.notify("compiling")) if progress else nullcontext()
-    with closing(driver), watch:
-        driver.advance()
-        while driver.result is None:
-            batch = driver.pending[0]
-            pattern = batch.query.pattern
-            values = oracle.answer(pattern, driver.request_key(batch))
-            driver.record(checked_values(values, pattern))
-            driver.notify()
-            driver.advance()
-        return driver.result
+    order = _order(domain, method, budget, seed, on_failure)
+    with closing(Receipts(domain, _as_ledger(ledger), oracle.source)) as receipts:
+        return Querying(oracle, order, receipts, progress, cancel).run()
 
 
 class Learner:
@@ -110,15 +98,16 @@ class Learner:
         seed: int = 0,
         labels: Iterable[object] | None = None,
         ledger: LedgerLike = None,
+        on_failure: OnFailure = "raise",
     ) -> None:
         self._domain = make_domain(n, shape, labels)
-        self._driver = Driver(
-            self._domain,
-            task_for(parse_method(method), whole_number("budget", budget, 1)),
-            seed=whole_number("seed", seed, 0),
-            batch_size=chunk_size(self._domain),
-            ledger=_as_ledger(ledger),
-        )
+        self._order = order = _order(self._domain, method, budget, seed, on_failure)
+        self._receipts = Receipts(self._domain, _as_ledger(ledger))
+        try:
+            self._driver = Driver(**vars(order), batch_size=chunk_size(self._domain), receipts=self._receipts)
+        except BaseException:
+            self._receipts.close()
+            raise
         self._closed = False
         self._advance()
 
@@ -137,19 +126,31 @@ class Learner:
         return self._domain.to_points(self._round().rows())
 
     def tell(self, values: ArrayLike) -> None:
-        """Give one value per point of `ask`, in order. After an error about the values, tell them again."""
-        checked = checked_values(values, self._round())
-        start = 0
-        while self._driver.pending:
-            stop = start + len(self._driver.pending[0].slots)
-            self._driver.record(checked[start:stop])
-            start = stop
+        """Give one value per point of `ask`, in order. After an error about the values, tell them again.
+
+        NaN or None says that a point failed. Unless failures are skipped, that is such an error, but the
+        ledger keeps the other values: a new learner on it asks only the failed points.
+        """
+        driver, attempt = self._driver, as_attempt(values, self._round())
+        ends = np.cumsum([len(batch.slots) for batch in driver.pending])
+        parts = list(zip(driver.pending, np.split(attempt.values, ends[:-1]), strict=True))
+        try:
+            if attempt.cause and not self._order.skip:
+                raise OracleError(f'{attempt.cause} on_failure="skip" works round points that fail.')
+            if attempt.cause:
+                driver.check_failures(attempt.cause)
+        except OracleError:
+            for batch, part in parts:
+                self._receipts.add(batch.query, driver.run, part)
+            raise
+        for _, part in parts:
+            driver.record(part)
         self._advance()
 
     def close(self) -> None:
         """Release the ledger. A learner that is done has released it already."""
         self._closed = True
-        self._driver.close()
+        self._receipts.close()
 
     def __enter__(self) -> Self:
         return self
@@ -168,6 +169,15 @@ class Learner:
         finally:
             if not self._driver.pending:
                 self.close()
+
+
+def _order(domain: Domain, method: MethodLike, budget: int, seed: int, on_failure: OnFailure) -> Order:
+    if on_failure not in ("raise", "skip"):
+        raise InputError(f'on_failure must be "raise" or "skip"; got {on_failure!r:.80}.')
+    chosen = parse_method(method)
+    task = task_for(chosen, whole_number("budget", budget, 1))
+    fixed = not isinstance(chosen, Auto) and not hasattr(chosen, "solve")
+    return Order(domain, task, whole_number("seed", seed, 0), skip=on_failure == "skip", fixed=fixed)
 
 
 def _as_ledger(ledger: LedgerLike) -> Ledger | None:

@@ -51,13 +51,16 @@ class Answers:
     def __init__(self, domain: Domain) -> None:
         self.table = KeyTable()
         self.values: Array = np.empty(0, dtype=domain.value_type)
-        """By slot. Slots past `len(table)` are spare."""
+        """By slot, with NaN at a point that failed. Slots past `len(table)` are spare."""
         self.batches: list[tuple[Repeat, Ints]] = []
-        """What has been asked, each point once, with the slot of each point."""
+        """What has been asked, each point once, with the slot of each point. Failed points are left out."""
         self.covers: list[tuple[Repeat, Ints]] = []
-        """The same points, some of them twice, in whole patterns, where a spectrum is quick to evaluate."""
+        """The same points and the failed ones, some twice, in whole patterns, which are quick to evaluate."""
         self.distinct = 0
         """The points asked, not counting repeats."""
+        self.failures = 0
+        """The slots that hold NaN."""
+        self._sifted = 0
 
     def claim(self, query: Repeat) -> tuple[Ints, Flags]:
         """Give each point a slot, and tell which of them are new and so still need a value."""
@@ -71,5 +74,21 @@ class Answers:
         self.distinct += 0 if query.draw else int(new.sum())
         return slots, new
 
+    def leave_out_failures(self) -> None:
+        """Count the failed points, and take them out of `batches`. Every slot must have been filled."""
+        recent, self.batches[self._sifted :] = self.batches[self._sifted :], []
+        for query, slots in recent:
+            good = ~np.isnan(self.values[slots])
+            self.failures += len(good) - int(good.sum())
+            kept = (
+                [(part, slots[where]) for part, where in query.select(good)]
+                if not good.all()
+                else [(query, slots)]
+            )
+            self.batches += kept
+        self._sifted = len(self.batches)
+
     def all_values(self) -> Array:
-        return self.values[: len(self.table)]
+        """Of the points that did not fail."""
+        values = self.values[: len(self.table)]
+        return values[~np.isnan(values)] if self.failures else values

@@ -1,10 +1,9 @@
-"""The one driver: it steps a solver, and owns the budget, the counting, the ledger and the verdict."""
+"""The one driver: it steps a solver, and owns the budget, the counting, the replay and the verdict."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-import secrets
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,22 +11,26 @@ from typing import Protocol
 
 import numpy as np
 
-from sparsight.arrays import Array, Ints
-from sparsight.errors import BudgetError, CancelledError, LedgerError
+from sparsight.arrays import Array, Flags, Ints
+from sparsight.errors import BudgetError, OracleError
 from sparsight.numerics.blas import one_blas_thread
 from sparsight.run.answers import Answers, Repeat
-from sparsight.run.ledger import Entry, Ledger
+from sparsight.run.receipts import Purchase, Receipts
 from sparsight.run.result import Result
 from sparsight.run.session import Asking, Check, Outcome, Session, Task
 from sparsight.run.validation import summarise, validate
 from sparsight.run.verdict import verdict
-from sparsight.space import patterns
 from sparsight.space.domain import Domain
+from sparsight.space.patterns import Points
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a run stands. `stage` is "compiling" while a kernel is compiled for the first time."""
+    """Where a run stands.
+
+    `stage` is "compiling" while a kernel is compiled for the first time, and "stopping" while a signal waits
+    for the batch in flight.
+    """
 
     stage: str
     queries: int
@@ -37,6 +40,12 @@ class Progress:
     budget: int
     rounds: int
     terms: int
+    failures: int = 0
+    """Those of the queries at which the function failed."""
+    seconds_left: float | None = None
+    """An estimate of the time that the pending queries will take."""
+    retry: str | None = None
+    """Set when a request is about to be sent again: why, and how soon."""
 
 
 class Signal(Protocol):
@@ -52,13 +61,22 @@ class Batch:
     query: Repeat
     slots: Ints
 
+    def part(self, where: slice | Flags) -> Batch:
+        pattern = self.query.pattern
+        return Batch(
+            Repeat(Points(pattern.domain, pattern.rows()[where]), self.query.draw), self.slots[where]
+        )
+
 
 class Driver:
     """Steps a solver until it needs answers that nobody has yet; those wait in `pending`.
 
-    The ledger's last entries, if a run with the same seed, method and budget bought them, are replayed:
-    they count only once they are asked again, so the solver takes the same path. Older entries are paid
+    The last of the receipts, if a run with the same seed, method and budget bought them, are replayed:
+    they count only once they are asked again, so the solver takes the same path. Older ones are paid
     for and known from the start.
+
+    With `skip`, a point that failed is answered with NaN, unless the task is a `fixed` design. Without it,
+    failures among the receipts are left out, so that those points are asked again.
     """
 
     def __init__(
@@ -68,47 +86,51 @@ class Driver:
         *,
         seed: int,
         batch_size: int,
-        ledger: Ledger | None = None,
-        source: str | None = None,
-        progress: Callable[[Progress], object] | None = None,
-        cancel: Signal | None = None,
+        receipts: Receipts | None = None,
+        skip: bool = False,
+        fixed: bool = False,
+        replay: bool = True,
+        notify: Callable[[], None] = lambda: None,
     ) -> None:
-        self.session = Session(domain, task.allowance, seed, self.notify)
+        self.session = Session(domain, task.allowance, seed, notify)
         self.pending: deque[Batch] = deque()
         self.result: Result | None = None
         self._task = task
         self._budget = task.allowance.queries
         self._batch_size = batch_size
-        self._ledger = ledger
-        self._progress = progress
-        self._cancel = cancel
+        self._receipts = receipts
+        self._fixed = fixed
+        self._notify = notify
         self._replay = Answers(domain)
         self._waiting = 0
+        self._failed_in_round = 0
         self._round: list[Ints] | None = None
         self._solver = self._solve()
-        settings = json.dumps([seed, task.method, self._budget], sort_keys=True)
-        self._run = hashlib.sha256(settings.encode()).hexdigest()[:32]
-        self._id = secrets.token_hex(16)
-        if ledger is not None:
-            function = {key: value for key, value in domain.to_document().items() if key in ("n", "shape")}
-            self._id = ledger.open(function | ({"source": source} if source else {}))
-            try:
-                self._load(list(ledger.entries()))
-            except BaseException:
-                ledger.close()
-                raise
+        settings = [seed, task.method, self._budget]
+        # Skipping changes a run only from the first NaN that its solver sees.
+        self._runs = [_digest(settings), *([_digest([*settings, "skip"])] if skip else [])]
+        if receipts is not None:
+            self._load(receipts.usable(failures=skip), replay=replay)
 
-    def _load(self, entries: Sequence[Entry]) -> None:
-        session = self.session
-        older = max((at + 1 for at, entry in enumerate(entries) if entry.run != self._run), default=0)
-        for at, entry in enumerate(entries):
-            query = Repeat(patterns.decode(session.domain, entry.pattern), entry.draw)
-            values = np.frombuffer(entry.values, dtype=session.domain.value_type)
-            if len(values) != query.pattern.size:
-                raise LedgerError(f"Entry {at} of the ledger does not hold one value per point.")
+    @property
+    def run(self) -> str:
+        """What marks the purchases that this very run would make again."""
+        return self._runs[-1 if self.session.answers.failures else 0]
+
+    @property
+    def unspent(self) -> int:
+        return self._budget - self.session.queries + self._waiting
+
+    def _load(self, purchases: Sequence[Purchase], *, replay: bool) -> None:
+        session, older = self.session, len(purchases)
+        for run in reversed(self._runs) if replay else ():
+            while older and purchases[older - 1].run == run:
+                older -= 1
+        for at, purchase in enumerate(purchases):
             answers = session.answers if at < older else self._replay
-            slots, new = answers.claim(query)
-            answers.values[slots[new]] = values[new]
+            slots, _ = answers.claim(purchase.query)
+            answers.values[slots] = purchase.values
+        session.answers.leave_out_failures()
         if session.queries > session.budget:
             raise BudgetError(
                 f"The ledger already holds {session.queries:,} answers, more than the budget of "
@@ -119,13 +141,14 @@ class Driver:
     def advance(self) -> None:
         """Run the solver until something is pending or `result` is set."""
         while not self.pending and self.result is None:
-            values = self.session.answers.values
+            self.session.answers.leave_out_failures()
+            self._failed_in_round = 0
+            values = [self.session.answers.values[slots] for slots in self._round or ()]
+            if self.session.answers.failures and any(np.isnan(each).any() for each in values):
+                self.check_failures("The ledger records a failure at one of them.")
             try:
                 with one_blas_thread():
-                    if self._round is None:
-                        request = next(self._solver)
-                    else:
-                        request = self._solver.send([values[slots] for slots in self._round])
+                    request = next(self._solver) if self._round is None else self._solver.send(values)
             except StopIteration as stop:
                 self.result = stop.value
             else:
@@ -155,47 +178,45 @@ class Driver:
                 for part, where in Repeat(piece, query.draw).select(missing[window]):
                     self.pending.append(Batch(part, slots[window][where]))
                     self._waiting += part.pattern.size
-        self.notify()
+        self._notify()
 
-    def request_key(self, batch: Batch) -> str:
-        """The same for a batch that is retried or resumed from this ledger, and for no other."""
-        return hashlib.sha256((self._id + _digest(batch.query)).encode()).hexdigest()[:40]
+    def next_batch(self, most: int) -> Repeat:
+        """The first pending batch, which is cut to `most` points."""
+        if len(self.pending[0].slots) > most:
+            listed = self.pending.popleft().part(slice(None))
+            self.pending.extendleft([listed.part(slice(most, None)), listed.part(slice(most))])
+        return self.pending[0].query
 
-    def record(self, values: Array) -> None:
-        """Take the checked values of the first pending batch."""
-        batch = self.pending[0]
-        if self._ledger is not None:
-            query = batch.query
-            data = values.astype(self.session.domain.value_type).tobytes()
-            self._ledger.append(
-                Entry(_digest(query), self._run, query.draw, patterns.encode(query.pattern), data)
-            )
+    def record(self, values: Array, still_open: Flags | None = None) -> None:
+        """Take the values of the first pending batch, with NaN where it failed. Open points stay pending."""
+        whole = batch = self.pending[0]
+        if still_open is not None and still_open.all():
+            return
+        if still_open is not None:
+            batch, values = whole.part(~still_open), values[~still_open]
+        if self._receipts is not None:
+            self._receipts.add(batch.query, self.run, values)
         self.session.answers.values[batch.slots] = values
         self.pending.popleft()
+        if still_open is not None and still_open.any():
+            self.pending.appendleft(whole.part(still_open))
         self._waiting -= len(values)
+        self._failed_in_round += int(np.isnan(values).sum())
 
-    def notify(self, stage: str | None = None) -> None:
-        """Tell the caller where the run stands, and stop if it has been cancelled."""
-        session = self.session
-        answered = session.queries - self._waiting
-        if self._progress is not None:
-            self._progress(
-                Progress(
-                    stage or session.stage,
-                    answered,
-                    self._waiting,
-                    self._budget,
-                    session.rounds,
-                    session.terms,
-                )
+    def check_failures(self, cause: str) -> None:
+        """End the run if a point of this round has failed, and the method cannot do without it."""
+        if self._fixed and self.session.stage != "validation":
+            raise OracleError(
+                f"Method {self._task.method['name']!r} needs a value at every point of its design. {cause} "
+                "Use method 'auto', which works round failed points and reuses a ledger's answers."
             )
-        if stage is None and self._cancel is not None and self._cancel.is_set():
-            raise CancelledError(f"The run was cancelled after {answered:,} queries.")
 
-    def close(self) -> None:
-        if self._ledger is not None:
-            self._ledger.close()
-            self._ledger = None
+    def progress(self) -> Progress:
+        session = self.session
+        answered, failures = session.queries - self._waiting, session.answers.failures + self._failed_in_round
+        return Progress(
+            session.stage, answered, self._waiting, self._budget, session.rounds, session.terms, failures
+        )
 
     def _solve(self) -> Asking[Result]:
         session = self.session
@@ -218,6 +239,7 @@ class Driver:
             message=message,
             queries=session.queries,
             rounds=session.rounds,
+            failures=session.answers.failures,
             budget=self._budget,
             seed=session.seed,
             method=self._task.method,
@@ -231,5 +253,5 @@ class Driver:
         )
 
 
-def _digest(query: Repeat) -> str:
-    return hashlib.sha256(query.draw.to_bytes(8, "little") + patterns.encode(query.pattern)).hexdigest()
+def _digest(settings: object) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:32]

@@ -173,7 +173,7 @@ class Session:
         )
 
     def ask(self, *queries: Query) -> Asking[list[Array]]:
-        """One round: the values of each query, in its order of points."""
+        """One round: the values of each query, in its order of points. Skipped failures are NaN."""
         return (yield [as_repeat(query) for query in queries])
 
     def fresh_points(self, count: int) -> Points:
@@ -194,7 +194,7 @@ class Session:
         return rows[KeyTable().add(keys)[1] & (self.answers.table.find(keys) < 0)]
 
     def samples(self) -> list[tuple[Pattern, Array]]:
-        """Everything paid for so far, repeats included, as patterns with their values."""
+        """The answers so far, with repeats and without failed points, as patterns with their values."""
         return [(query.pattern, self.answers.values[slots]) for query, slots in self.answers.batches]
 
     def rounding_error(self) -> float:
