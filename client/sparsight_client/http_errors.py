@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sparsight.errors import BudgetError, FormatError, InputError, LedgerError, OracleError, SparsightError
+from sparsight.errors import (
+    BudgetError,
+    EvaluationError,
+    FormatError,
+    InputError,
+    LedgerError,
+    OracleError,
+    SparsightError,
+)
+from sparsight.errors import QuotaError as QuotaError
 
 
 class NotFoundError(InputError):
@@ -35,12 +44,19 @@ class BadKeyError(AccessError):
     """The API key is missing, unknown or revoked."""
 
 
-class QuotaError(OracleError):
-    """The batch would overrun the oracle's or the key's quota. None of it was counted."""
+class RejectedError(EvaluationError):
+    """A model's server refused a request: for its form, its size or one point, or by a passing fault."""
+
+    may_pass = True
+    status = 0
+    reply = ""
+    """The server's whole message, which the error's own may shorten."""
 
 
-class RejectedError(OracleError):
-    """A model's server refused what a request held, which may be only that it held too many points."""
+class SlowBatchError(EvaluationError):
+    """A server that forgets a request took too long over several points. Fewer may be in time."""
+
+    may_pass = True
 
 
 class ChoiceError(InputError):

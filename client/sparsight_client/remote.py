@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
+import math
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
-
 from sparsight.arrays import Array
-from sparsight.errors import OracleError
-from sparsight.oracles.oracle import Oracle, checked_values
-from sparsight.space import patterns
+from sparsight.errors import EvaluationError, OracleError, QuotaError
+from sparsight.oracles.oracle import Attempt, Oracle, Watcher
 from sparsight.space.patterns import Pattern
-from sparsight_client.http_errors import NotFoundError, RejectedError
+from sparsight_client.http_errors import NotFoundError
 from sparsight_client.models import JOB_HEADER, check_name
 from sparsight_client.protocols.addresses import resolve
-from sparsight_client.protocols.foreign import smaller_batch
+from sparsight_client.protocols.kserve_v1 import KserveV1Protocol
 from sparsight_client.protocols.mlflow import MlflowProtocol
 from sparsight_client.protocols.native import NativeProtocol
 from sparsight_client.protocols.open_inference import OpenInferenceProtocol
 from sparsight_client.protocols.protocol import Protocol
-from sparsight_client.protocols.protocol_options import ProtocolName, RemoteOptions, checked_headers
 from sparsight_client.protocols.umbridge import UmbridgeProtocol
+from sparsight_client.remote_options import ProtocolName, RemoteOptions, checked_headers
+from sparsight_client.sender import Sender, joined
 from sparsight_client.transport import Transport
 
 _MOST_CONCURRENCY_UNASKED = 4
@@ -41,13 +38,14 @@ def _bare_host(transport: Transport, options: RemoteOptions) -> Protocol:
     except NotFoundError as error:
         raise NotFoundError(
             f"{transport.url} is neither an oracle nor a UM-Bridge server. Give the function's whole URL, "
-            "which ends in /v1/oracles/NAME, /v2/models/NAME or /invocations."
+            "which ends in /v1/oracles/NAME, /v2/models/NAME, :predict or /invocations."
         ) from error
 
 
 _PROTOCOLS: dict[ProtocolName | None, Callable[[Transport, RemoteOptions], Protocol]] = {
     "sparsight": NativeProtocol,
     "open-inference": OpenInferenceProtocol,
+    "kserve-v1": KserveV1Protocol,
     "mlflow": MlflowProtocol,
     "umbridge": UmbridgeProtocol,
     None: _bare_host,
@@ -62,9 +60,10 @@ class RemoteOracle(Oracle):
 
     Args:
         url: It ends in `/v1/oracles/NAME` for Sparsight, `/v2/models/NAME` for the Open Inference Protocol,
-            `/invocations` for MLflow, or the port for UM-Bridge. A user and password in it are sent as
-            Basic credentials, and never shown.
-        protocol: "sparsight", "open-inference", "mlflow" or "umbridge", if the URL does not tell.
+            `/v1/models/NAME:predict` for KServe's V1 protocol, `/invocations` for MLflow, or the port for
+            UM-Bridge. A user and password in it are sent as Basic credentials, and never shown.
+        protocol: "sparsight", "open-inference", "kserve-v1", "mlflow" or "umbridge". By default the URL
+            tells.
         n: The number of 0/1 variables, if the server does not tell.
         shape: The axes of a grid. The model is sent each point's coordinates.
         output: Which of a model's numbers to read: a name, a position from 0, or "NAME:POSITION".
@@ -111,7 +110,7 @@ class RemoteOracle(Oracle):
             concurrency=concurrency,
         )
         address = resolve(url, options)
-        self._headers = {} if job is None else {JOB_HEADER: check_name("job", job)}
+        marks = {} if job is None else {JOB_HEADER: check_name("job", job)}
         self._transport = Transport(
             str(address.url),
             api_key=api_key,
@@ -126,11 +125,12 @@ class RemoteOracle(Oracle):
         except BaseException:
             self.close()
             raise
-        self._request_size = min(options.batch_size or spoken.batch_size, spoken.max_points)
-        self._concurrency = options.concurrency or min(spoken.concurrency, _MOST_CONCURRENCY_UNASKED)
-        self._largest_answered = 0
+        self._sender = Sender(self._transport, spoken, options.batch_size or spoken.batch_size, marks)
+        self._refusal: str | None = None
+        self.parallel = options.concurrency or min(spoken.concurrency, _MOST_CONCURRENCY_UNASKED)
+        self.paced, self.remembers, self.time_limit = spoken.slow, spoken.remembers, timeout
         self.domain = spoken.domain
-        self.batch_size = self._request_size * self._concurrency
+        self.batch_size = self._sender.size * self.parallel
         self.source = spoken.source
         self.notes = spoken.notes
 
@@ -139,43 +139,47 @@ class RemoteOracle(Oracle):
         return self._transport.url
 
     def answer(self, pattern: Pattern, key: str | None = None) -> Array:
-        key, size = key or secrets.token_hex(16), self._request_size
-        parts = list(pattern.split(size))
-        keys = [f"{key} {position}" for position in range(len(parts))]
-        pool = ThreadPoolExecutor(self._concurrency)
+        attempt = self.attempt(pattern, key)
+        if attempt.error is not None:
+            raise attempt.error
+        if attempt.cause:
+            raise attempt.raised or EvaluationError(attempt.cause)
+        return attempt.values
+
+    def attempt(self, pattern: Pattern, key: str | None = None, watcher: Watcher | None = None) -> Attempt:
+        key, size = key or secrets.token_hex(16), self._sender.size
+        if self.paced:
+            size = max(1, min(size, math.ceil(pattern.size / self.parallel)))
+        parts, halted = list(pattern.split(size)), False
+
+        def ask(position: int) -> Attempt:
+            nonlocal halted
+            # A server that remembers may hold any part's answer already, from before a crash.
+            if halted or (
+                position >= self.parallel and watcher and watcher.stopping() and not self.remembers
+            ):
+                return Attempt.unanswered(parts[position])
+            attempt = self._sender.ask(parts[position], f"{key} {position}", watcher)
+            halted |= attempt.open is not None or attempt.raised is not None
+            return attempt
+
+        pool = ThreadPoolExecutor(self.parallel)
         try:
-            each = map if len(parts) <= 1 or self._concurrency == 1 else pool.map
-            answers = list(each(self._ask, parts, keys))
-        except RejectedError:
-            self._request_size = size  # A single point was rejected too, so the size was not the cause.
-            raise
+            each = map if len(parts) <= 1 or self.parallel == 1 else pool.map
+            attempts = list(each(ask, range(len(parts))))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-        return np.concatenate(answers) if answers else np.zeros(0)
+        for error in (attempt.error for attempt in attempts):
+            if isinstance(error, QuotaError):
+                self._refusal = str(error)
+            elif self.remembers and error is not None and not isinstance(error, EvaluationError):
+                # That part may have been counted. Only the whole batch, sent again, has the same keys.
+                return Attempt.unanswered(pattern, error)
+        return joined(attempts)
 
-    def _ask(self, part: Pattern, key: str) -> Array:
-        """Servers refuse a large batch as they refuse a wrong one, so smaller ones are tried."""
-        if part.size <= self._request_size:
-            try:
-                return self._send(part, key)
-            except RejectedError as error:
-                if part.size <= max(1, self._largest_answered):
-                    raise
-                smaller = max(self._largest_answered, smaller_batch(error, part.size))
-                self._request_size = min(self._request_size, smaller)
-        pieces = patterns.Points(part.domain, part.rows()).split(self._request_size)
-        return np.concatenate([self._ask(piece, f"{key}.{at}") for at, piece in enumerate(pieces)])
-
-    def _send(self, part: Pattern, key: str) -> Array:
-        # With the points in it, a key is never reused for others when the batch size has changed.
-        digest = hashlib.sha256(f"{key} ".encode() + patterns.encode(part)).hexdigest()
-        request = self._protocol.request(part)
-        values = self._transport.call(
-            replace(request, headers={**request.headers, **self._headers, "Idempotency-Key": digest}),
-            lambda response: checked_values(self._protocol.values(response, part.size), part),
-        )
-        self._largest_answered = max(self._largest_answered, part.size)
-        return values
+    def quota_left(self) -> int | None:
+        refusal, self._refusal = self._refusal, None
+        return self._protocol.quota_left(refusal=refusal)
 
     def close(self) -> None:
         """Release the connections."""

@@ -9,7 +9,7 @@ import sparsight
 from sparsight import InputError, LedgerError, OracleError
 from sparsight_client import AccessError, NotFoundError, RemoteOracle
 from sparsight_client.protocols.addresses import resolve
-from sparsight_client.protocols.protocol_options import RemoteOptions
+from sparsight_client.remote_options import RemoteOptions
 from tests.client.model_servers import (
     TERMS,
     Inference,

@@ -55,7 +55,7 @@ def test_a_model_is_learned_from_here_and_by_a_job(cli, start, served):
 
 def test_a_job_keeps_its_options_when_it_is_resumed(start):
     model = Inference([], max_batch=1)
-    model.too_large = Answer(500)
+    model.too_large = Answer(503)
     with mock_server(model) as url:
         solver = start(allow_oracle=[url], oracle_retries=0)
         remote = {"n": N, "batch_size": 16, "headers": {"X-Tenant": "north"}}
@@ -64,7 +64,8 @@ def test_a_job_keeps_its_options_when_it_is_resumed(start):
         solver.run_jobs()
         model.max_batch = None
         assert solver.finish(solver.client.resume(job["id"])).status == "exact"
-    assert model.answered == [16] * 4 and {each["X-Tenant"] for each in model.headers} == {"north"}
+    assert (sum(model.answered), max(model.answered)) == (64, 16)
+    assert {each["X-Tenant"] for each in model.headers} == {"north"}
 
 
 def test_a_job_is_refused_what_could_not_work_or_would_leave_the_allowed_urls(start, dead_url):

@@ -11,11 +11,18 @@ import typer
 from sparsight_client.commands import shared_flags
 from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.hyperedges import EdgeFlags
-from sparsight_client.commands.method_flags import MethodCommand, chosen_method
+from sparsight_client.commands.method_flags import MethodCommand, OnFailure, chosen_method
 from sparsight_client.commands.results import Delivery, ResultFlags
 from sparsight_client.commands.shared_flags import DEFAULT_SERVER, ApiKey, Json, Server, connect
 from sparsight_client.commands.sources import RemoteFlags
-from sparsight_client.commands.terminal import ProgressBar, print_fields, print_json, print_table, remark
+from sparsight_client.commands.terminal import (
+    ProgressBar,
+    duration,
+    print_fields,
+    print_json,
+    print_table,
+    remark,
+)
 
 if TYPE_CHECKING:
     from sparsight.run.result import Result
@@ -42,6 +49,7 @@ def submit(
     method: shared_flags.Method = None,
     budget: shared_flags.Budget = None,
     seed: shared_flags.Seed = 0,
+    on_failure: OnFailure = None,
     wait: Wait = False,
     quiet: shared_flags.Quiet = False,
     server: Server = DEFAULT_SERVER,
@@ -54,7 +62,9 @@ def submit(
     chosen, delivery = chosen_method(ctx, method), Delivery(shown, edges)
     asked = remote.checked().to_document()
     with connect(server, api_key) as client:
-        job = client.submit(oracle, method=chosen, budget=budget, seed=seed, remote=asked)
+        job = client.submit(
+            oracle, method=chosen, budget=budget, seed=seed, remote=asked, on_failure=on_failure or "raise"
+        )
         _report(client, job, delivery, wait=wait, quiet=quiet)
 
 
@@ -131,6 +141,7 @@ def resume(
     *,
     budget: shared_flags.Budget = None,
     method: shared_flags.Method = None,
+    on_failure: OnFailure = None,
     wait: Wait = False,
     quiet: shared_flags.Quiet = False,
     server: Server = DEFAULT_SERVER,
@@ -142,7 +153,7 @@ def resume(
     delivery = Delivery(shown, edges)
     with connect(server, api_key) as client:
         chosen = chosen_method(ctx, method, lambda: client.job(job_id).method)
-        job = client.resume(job_id, budget=budget, method=chosen)
+        job = client.resume(job_id, budget=budget, method=chosen, on_failure=on_failure)
         _report(client, job, delivery, wait=wait, quiet=quiet)
 
 
@@ -163,9 +174,7 @@ def follow(client: Client, job_id: str, *, quiet: bool = False) -> Result:
     """Show a job's progress until it ends, and return its result."""
 
     def update(job: Job) -> None:
-        now = job.progress
-        stage = now.stage if job.state == "running" else job.state
-        bar.show(stage, queries=job.queries, pending=now.pending, rounds=now.rounds, terms=now.terms)
+        bar.show(job.progress.stage if job.state == "running" else job.state, job.queries, job.progress)
 
     try:
         with ProgressBar(quiet=quiet) as bar:
@@ -191,6 +200,7 @@ def _print_job(job: Job, as_json: bool) -> None:
     if as_json:
         print_json(job.model_dump(mode="json"))
         return
+    running, left = job.state == "running", job.progress.seconds_left
     print_fields(
         {
             "id": job.id,
@@ -200,8 +210,11 @@ def _print_job(job: Job, as_json: bool) -> None:
             "oracle": job.oracle,
             "remote": job.remote and json.dumps(job.remote),
             "method": json.dumps(job.method) if len(job.method) > 1 else job.method["name"],
-            "stage": job.progress.stage if job.state == "running" else None,
+            "stage": job.progress.stage if running else None,
+            "round ends in": duration(left) if running and left is not None else None,
+            "retry": job.progress.retry if running else None,
             "queries": f"{job.queries:,} of at most {job.budget:,}",
+            "failures": job.failures or None,
             "in flight": job.in_flight or None,
             "terms": job.progress.terms,
             "submitted": job.created_at,

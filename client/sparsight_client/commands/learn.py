@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 import signal
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,15 +15,13 @@ from sparsight.errors import CancelledError, InputError, OracleError
 from sparsight_client.commands import shared_flags
 from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.hyperedges import EdgeFlags
-from sparsight_client.commands.method_flags import chosen_method
+from sparsight_client.commands.method_flags import OnFailure, chosen_method
 from sparsight_client.commands.results import Delivery, ResultFlags
 from sparsight_client.commands.sources import RemoteFlags, SourceFlags, open_source
 from sparsight_client.commands.terminal import ProgressBar, remark
 
 if TYPE_CHECKING:
     from sparsight.run.driver import Progress
-
-_SECONDS_TO_FINISH_A_BATCH = 3.0
 
 
 @with_flag_groups
@@ -39,6 +35,7 @@ def learn(
     ledger: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep every answer here; run again to resume.")
     ] = None,
+    on_failure: OnFailure = None,
     quiet: shared_flags.Quiet = False,
     shown: ResultFlags,
     edges: EdgeFlags,
@@ -55,6 +52,7 @@ def learn(
         if edges.wanted and oracle.n is None:
             raise InputError(f"Hyperedges need a function of 0/1 variables; this one has {oracle.domain}.")
         stack.enter_context(_advice_on_resuming(ledger))
+        stack.enter_context(_cancel_on_interrupt())
         bar = stack.enter_context(ProgressBar(quiet=quiet))
         result = sparsight.learn(
             oracle,
@@ -62,21 +60,21 @@ def learn(
             budget=DEFAULT_BUDGET if budget is None else budget,
             seed=seed,
             ledger=ledger,
-            progress=lambda progress: show_progress(bar, progress),
-            cancel=stack.enter_context(_cancel_on_interrupt()),
+            on_failure=on_failure or "raise",
+            progress=lambda now: show_progress(bar, now),
         )
     delivery.deliver(result)
 
 
 def show_progress(bar: ProgressBar, now: Progress) -> None:
-    bar.show(now.stage, queries=now.queries, pending=now.pending, rounds=now.rounds, terms=now.terms)
+    bar.show(now.stage, now.queries, now)
 
 
 @contextmanager
 def _advice_on_resuming(ledger: Path | None) -> Iterator[None]:
     try:
         yield
-    except (CancelledError, OracleError, KeyboardInterrupt):
+    except (CancelledError, OracleError):
         if ledger is None:
             remark("The answers so far were not kept. With --ledger FILE, a run can be resumed.")
         else:
@@ -85,21 +83,14 @@ def _advice_on_resuming(ledger: Path | None) -> Iterator[None]:
 
 
 @contextmanager
-def _cancel_on_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C lets the batch in flight reach the ledger. A second one, or a few seconds, ends the wait."""
-    cancel = threading.Event()
-    impatience = threading.Timer(_SECONDS_TO_FINISH_A_BATCH, os.kill, (os.getpid(), signal.SIGINT))
-
-    def interrupted(*_: object) -> None:
-        if cancel.is_set():
-            raise KeyboardInterrupt
-        cancel.set()
-        impatience.start()
-
-    previous = {number: signal.signal(number, interrupted) for number in (signal.SIGINT, signal.SIGTERM)}
+def _cancel_on_interrupt() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C, which a run with a ledger holds back until its batch is kept."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
     try:
-        yield cancel
+        yield
+    except KeyboardInterrupt:
+        raise CancelledError("The run was cancelled.") from None
     finally:
-        impatience.cancel()
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -6,7 +6,7 @@ import functools
 import inspect
 import json
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 import typer
 from typer.core import TyperCommand
@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 
     from sparsight.methods.base import Method
 
+OnFailure = Annotated[
+    Literal["raise", "skip"] | None,
+    typer.Option(
+        "--on-failure", help="Stop at a point without a finite answer (the default), or work round it."
+    ),
+]
 _GIVEN = "sparsight.method_options"
 
 

@@ -8,9 +8,20 @@ import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Self
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:
+    from sparsight.run.driver import Progress as RunProgress
+    from sparsight_client.models import JobProgress
+
+    Standing = RunProgress | JobProgress
 
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_WORTH_TELLING = 2.0
+_STAGES = {
+    "compiling": "compiling kernels (first run only)",
+    "stopping": "finishing the batch (Ctrl-C again gives it up)",
+}
 
 
 def printable(value: object) -> str:
@@ -20,6 +31,14 @@ def printable(value: object) -> str:
     if type(value) is int:
         return f"{value:,}"
     return "-" if value is None else re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(value))
+
+
+def duration(seconds: float) -> str:
+    """An estimate, in one unit."""
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s"
 
 
 def remark(text: str) -> None:
@@ -83,6 +102,8 @@ class ProgressBar:
         from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
         self._lines = not quiet and not sys.stderr.isatty()
+        self._quiet = quiet
+        self._retry: str | None = None
         self._stages: set[str] = set()
         self._last_line = time.monotonic()
         self._bar = Progress(
@@ -98,13 +119,20 @@ class ProgressBar:
         )
         self._task = self._bar.add_task("starting", total=None, counts="")
 
-    def show(self, stage: str, *, queries: int, pending: int, rounds: int, terms: int) -> None:
-        stage = "compiling kernels (first run only)" if stage == "compiling" else printable(stage)
-        counts = f"{queries:,} queries, {rounds:,} rounds, {terms:,} terms"
+    def show(self, stage: str, queries: int, now: Standing) -> None:
+        """Each retry gets a line of its own."""
+        stage = _STAGES.get(stage, printable(stage))
+        counts = f"{queries:,} queries{f' ({now.failures:,} failed)' * bool(now.failures)}"
+        counts += f", {now.rounds:,} rounds, {now.terms:,} terms"
+        if now.seconds_left is not None and now.seconds_left >= _SECONDS_WORTH_TELLING:
+            counts += f", about {duration(now.seconds_left)} left in this round"
         # The bar never fills, since a full one would stop Rich's clock and spinner.
         self._bar.update(
-            self._task, description=stage, completed=queries, total=queries + pending + 1, counts=counts
+            self._task, description=stage, completed=queries, total=queries + now.pending + 1, counts=counts
         )
+        if now.retry and now.retry != self._retry and not self._quiet:
+            remark(now.retry)
+        self._retry = now.retry
         overdue = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
         if self._lines and (stage not in self._stages or overdue):
             self._stages.add(stage)

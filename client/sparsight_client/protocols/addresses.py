@@ -9,12 +9,13 @@ import httpx
 
 from sparsight.errors import InputError
 from sparsight.space.domain import make_domain
-from sparsight_client.protocols.protocol_options import ProtocolName, RemoteOptions
+from sparsight_client.remote_options import ProtocolName, RemoteOptions
 from sparsight_client.urls import parse_url
 
 _PATHS: dict[ProtocolName, str] = {
     "sparsight": r"/v1/oracles/[^/]+$",
     "open-inference": r"/v2/models/[^/]+(/versions/[^/]+)?(/infer)?$",
+    "kserve-v1": r"/v1/models/[^/]+(/(versions|labels)/[^/]+)?(:|%3[Aa])predict$",
     "mlflow": r"/invocations$",
     "umbridge": r"/(Evaluate|Info)$",
 }
@@ -24,7 +25,7 @@ _ROUTES: dict[ProtocolName | None, str] = {
 }
 """The ends of a URL that are one route of the function, and not the function."""
 _TAKEN_BY: dict[str, tuple[ProtocolName, ...]] = {
-    "output": ("open-inference", "mlflow", "umbridge"),
+    "output": ("open-inference", "kserve-v1", "mlflow", "umbridge"),
     "columns": ("mlflow",),
     "model": ("umbridge",),
     "config": ("umbridge",),
@@ -53,6 +54,8 @@ def resolve(text: str, options: RemoteOptions) -> Address:
         path = re.sub(_ROUTES[protocol], "", path)
     if protocol == "mlflow":
         path = path or "/invocations"
+    if protocol == "kserve-v1" and re.search(r"/v1/models/[^/:%]+$", path):
+        path += ":predict"
     return Address(protocol, url.copy_with(raw_path=path.encode() or b"/"))
 
 

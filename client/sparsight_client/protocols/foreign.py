@@ -10,7 +10,7 @@ from sparsight.errors import InputError
 from sparsight.space.domain import Domain, make_domain
 from sparsight_client.http_errors import RejectedError
 from sparsight_client.protocols.protocol import Protocol
-from sparsight_client.protocols.protocol_options import RemoteOptions
+from sparsight_client.remote_options import RemoteOptions
 from sparsight_client.transport import Request
 
 _BATCH_SIZE = 256
@@ -18,7 +18,7 @@ _MOST_NUMBERS = 1 << 22
 """In one request."""
 _NUMBERS_UNASKED = 1 << 17
 _MOST_REPLY_BYTES = 1 << 28
-_REJECTIONS = dict.fromkeys((400, 413, 422), RejectedError)
+_REJECTIONS = dict.fromkeys((400, 413, 415, 422, 500), RejectedError)
 _STATED_LIMIT = re.compile(r"batch-size must be <= ([0-9]{1,9})")
 
 
@@ -54,10 +54,10 @@ def post(path: str, body: object) -> Request:
     return Request("POST", path, content, headers, max_reply_bytes=_MOST_REPLY_BYTES, refusals=_REJECTIONS)
 
 
-def smaller_batch(error: RejectedError, size: int) -> int:
-    """The points to try after `size` were rejected. Triton states its limit; for others, halve."""
-    stated = _STATED_LIMIT.search(str(error))
-    return int(stated[1]) if stated and 0 < int(stated[1]) < size else size // 2
+def stated_limit(error: RejectedError) -> int | None:
+    """The most points in a request, if the refusal tells, as Triton's does."""
+    stated = _STATED_LIMIT.search(error.reply)
+    return int(stated[1]) if stated else None
 
 
 def _domain(url: str, options: RemoteOptions, inputs: int | None, labels: Sequence[str] | None) -> Domain:

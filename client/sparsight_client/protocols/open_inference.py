@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +15,18 @@ from sparsight.arrays import Array
 from sparsight.errors import InputError
 from sparsight.space.domain import Grid
 from sparsight.space.patterns import Pattern
+from sparsight_client.http_errors import RejectedError
+from sparsight_client.models import BINARY
+from sparsight_client.protocols.binary_tensors import (
+    HALF_DATATYPES,
+    JSON_LENGTH_HEADER,
+    read_tensor,
+    tensor_bytes,
+)
 from sparsight_client.protocols.foreign import ForeignProtocol, post, variable_count
 from sparsight_client.protocols.outputs import locate, pick, split_output
-from sparsight_client.protocols.protocol_options import RemoteOptions
+from sparsight_client.protocols.tensors import Input, Layout, size_of
+from sparsight_client.remote_options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 _LARGEST = {
@@ -32,6 +43,7 @@ class _Tensor(BaseModel):
     datatype: str
     shape: list[int] = Field(max_length=32)
     data: Any = None
+    parameters: dict[str, Any] | None = None
 
 
 class _Metadata(BaseModel):
@@ -44,15 +56,9 @@ class _Inference(BaseModel):
     outputs: list[_Tensor] = Field(min_length=1)
 
 
-class _Input(NamedTuple):
-    name: str
-    datatype: str
-    dimensions: list[int]
-    """Of one point's part. -1 is a size that the model leaves open."""
-
-
 class OpenInferenceProtocol(ForeignProtocol):
-    """A point's variables fill the model's inputs in order, each in row-major order."""
+    """JSON, but for a model with 16-bit floats. Triton and KServe take those only as binary tensors, and
+    MLServer only as JSON, so the first refusal decides."""
 
     def __init__(self, transport: Transport, options: RemoteOptions) -> None:
         metadata = transport.call(
@@ -62,26 +68,25 @@ class OpenInferenceProtocol(ForeignProtocol):
         # MLServer describes a model only if its settings do, and takes any name and datatype otherwise.
         tensors = metadata.inputs or [_Tensor(name="input-0", datatype="FP64", shape=[-1, -1])]
         scalar = (options.n or len(options.shape or ())) == 1
-        self._batched = all(each.shape[:1] == [-1] for each in tensors) and (
-            len(tensors) > 1 or len(tensors[0].shape) > 1 or scalar
-        )
-        inputs = [_Input(each.name, each.datatype, each.shape[self._batched :]) for each in tensors]
-        sizes = [_size(each.dimensions) for each in inputs]
+        self._layout = layout = Layout([Input(e.name, e.datatype, e.shape) for e in tensors], scalar=scalar)
+        sizes = layout.sizes
         self.describe(
             transport.url,
             options,
             None if None in sizes else sum(size or 0 for size in sizes),
-            batched=self._batched,
-            labels=[each.name for each in inputs] if len(inputs) > 1 and set(sizes) == {1} else None,
+            batched=layout.batched,
+            labels=[each.name for each in tensors] if len(tensors) > 1 and set(sizes) == {1} else None,
         )
-        self._inputs = _settled(inputs, variable_count(self.domain))
+        layout.settle(variable_count(self.domain))
+        self._binary = any(each.datatype in HALF_DATATYPES for each in tensors + (metadata.outputs or []))
+        self._form_is_known = False
         self._check_datatypes()
         self._output = options.output
         self._requested = self._check_output(metadata.outputs or [])
 
     def _check_datatypes(self) -> None:
         domain, start = self.domain, 0
-        for name, datatype, dimensions in self._inputs:
+        for name, datatype, dimensions in self._layout.inputs:
             stop = start + math.prod(dimensions)
             largest = max(domain.shape[start:stop]) - 1 if isinstance(domain, Grid) else 1
             if largest > _LARGEST.get(datatype, -1):
@@ -94,7 +99,7 @@ class OpenInferenceProtocol(ForeignProtocol):
     def _check_output(self, outputs: list[_Tensor]) -> str | None:
         """The output to ask for. A choice that cannot work is refused before a query is spent."""
         widths = {
-            each.name: _size(each.shape[self._batched :]) if each.datatype in _LARGEST else 0
+            each.name: size_of(each.shape[self._layout.batched :]) if each.datatype in _LARGEST else 0
             for each in outputs
         }
         name, _ = split_output(self._output, widths)
@@ -104,42 +109,51 @@ class OpenInferenceProtocol(ForeignProtocol):
         return name
 
     def request(self, pattern: Pattern) -> Request:
-        points = self.domain.to_points(pattern.rows())
-        ends = np.cumsum([math.prod(each.dimensions) for each in self._inputs])
-        tensors = [
-            {
-                "name": name,
-                "datatype": datatype,
-                "shape": [len(points)] * self._batched + dimensions,
-                "data": _as_datatype(part, datatype).ravel().tolist(),
-            }
-            for (name, datatype, dimensions), part in zip(
-                self._inputs, np.split(points, ends[:-1], axis=1), strict=True
-            )
-        ]
-        wanted = {} if self._requested is None else {"outputs": [{"name": self._requested}]}
-        return post("/infer", {"inputs": tensors, **wanted})
+        binary, tensors, data = self._binary, [], b""
+        for (name, datatype, _), tensor in self._layout.fill(self.domain.to_points(pattern.rows())):
+            described: dict[str, Any] = {"name": name, "datatype": datatype, "shape": tensor.shape}
+            if binary:
+                raw = tensor_bytes(tensor, datatype)
+                described["parameters"] = {"binary_data_size": len(raw)}
+                data += raw
+            else:
+                described["data"] = _as_datatype(tensor, datatype).ravel().tolist()
+            tensors.append(described)
+        body: dict[str, Any] = {"inputs": tensors}
+        if self._requested is not None:
+            # A listed output does not follow `binary_data_output` on every server.
+            body["outputs"] = [
+                {"name": self._requested} | ({"parameters": {"binary_data": True}} if binary else {})
+            ]
+        if not binary:
+            return post("/infer", body)
+        request = post("/infer", body | {"parameters": {"binary_data_output": True}})
+        head = request.content or b""
+        return replace(
+            request, content=head + data, headers={"Content-Type": BINARY, JSON_LENGTH_HEADER: str(len(head))}
+        )
+
+    def adapt(self, error: RejectedError, request: Request) -> None:
+        if re.search(r"(FP16|BF16) data via JSON", error.reply):
+            self._binary = self._form_is_known = True
+        elif JSON_LENGTH_HEADER in request.headers and not self._form_is_known:
+            self._binary = False
 
     def values(self, response: Response, count: int) -> ArrayLike:
-        outputs = _Inference.model_validate_json(response.content).outputs
-        return pick({each.name: _contents(each) for each in outputs}, count, self._output)
-
-
-def _size(dimensions: list[int]) -> int | None:
-    return None if min(dimensions, default=0) < 0 else math.prod(dimensions)
-
-
-def _settled(inputs: list[_Input], width: int) -> list[_Input]:
-    """The inputs with their one open size, if any, set so that they hold `width` numbers."""
-    known = sum(_size(each.dimensions) or 0 for each in inputs)
-    unknown = [each for each in inputs if _size(each.dimensions) is None]
-    size = (width - known) // max(1, abs(math.prod(unknown[0].dimensions))) if unknown else 0
-    settled = [each._replace(dimensions=[size if d < 0 else d for d in each.dimensions]) for each in inputs]
-    sizes = [math.prod(each.dimensions) for each in settled]
-    if sum(d < 0 for each in inputs for d in each.dimensions) > 1 or sum(sizes) != width or 0 in sizes:
-        shapes = ", ".join(f"{each.name} {each.dimensions}" for each in inputs)
-        raise InputError(f"{width:,} variables do not fill the model's inputs in one way: {shapes:.300}.")
-    return settled
+        content = response.content
+        start = int(response.headers.get(JSON_LENGTH_HEADER, len(content)))
+        outputs = {}
+        for tensor in _Inference.model_validate_json(content[:start]).outputs:
+            size = (tensor.parameters or {}).get("binary_data_size")
+            if tensor.data is None and isinstance(size, int):
+                outputs[tensor.name] = read_tensor(
+                    content[start : start + size], tensor.datatype, tensor.shape
+                )
+                start += size
+            else:
+                outputs[tensor.name] = _contents(tensor)
+        self._form_is_known = True
+        return pick(outputs, count, self._output)
 
 
 def _as_datatype(points: Array, datatype: str) -> Array:
@@ -151,8 +165,9 @@ def _contents(tensor: _Tensor) -> Array:
     if tensor.data is None:
         raise ValueError(f"its output {tensor.name!r:.80} has no data in JSON")
     array = np.asarray(tensor.data).reshape(tensor.shape)
-    if tensor.datatype == "FP32" and array.dtype.kind == "f":
+    short = {"FP32": np.float32, "FP16": np.float16}.get(tensor.datatype)
+    if short and (array.dtype.kind == "f" or all(isinstance(cell, float | None) for cell in array.flat)):
         # The shortest decimal of a float32 is another float64, whose rounding the solver could not tell.
         with np.errstate(over="ignore"):
-            return array.astype(np.float32)
+            return array.astype(np.float64).astype(short)
     return array

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -52,6 +53,24 @@ def pick(outputs: Mapping[str, object], count: int, output: Output) -> Array:
     tables = {name: _table(data, count) for name, data in outputs.items()}
     name, position = locate({name: table.shape[1] for name, table in tables.items()}, output)
     return tables[name][:, position]
+
+
+def read_predictions(content: bytes) -> Mapping[str, object]:
+    """The outputs in a reply of MLflow or of KServe's V1 protocol.
+
+    A data frame comes as a record per point, named tensors as an object, and an array as a list.
+    """
+    body = json.loads(content)
+    if isinstance(body, dict) and "predictions" not in body:
+        raise ValueError('it has no "predictions"')
+    predictions = body["predictions"] if isinstance(body, dict) else body
+    if predictions is None:
+        raise ValueError('its "predictions" are null')
+    if isinstance(predictions, dict):
+        return predictions
+    if isinstance(predictions, list) and predictions and all(isinstance(row, dict) for row in predictions):
+        return {name: [row.get(name) for row in predictions] for name in predictions[0]}
+    return {"": predictions}
 
 
 def _table(data: object, count: int) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sparsight.space.domain import Domain
 from sparsight.space.patterns import Pattern
+from sparsight_client.http_errors import RejectedError
 from sparsight_client.transport import Request, Response
 
 
@@ -24,6 +25,10 @@ class Protocol(ABC):
     concurrency: int
     """The requests at once that suit it."""
     notes: tuple[str, ...] = ()
+    slow: bool = True
+    """Whether the function may be slow."""
+    remembers: bool = False
+    """Whether the server recognises a request that is sent again."""
 
     @abstractmethod
     def request(self, pattern: Pattern) -> Request:
@@ -32,3 +37,14 @@ class Protocol(ABC):
     @abstractmethod
     def values(self, response: Response, count: int) -> ArrayLike:
         """The values in the reply for `count` points, or `ValueError`. The caller checks them."""
+
+    def failure_cause(self, response: Response) -> str:
+        """What the server says of the values that are missing, or `ValueError` if none may be."""
+        return ""
+
+    def adapt(self, error: RejectedError, request: Request) -> None:  # noqa: B027
+        """Learn from a refusal. If that changes the request for the same points, it is sent anew."""
+
+    def quota_left(self, *, refusal: str | None) -> int | None:
+        """`refusal` is the message of the last request, if the quota refused it."""
+        return None

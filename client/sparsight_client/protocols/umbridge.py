@@ -13,7 +13,7 @@ from sparsight.errors import InputError, OracleError
 from sparsight.space.patterns import Pattern
 from sparsight_client.protocols.foreign import ForeignProtocol, post
 from sparsight_client.protocols.outputs import locate
-from sparsight_client.protocols.protocol_options import RemoteOptions
+from sparsight_client.remote_options import RemoteOptions
 from sparsight_client.transport import Request, Response, Transport
 
 _Reply = TypeVar("_Reply", bound=BaseModel)
