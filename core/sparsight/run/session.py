@@ -50,6 +50,8 @@ class Check:
     exhaustive: bool = False
     coverage: str | None = None
     """Which rare gates these points would have shown, in plain words."""
+    rows: Array | None = None
+    """The fresh points, in the order of `truth`. None if the check is exhaustive."""
 
 
 @dataclass(frozen=True, eq=False)
