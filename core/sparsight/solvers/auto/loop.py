@@ -14,6 +14,7 @@ from sparsight.run.session import Outcome, Session, Solver
 from sparsight.solvers.auto.strategies import (
     count_terms,
     exact_terms,
+    few_variables,
     first_look,
     grid_terms,
     head_start,
@@ -29,20 +30,23 @@ from sparsight.spectrum.spectra import at_most, make_spectrum
 CUBE: list[Strategy] = [
     whole_table,
     first_look,
+    few_variables,
     count_terms,
     exact_terms,
     noisy_terms,
     head_start,
     regress,
 ]
-GRID: list[Strategy] = [whole_table, grid_terms, regress]
+GRID: list[Strategy] = [whole_table, few_variables, grid_terms, regress]
 
 _NEVER_REPEATED = 1 << 16
 """Up to this size a domain may well be asked in full, so a repeat would take the count past its size."""
 
 
-def solve(session: Session, options: Auto, strategies: Sequence[Strategy] | None = None) -> Solver:
-    evidence = Evidence(session, options, partial(solve, strategies=strategies))
+def solve(
+    session: Session, options: Auto, strategies: Sequence[Strategy] | None = None, *, noiseless: bool = False
+) -> Solver:
+    evidence = Evidence(session, options, partial(solve, strategies=strategies), noiseless)
     waiting = list(strategies or (CUBE if isinstance(session.domain, Cube) else GRID))
     while True:
         with session.limited(queries=_most_queries(evidence)):

@@ -54,8 +54,10 @@ class Evidence:
 
     session: Session
     options: Auto
-    solve: Callable[[Session, Auto], Solver]
+    solve: Callable[..., Solver]
     """The loop itself, for a strategy that reduces the problem to a smaller one."""
+    noiseless: bool = False
+    """The answers are known to be free of noise, so a floor in the spectrum is the function's own."""
     reasons: set[Reason] = field(default_factory=set)
     """Why the strategies so far handed over."""
     best: Spectrum | None = None
@@ -77,7 +79,7 @@ class Evidence:
 
     @property
     def noisy(self) -> bool:
-        return self.options.noisy or "noisy" in self.reasons
+        return not self.noiseless and (self.options.noisy or "noisy" in self.reasons)
 
     def take(self, hand_over: HandOver) -> None:
         self.reasons.add(hand_over.reason)

@@ -50,7 +50,7 @@ def run(evidence: Evidence) -> Step:
             outcome if evidence.options.noisy else replace(outcome, note="Method 'dense' keeps every term.")
         )
     outcome = yield from every_point.solve(session)
-    if len(outcome.spectrum) < 0.99 * domain.size:
+    if evidence.noiseless or len(outcome.spectrum) < 0.99 * domain.size:
         return outcome
     if _shows_noise(outcome.spectrum):
         evidence.reasons.add("ask_all")

@@ -1,0 +1,1 @@
+"""Functions that ignore most of their variables: finding the others, and learning on those alone."""
