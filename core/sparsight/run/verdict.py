@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from sparsight.checks import counted
 from sparsight.run.facts import Facts, Obstacle
 from sparsight.run.session import Check, Outcome, Session
 from sparsight.run.target import check_meets_target
@@ -30,14 +31,16 @@ def verdict(
 ) -> tuple[StopReason, str]:
     """The stop reason and the message. A solver's own `message` stands for the last two parts."""
     if check.exact:
-        return "verified", _joined(_exactness(session, validation), validation.coverage or "", outcome.note)
+        return "verified", _joined(
+            _exactness(session, validation), validation.coverage or "", _skipped(session), outcome.note
+        )
     reason, own = outcome.stop_reason, outcome.message
     if reason == "verified":
         reason, own = _unverified(session, check, outcome.facts)
     if reason in ("budget", "stalled") and check_meets_target(session, check):
         reason, own = "target_reached", ""
     own = own or _joined(_cause(session, outcome, reason), _next_step(session, outcome.facts, reason))
-    return reason, _joined(_finding(outcome, validation), own, outcome.note)
+    return reason, _joined(_finding(outcome, validation), own, _skipped(session), outcome.note)
 
 
 def outlook(facts: Facts, more: str) -> str:
@@ -56,11 +59,23 @@ def outlook(facts: Facts, more: str) -> str:
 
 
 def _exactness(session: Session, validation: Validation) -> str:
-    if not validation.mismatch_bound:
-        return "The spectrum reproduces the function at every point, to rounding."
+    failures = session.answers.failures
+    others = " at which it does not fail" * bool(failures)
+    if not session.unasked:
+        return f"The spectrum reproduces the function at every point{others}, to rounding."
     return (
-        f"The spectrum reproduces all {session.queries:,} answers, to rounding. With 95% confidence it "
-        f"differs from the function on at most {validation.mismatch_bound:.1%} of points."
+        f"The spectrum reproduces all {session.queries - failures:,} answers, to rounding. With 95% "
+        f"confidence it differs from the function on at most {validation.mismatch_bound:.1%} of "
+        f"points{others}."
+    )
+
+
+def _skipped(session: Session) -> str:
+    if not session.answers.failures:
+        return ""
+    return (
+        f"The function failed at {counted(session.answers.failures, 'point')}. Where it fails, the "
+        "spectrum's values are extrapolated and unchecked."
     )
 
 

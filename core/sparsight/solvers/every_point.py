@@ -13,6 +13,10 @@ from sparsight.space.domain import Cube, Domain
 from sparsight.space.patterns import whole_domain
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
+_MOST_FILLS = 200
+_FLOOR_SHARE, _ABOVE_FLOOR = 0.25, 10.0
+"""A quarter of a normal floor lies below 0.32 deviations, so this keeps what is above about three."""
+
 
 def solve(session: Session) -> Solver:
     """Points that have an answer already are not asked again, so this never costs more than the domain."""
@@ -21,9 +25,30 @@ def solve(session: Session) -> Solver:
     if not session.affords_all:
         session.refuse(f"Method 'dense' for {domain}", session.unasked)
     (values,) = yield from session.ask(whole_domain(domain))
-    spectrum = from_table(domain, values, session.rounding_error(), tolerance(session))
+    spectrum = from_table(domain, filled(domain, values), session.rounding_error(), tolerance(session))
     message = "Every point was asked, but repeated points gave different answers: the function is noisy."
     return Outcome(spectrum, "noise_floor", message)
+
+
+def filled(domain: Domain, values: Array) -> Array:
+    """The table, with each NaN replaced by the value that leaves the spectrum sparsest.
+
+    Wrong values at the gaps spread over all coefficients as a floor. The terms above that floor give better
+    values, which lower it, and so on down to rounding if most coefficients are truly zero.
+    """
+    gaps = np.isnan(values)
+    if not gaps.any() or gaps.all():
+        return np.where(gaps, 0, values)
+    table = np.where(gaps, values[~gaps].mean(), values)
+    for _ in range(_MOST_FILLS):
+        coefficients = _transform(domain, table, inverse=False) / domain.size
+        sizes = np.abs(coefficients)
+        kept = np.where(sizes > _ABOVE_FLOOR * np.quantile(sizes, _FLOOR_SHARE), coefficients, 0)
+        guess = _transform(domain, kept, inverse=True)[gaps]
+        change, table[gaps] = np.abs(guess - table[gaps]).max(), guess
+        if change <= arithmetic_error(table) / 64:
+            break
+    return table
 
 
 def from_table(domain: Domain, values: Array, rounding: float, limit: float) -> Spectrum:

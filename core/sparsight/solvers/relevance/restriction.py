@@ -65,6 +65,7 @@ class Restriction:
             values = yield [Repeat(self.lift(query.pattern), query.draw) for query in request]
             for (slots, _), answered in zip(claims, values, strict=True):
                 inner.answers.values[slots] = answered
+            inner.answers.leave_out_failures()
 
     def _spread(self, rows: Array) -> Array:
         """Rows of the small domain as rows of the whole, with zeros at the other variables."""

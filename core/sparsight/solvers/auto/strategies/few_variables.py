@@ -30,7 +30,7 @@ _WALKS = 6
 _MOST_WAVES = 8
 _MOST_SHARE = 0.75
 """A domain with a larger share of the variables is no easier to learn on."""
-_SHARE_OF_BUDGET = 1 / 4
+_SHARE_OF_BUDGET, _LEAST_FOR_BISECTION = 1 / 8, 200
 """What bisection may spend before the function has shown that it has few variables."""
 _FEWEST_QUERIES, _FEWEST_ROUNDS = 256, 10
 """A look, one wave, its test and a small run need this much."""
@@ -50,6 +50,8 @@ class _Search:
     queries: float
     """What bisection may still spend."""
     waves: int = 0
+    learned: bool = False
+    """A run on the small domain has fitted all but a few points."""
 
 
 def cost(evidence: Evidence) -> float:
@@ -73,6 +75,8 @@ def cost(evidence: Evidence) -> float:
         learning = min(learning, terms_left(evidence.residual) * (k / 2 + 8))
     if finding > search.queries:
         return UNSUITED
+    if search.learned and learning <= session.remaining:
+        return FIRST
     if not search.waves and k <= _WORTH_FINDING and not (evidence.counter and evidence.counter.empty_bins):
         return finding
     return _WORTH * (finding + learning) if learning <= session.remaining else LAST_RESORT
@@ -119,7 +123,7 @@ def _look(session: Session) -> Asking[_Search]:
     n = int(np.count_nonzero(bisection.sizes > 1))
     share = yield from bisection.look(_BLOCKS)
     variables = max(1.0, n * (1 - (1 - share) ** min(1.0, _BLOCKS / n)))
-    return _Search(bisection, variables, _SHARE_OF_BUDGET * session.remaining)
+    return _Search(bisection, variables, max(_SHARE_OF_BUDGET * session.remaining, _LEAST_FOR_BISECTION))
 
 
 def _learn(evidence: Evidence, search: _Search) -> Step:
@@ -139,7 +143,7 @@ def _learn(evidence: Evidence, search: _Search) -> Step:
     if not missed or session.rounds_left < 4 or session.remaining < 4 * _PAIRS:
         return replace(outcome, stop_reason="budget" if missed else "verified", check=check)
     yield from bisection.try_walks([bisection.walk_between(point, base) for point in missed])
-    search.variables += len(bisection.walks)
+    search.variables, search.learned = search.variables + len(bisection.walks), True
     return HandOver("unexplained", outcome.spectrum, again=bool(bisection.walks))
 
 

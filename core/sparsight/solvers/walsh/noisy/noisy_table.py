@@ -61,7 +61,7 @@ def solve(
     """
     session.report("table")
     everything, size = whole_domain(domain), domain.size
-    draws = yield from session.ask(everything)
+    draws = [every_point.filled(domain, *(yield from session.ask(everything)))]
     fresh = FreshNoise()
     table = _transform(draws, fresh, level, sparse)
     if session.rounds_left >= 1 and (not is_rounding(session, table.level) or (not sparse and level is None)):
@@ -74,7 +74,8 @@ def solve(
         more = min(3 * len(draws), most // size - len(draws), (session.budget - session.queries) // size)
         if more < 1:
             break
-        draws += yield from session.ask(*(Repeat(everything, len(draws) + d) for d in range(more)))
+        again = yield from session.ask(*(Repeat(everything, len(draws) + d) for d in range(more)))
+        draws += [every_point.filled(domain, draw) for draw in again]
         fresh = FreshNoise.between(draws)
         table = _transform(draws, fresh, level, sparse)
     kept = np.flatnonzero(np.abs(table.values) > table.threshold)
