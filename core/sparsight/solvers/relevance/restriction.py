@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +11,14 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Array, Ints
 from sparsight.run.allowance import Allowance
 from sparsight.run.answers import Repeat
-from sparsight.run.session import Session, Solver
+from sparsight.run.session import Asking, Session, Solver
 from sparsight.space.domain import Cube, Domain, Grid
 from sparsight.space.patterns import Cosets, Pattern, Points
 from sparsight.spectrum.embedding import embed
+
+_RETRIES = 3
+_SPARE = 0.1
+"""Where points fail, this share of the queries is kept for asking their equals."""
 
 
 class Restriction:
@@ -42,9 +46,8 @@ class Restriction:
 
     def solve(self, session: Session, solve: Callable[[Session], Solver]) -> Solver:
         """Run a solver there, within what the session has left before its own validation."""
-        allowance = Allowance(
-            session.remaining, session.rounds_left, session.target_r2, session.allowance.checks
-        )
+        queries = int(session.remaining * (1 - _SPARE * bool(session.answers.failures)))
+        allowance = Allowance(queries, session.rounds_left, session.target_r2, session.allowance.checks)
 
         def notify() -> None:
             session.report(inner.stage, terms=inner.terms)
@@ -63,9 +66,31 @@ class Restriction:
             claims = [inner.answers.claim(query) for query in request]
             inner.rounds += inner.queries > before
             values = yield [Repeat(self.lift(query.pattern), query.draw) for query in request]
+            if session.answers.failures:
+                yield from self._ask_elsewhere(session, inner, request, values)
             for (slots, _), answered in zip(claims, values, strict=True):
                 inner.answers.values[slots] = answered
             inner.answers.leave_out_failures()
+
+    def _ask_elsewhere(
+        self, session: Session, inner: Session, request: Sequence[Repeat], values: list[Array]
+    ) -> Asking[None]:
+        """Replace failed answers. The other variables do not matter, so a point has many equals."""
+        own = self._spread(self.domain.to_rows([np.ones(len(self._variables), dtype=np.uint8)]))
+        for _ in range(_RETRIES):
+            gaps = [np.flatnonzero(np.isnan(answered)) for answered in values]
+            count = sum(map(len, gaps))
+            spare = session.remaining - (inner.budget - inner.queries)
+            if not 0 < count <= spare or inner.rounds_left < 0:
+                return
+            rows = np.concatenate([query.pattern.rows()[at] for query, at in zip(request, gaps, strict=True)])
+            others = self._whole.random_rows(session.rng, count)
+            others = others & ~own if isinstance(self._whole, Cube) else others * (1 - own)
+            (again,) = yield from session.ask(Points(self._whole, self._spread(rows) + others))
+            inner.rounds += 1
+            parts = np.split(again, np.cumsum(list(map(len, gaps)))[:-1])
+            for answered, at, part in zip(values, gaps, parts, strict=True):
+                answered[at] = part
 
     def _spread(self, rows: Array) -> Array:
         """Rows of the small domain as rows of the whole, with zeros at the other variables."""

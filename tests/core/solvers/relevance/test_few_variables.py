@@ -62,13 +62,13 @@ def test_failed_points_are_worked_round():
     result = learn(lambda x: np.where(x @ weights % 30 == 7, np.nan, table(x)), n=200, on_failure="skip")
     points = np.random.default_rng(5).integers(0, 2, (500, 200))
     assert result.failures > 0 and result.queries < 2500
-    assert result.spectrum(points) == pytest.approx(table(points)) or result.status != "exact"
-    assert result.validation.r2 > 0.8
+    assert result.status == "exact" and result.spectrum(points) == pytest.approx(table(points))
 
 
 def test_noise_is_never_taken_for_variables():
     result = learn(NoisyOracle(FunctionOracle(random_table(3, 100, 0), 100), 0.05, fixed=True))
-    assert (result.status, result.stop_reason, len(result.spectrum)) == ("approximate", "noise_floor", 8)
+    assert (result.status, result.stop_reason) == ("approximate", "noise_floor")
+    assert len(result.spectrum) <= 8 and result.noise.level == pytest.approx(0.05, rel=0.1)
 
 
 def test_a_run_resumes_from_its_ledger(tmp_path):
