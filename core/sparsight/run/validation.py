@@ -2,20 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Array
+from sparsight.arrays import Array, Floats, Ints
 from sparsight.numerics.precision import ERRORS_PER_TOLERANCE
 from sparsight.numerics.scoring import r_squared, r_squared_interval
+from sparsight.run.rare_points import RISK, BlockPoints, coverage
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Session
 from sparsight.space.domain import Cube
-from sparsight.space.patterns import Points
+from sparsight.space.patterns import Pattern, Points, select
 from sparsight.spectrum.document import Validation
 from sparsight.spectrum.spectra import Spectrum
 
 _FEWEST_FOR_EXACT = 8
 MOST_MEASURED_ROUNDING = 1e-7
+_ALWAYS_WIDE = 128
+_WIDE_FROM_QUERIES = 2000
+"""Up to that `n`, and from this cost of a run on, verification looks for clauses with one exception."""
+_BLOCK_POINTS = 400
+"""They reach such a clause of 32 literals for any `n`. A large run spends 1% of its cost, if that is more."""
+_SHARE_FOR_CERTAINTY = 25
+"""The `2n` points that reach any length are asked where they add at most one query to so many."""
+_MOST_MISSES_KEPT = 1 << 13
+
+
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """The answers that a spectrum does not reproduce."""
+
+    count: int
+    largest: float
+    """The largest error at any answer."""
+    rows: Array
+    """The missed points. Of very many, only the latest some thousands."""
+    errors: Array
+    """At each of those, the answer less the spectrum."""
 
 
 def validate(
@@ -25,34 +50,68 @@ def validate(
     count: int = VALIDATION_POINTS,
     rounding: float = 0.0,
 ) -> Asking[Check]:
-    """Ask up to `count` fresh points, out of the reserve if need be, and compare the spectrum with them.
+    """In one round, ask fresh points, out of the reserve if need be, and compare the spectrum with them.
 
-    If the spectrum reproduces all earlier answers, a third of the points are extreme ones, where a
-    needle shows that uniform points miss. If not, only the two corners are. `rounding` is a rounding
-    error that the solver has measured; it counts only up to 1e-7 of the answers' spread.
+    A spectrum that misses earlier answers is scored on `count` points, uniform but for the two corners.
+    For one that reproduces them, up to a third are extreme points, where long gates show that uniform
+    points miss, and block points are added as far as the budget goes. The run's `checks`, if it has any,
+    then sets the total. `rounding` is a rounding error that the solver has measured; it counts only up to
+    1e-7 of the answers' spread.
     """
-    stage = session.stage
-    session.terms = len(spectrum)
+    stage, domain = session.stage, session.domain
+    session.terms = session.terms if len(spectrum.gates) else len(spectrum)
     session.report("validation")
-    count = min(count, session.budget - session.queries)
-    fits = reproduces_answers(session, spectrum, tolerance(session, rounding))
+    earlier = _largest_error(session, spectrum, stop_above=tolerance(session, rounding))
+    fits = earlier <= tolerance(session, rounding)
+    count, design = _shares(session, count, fits=fits)
+    blocks = design.rows(session.seed) if design else domain.random_rows(session.rng, 0)
     extremes = _extreme_rows(session, min(count, VALIDATION_POINTS) // 3 if fits else 2 * (count >= 16))
     uniform = session.fresh_points(count - len(extremes)).rows()
-    points = Points(session.domain, session.only_fresh(np.concatenate([uniform, extremes])))
+    points = Points(domain, session.only_fresh(np.concatenate([uniform, extremes, blocks])))
+    exhaustive = points.size == 0 and session.unasked == 0
     if points.size:
         (truth,) = yield from session.ask(points)
         errors = truth - spectrum.on_pattern(points)
-    elif session.unasked == 0:
-        truth, errors = session.answers.all_values(), _all_errors(session, spectrum)
     else:
-        truth = errors = np.zeros(0)
+        truth, errors = _all_errors(session, spectrum) if exhaustive else (np.zeros(0), np.zeros(0))
     session.report(stage)
-    limit = tolerance(session, rounding)
+    answered = np.isfinite(truth)
+    truth, errors, scored = truth[answered], errors[answered], int(answered[: len(uniform)].sum())
     # Fresh answers can show that the format is finer than it looked, and so tighten the tolerance.
-    fits = fits and reproduces_answers(session, spectrum, limit)
-    enough = len(uniform) >= _FEWEST_FOR_EXACT or session.unasked == 0
-    exhaustive = points.size == 0 and session.unasked == 0
-    return Check(spectrum, truth, errors, len(uniform), limit, fits and enough, exhaustive)
+    limit = tolerance(session, rounding)
+    fits = fits and max(earlier, float(np.abs(errors).max(initial=0.0))) <= limit
+    exact = fits and (scored >= _FEWEST_FOR_EXACT or session.unasked == 0)
+    seen = None
+    if exact and design and session.unasked:
+        corners = _corner_answers(session) is not None
+        seen = coverage(design, np.isfinite(_answers_at(session, blocks)), uniform=scored, corners=corners)
+    rows = None if exhaustive else points.rows()[answered]
+    return Check(spectrum, truth, errors, scored, limit, exact, exhaustive, seen, rows)
+
+
+def _shares(session: Session, count: int, *, fits: bool) -> tuple[int, BlockPoints | None]:
+    """The uniform and extreme points to ask, and the block points if the spectrum may be exact on a cube."""
+    checks, left = session.allowance.checks, session.budget - session.queries
+    if checks is not None:
+        count = checks if fits and checks > VALIDATION_POINTS else min(count, checks)
+    count = min(count, left)
+    if not fits or not isinstance(session.domain, Cube):
+        return count, None
+    if checks is None:
+        design = default_block_points(session, left - min(count, VALIDATION_POINTS))
+        return min(count, left - design.size), design
+    design = BlockPoints.within(session.domain.n, count - max(VALIDATION_POINTS, count // 8))
+    return count - design.size, design
+
+
+def default_block_points(session: Session, most: int) -> BlockPoints:
+    """The block points that a run of this size is worth, within `most` points."""
+    assert isinstance(session.domain, Cube)
+    n, spent = session.domain.n, session.queries
+    if n > _ALWAYS_WIDE and spent + VALIDATION_POINTS < _WIDE_FROM_QUERIES:
+        return BlockPoints.within(n, 0)
+    points = 2 * n if 2 * n * _SHARE_FOR_CERTAINTY <= spent else max(_BLOCK_POINTS, spent // 1000 * 10)
+    return BlockPoints.within(n, min(points, most))
 
 
 def tolerance(session: Session, rounding: float = 0.0) -> float:
@@ -65,17 +124,50 @@ def tolerance(session: Session, rounding: float = 0.0) -> float:
 
 def reproduces_answers(session: Session, spectrum: Spectrum, limit: float) -> bool:
     """Whether the spectrum gives every answer received, to within `limit`."""
-    return all(
-        np.abs(session.answers.values[slots] - spectrum.on_pattern(query.pattern)).max() <= limit
-        for query, slots in reversed(session.answers.covers)
-    )
+    return _largest_error(session, spectrum, stop_above=limit) <= limit
 
 
-def _all_errors(session: Session, spectrum: Spectrum) -> Array:
-    fitted = np.empty_like(session.answers.all_values())
-    for query, slots in session.answers.covers:
-        fitted[slots] = spectrum.on_pattern(query.pattern)
-    return session.answers.all_values() - fitted
+def find_misses(session: Session, spectrum: Spectrum, limit: float) -> Misses:
+    """The answers from which the spectrum is further than `limit`."""
+    seen = np.zeros(session.queries, dtype=bool)
+    rows, kept, largest = [session.domain.random_rows(session.rng, 0)], [np.zeros(0)], 0.0
+    room = _MOST_MISSES_KEPT
+    for pattern, slots, errors in _errors_by_pattern(session, spectrum):
+        largest = max(largest, float(np.abs(errors).max()))
+        missed = (np.abs(errors) > limit) & ~seen[slots]
+        seen[slots[missed]] = True
+        missed &= np.cumsum(missed) <= room
+        if missed.any():
+            room -= int(missed.sum())
+            rows += [part.rows() for part in select(pattern, missed)]
+            kept.append(errors[missed])
+    return Misses(int(seen.sum()), largest, np.concatenate(rows), np.concatenate(kept))
+
+
+def _errors_by_pattern(session: Session, spectrum: Spectrum) -> Iterator[tuple[Pattern, Ints, Array]]:
+    """Each pattern asked, latest first, with its slots and its errors. A failed point has no error."""
+    for query, slots in reversed(session.answers.covers):
+        values = session.answers.values[slots]
+        errors = np.where(np.isfinite(values), values - spectrum.on_pattern(query.pattern), 0.0)
+        yield query.pattern, slots, errors
+
+
+def _largest_error(session: Session, spectrum: Spectrum, *, stop_above: float) -> float:
+    largest = 0.0
+    for _, _, errors in _errors_by_pattern(session, spectrum):
+        largest = float(np.max(np.abs(errors), initial=largest))
+        if not largest <= stop_above:
+            break
+    return largest
+
+
+def _all_errors(session: Session, spectrum: Spectrum) -> tuple[Array, Array]:
+    """Every answer, and the spectrum's error there."""
+    truth = session.answers.values[: session.queries]
+    found = np.empty_like(truth)
+    for _, slots, errors in _errors_by_pattern(session, spectrum):
+        found[slots] = errors
+    return truth, found
 
 
 def _extreme_rows(session: Session, count: int) -> Array:
@@ -91,14 +183,18 @@ def _extreme_rows(session: Session, count: int) -> Array:
     return session.only_fresh(gf2.pack(bits))
 
 
+def _answers_at(session: Session, rows: Array) -> Floats:
+    """The answers at these points, with NaN where there is none."""
+    slots = session.answers.table.find(session.domain.keys(rows))
+    return np.where(slots >= 0, session.answers.values[slots], np.nan)
+
+
 def _corner_answers(session: Session) -> tuple[float, float] | None:
     domain = session.domain
-    if not isinstance(domain, Cube):
+    if not isinstance(domain, Cube) or not session.queries:
         return None
-    corners = gf2.pack(np.repeat(np.array([[0], [1]], dtype=np.uint8), domain.n, axis=1))
-    slots = session.answers.table.find(domain.keys(corners))
-    values = session.answers.values
-    return (float(values[slots[0]]), float(values[slots[1]])) if slots.min() >= 0 else None
+    zeros, ones = _answers_at(session, gf2.pack(np.repeat(np.uint8([[0], [1]]), domain.n, axis=1)))
+    return (float(zeros), float(ones)) if np.isfinite([zeros, ones]).all() else None
 
 
 def summarise(session: Session, check: Check) -> Validation:
@@ -106,8 +202,10 @@ def summarise(session: Session, check: Check) -> Validation:
     scored = len(check.truth) if check.exhaustive else check.uniform
     truth, errors = check.truth[:scored], check.errors[:scored]
     bound = None
-    if check.exact:
-        bound = 0.0 if session.unasked == 0 else 1 - 0.05 ** (1 / check.uniform)
+    if check.exact and session.unasked:
+        bound = 1 - RISK ** (1 / check.uniform)
+    elif check.exact:
+        bound = session.answers.failures / session.domain.size
     return Validation(
         points=0 if check.exhaustive else len(check.truth),
         r2=r_squared(truth, errors, check.tolerance) if scored > 1 or (scored and check.exact) else None,
@@ -119,4 +217,5 @@ def summarise(session: Session, check: Check) -> Validation:
         tolerance=check.tolerance if check.exact else None,
         mismatch_bound=bound,
         corners=_corner_answers(session),
+        coverage=check.coverage,
     )
