@@ -12,19 +12,19 @@ from sparsight_client.commands import shared_flags
 from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.hyperedges import EdgeFlags
 from sparsight_client.commands.results import Delivery, ResultFlags
-from sparsight_client.commands.terminal import print_notes
+from sparsight_client.commands.terminal import print_notes, remark
 
 
 @with_flag_groups
 def fit(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV, .npz or .npy file.")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table, a workbook, an array or a game.")],
     *,
     max_terms: Annotated[
         int | None, typer.Option(min=1, metavar="K", help="The most terms in the answer.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Chooses the points that are held out.")] = 0,
-    file_format: shared_flags.Format = None,
-    value_column: shared_flags.ValueColumn = None,
+    reading: shared_flags.TableFlags,
+    shape: shared_flags.Shape = None,
     shown: ResultFlags,
     edges: EdgeFlags,
 ) -> None:
@@ -33,7 +33,8 @@ def fit(
     Nothing is filled in or merged: each row with a value is one measurement.
     """
     delivery = Delivery(shown, edges, reads=[table])
-    rows = sparsight.formats.read_rows(table, format=file_format, value_column=value_column)
+    rows = sparsight.formats.read_rows(table, shape=shape, **reading.reading_options())
+    remark(rows.summary)
     print_notes(rows.notes)
     result = sparsight.fit(
         rows.points,

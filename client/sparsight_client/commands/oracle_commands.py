@@ -11,6 +11,7 @@ import typer
 
 from sparsight.errors import InputError
 from sparsight_client.commands import shared_flags
+from sparsight_client.commands.flag_groups import with_flag_groups
 from sparsight_client.commands.shared_flags import DEFAULT_SERVER, ApiKey, Json, Server, connect
 from sparsight_client.commands.terminal import print_fields, print_json, print_notes, print_table, remark
 
@@ -24,18 +25,18 @@ _LABELS_SHOWN = 8
 
 
 @app.command()
+@with_flag_groups
 def add(
     name: Name,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A hypergraph, formula, table or spectrum.")],
+    *,
     quota: shared_flags.Quota = None,
     noise: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Add Gaussian noise of this standard deviation.")
     ] = None,
     fixed_noise: Annotated[bool, typer.Option("--fixed-noise", help="The same noise at each visit.")] = False,
-    file_format: shared_flags.Format = None,
-    value_column: shared_flags.ValueColumn = None,
-    missing: shared_flags.Missing = None,
-    repeated: shared_flags.Repeated = None,
+    reading: shared_flags.FileFlags,
+    shape: shared_flags.Shape = None,
     server: Server = DEFAULT_SERVER,
     api_key: ApiKey = None,
     as_json: Json = False,
@@ -46,7 +47,7 @@ def add(
 
     if fixed_noise and noise is None:
         raise InputError("--fixed-noise needs --noise LEVEL.")
-    spec = read_file(file, **shared_flags.reading_options(file_format, value_column, missing, repeated))
+    spec = read_file(file, shape=shape, **reading.reading_options())
     if noise is not None:
         spec = spec.model_copy(update={"noise": Noise(level=noise, fixed=fixed_noise)})
     with connect(server, api_key) as client:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -41,14 +42,15 @@ Seed = Annotated[
 Quota = Annotated[int | None, typer.Option("--quota", metavar="Q", help="The most queries in all.")]
 NewQuota = Annotated[str, typer.Argument(metavar="Q", help="The most queries in all, or 'none'.")]
 Shape = Annotated[
-    str | None, typer.Option("--shape", metavar="A,B,...", help="The axes of a grid, in place of --n.")
+    str | None, typer.Option("--shape", metavar="A,B,...", help="The axes of a grid, for a Fourier spectrum.")
 ]
 
 Format = Annotated[
     str | None, typer.Option("--format", metavar="NAME", help="The file's format, if its name does not tell.")
 ]
 ValueColumn = Annotated[
-    str | None, typer.Option("--value-column", metavar="NAME", help="The column of a table with the values.")
+    str | None,
+    typer.Option("--value-column", metavar="NAME", help="The column with the values, or several replicates."),
 ]
 Missing = Annotated[
     str | None, typer.Option("--missing", metavar="RULE", help="What to do about points that a table lacks.")
@@ -56,13 +58,44 @@ Missing = Annotated[
 Repeated = Annotated[
     str | None, typer.Option("--repeated", metavar="RULE", help="What to do about points listed twice.")
 ]
+VariableColumns = Annotated[
+    str | None,
+    typer.Option("--variable-columns", metavar="A,B,...", help="The columns of a table with the points."),
+]
+Reference = Annotated[
+    str | None,
+    typer.Option("--reference", metavar="POINT", help="The wild type or base point that effects count from."),
+]
+Sheet = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="The sheet of a workbook, or the file in a zip.")
+]
 
 
-def reading_options(
-    file_format: str | None, value_column: str | None, missing: str | None, repeated: str | None
-) -> dict[str, Any]:
-    """The keyword arguments of `read_file` and `load_oracle`, which check them."""
-    return {"format": file_format, "value_column": value_column, "missing": missing, "repeated": repeated}
+@dataclass(frozen=True)
+class TableFlags:
+    """How a file is read."""
+
+    file_format: Format = None
+    value_column: ValueColumn = None
+    variable_columns: VariableColumns = None
+    reference: Reference = None
+    sheet: Sheet = None
+
+    def reading_options(self) -> dict[str, Any]:
+        """Keyword arguments for the readers, which check them."""
+        names = [field.name for field in fields(self) if field.name in _READING]
+        return {name.removeprefix("file_"): getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class FileFlags(TableFlags):
+    """How a file is read as a function that has a value everywhere."""
+
+    missing: Missing = None
+    repeated: Repeated = None
+
+
+_READING = {field.name for field in fields(FileFlags)}
 
 
 def parse_shape(text: str | None) -> list[int] | None:

@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import sparsight
 from sparsight.errors import InputError
 from sparsight_client.commands import shared_flags
-from sparsight_client.commands.terminal import print_notes
+from sparsight_client.commands.terminal import print_notes, remark
 
 if TYPE_CHECKING:
     from sparsight.oracles.oracle import Oracle
-    from sparsight_client.protocols.protocol_options import RemoteOptions
     from sparsight_client.remote import RemoteOracle
+    from sparsight_client.remote_options import RemoteOptions
 
 
 def _flag(name: str, metavar: str, meaning: str) -> Any:
@@ -34,7 +33,9 @@ class RemoteFlags:
     protocol: Annotated[
         str | None,
         _flag(
-            "--protocol", "NAME", "sparsight, open-inference, mlflow or umbridge, if the URL does not tell."
+            "--protocol",
+            "NAME",
+            "sparsight, open-inference, kserve-v1, mlflow or umbridge, if the URL does not tell.",
         ),
     ] = None
     n: Annotated[int | None, _flag("--n", "N", "The 0/1 variables, if the server does not tell.")] = None
@@ -61,7 +62,7 @@ class RemoteFlags:
         ]
 
     def checked(self) -> RemoteOptions:
-        from sparsight_client.protocols.protocol_options import RemoteOptions, checked_headers
+        from sparsight_client.remote_options import RemoteOptions, checked_headers
 
         return RemoteOptions(
             protocol=self.protocol,
@@ -78,29 +79,24 @@ class RemoteFlags:
 
 
 @dataclass(frozen=True)
-class SourceFlags:
+class SourceFlags(shared_flags.FileFlags):
     """How this process reaches a URL, or reads a file."""
 
     api_key: shared_flags.ApiKey = None
     timeout: Annotated[float, _flag("--timeout", "SECONDS", "How long to wait for a reply.")] = 60.0
     retries: Annotated[int, _flag("--retries", "N", "How often to repeat a failed request.")] = 7
-    file_format: shared_flags.Format = None
-    value_column: shared_flags.ValueColumn = None
-    missing: shared_flags.Missing = None
-    repeated: shared_flags.Repeated = None
 
 
 @contextmanager
 def open_source(ctx: typer.Context, source: str, flags: SourceFlags, remote: RemoteFlags) -> Iterator[Oracle]:
-    """The oracle, once its notes are printed."""
+    """The oracle, once it is said how it was read."""
     from sparsight_client.urls import is_url
 
-    reading = shared_flags.reading_options(
-        flags.file_format, flags.value_column, flags.missing, flags.repeated
-    )
+    reading = flags.reading_options()
     if is_url(source):
         if any(reading.values()):
-            raise InputError("--format, --value-column, --missing and --repeated are for a file, not a URL.")
+            names = ", ".join(f"--{name.replace('_', '-')}" for name in reading)
+            raise InputError(f"{names} are for a file, not a URL.")
         with _connect(ctx, source, flags, remote.checked()) as connected:
             print_notes(connected.notes)
             yield connected
@@ -110,9 +106,13 @@ def open_source(ctx: typer.Context, source: str, flags: SourceFlags, remote: Rem
             f"There is no file {source!r}. For a hosted oracle give its URL, "
             f"such as {shared_flags.DEFAULT_SERVER}/v1/oracles/NAME."
         )
-    if given := remote.given():
+    if given := [flag for flag in remote.given() if flag != "--shape"]:
         raise InputError(f"{given[0]} is for a URL, not a file.")
-    oracle = sparsight.load_oracle(source, **reading)
+    from sparsight.formats.read_options import Choices
+    from sparsight.formats.reading import open_file
+
+    oracle, summary = open_file(source, Choices(**reading, shape=remote.shape))
+    remark(summary)
     print_notes(oracle.notes)
     yield oracle
 

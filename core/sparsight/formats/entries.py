@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from sparsight.formats.read_options import FILLS, MERGES, how_to_pass
 from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import TableSpec
 
+_USE_FIT = "To learn from the rows as they are, use 'sparsight fit' (in Python, read_rows and fit)"
 _STATISTICS: dict[str, Callable[[Floats], float]] = {
     "median": np.median,
     "mean": np.mean,
@@ -35,6 +36,10 @@ class RowPoints:
     labels: list[str] | None = None
     origin: str = ""
     """Where in the file the points were found, for messages."""
+    has_reference: bool = False
+    """Whether the point 0 is a wild type that the file or the user named."""
+    unusable: list[int] = field(default_factory=list)
+    """The rows that name no point, and are to be left out."""
 
     @property
     def shape(self) -> list[int]:
@@ -66,20 +71,27 @@ class Listing(NamedTuple):
     lines: Sequence[int]
     noun: str
     """A message calls a row by this and its entry of `lines`."""
+    replicates: int = 1
+    """How many of these each row of the file gave, one after another."""
 
 
 def table_from_rows(source: Source, listing: Listing) -> TableSpec:
-    keys, values, lines, noun = listing
+    keys, values, lines, noun, replicates = listing
     source.limits.check_variables(len(keys.shape))
     try:
         size = source.limits.check_entries(math.prod(keys.shape))
     except FormatError as error:
-        raise FormatError(f"{error} It has {counted(len(values), 'row')}{keys.origin}.") from error
+        raise FormatError(
+            f"{error} It has {counted(len(values), 'row')}{keys.origin}. {_USE_FIT}."
+        ) from error
     indices = keys.indices()
-    _check_repeats(source, keys, indices, lines, noun)
+    _check_repeats(source, keys, indices[::replicates], lines[::replicates], noun)
+    rule = source.choices.repeated or "mean"
+    if replicates > 1:
+        source.notes.append(f"Each point has the {rule} of its replicates. To keep them apart, use fit.")
     table = np.full(size, np.nan)
     known = ~np.isnan(values)
-    places, merged = merge_repeats(indices[known], values[known], source.choices.repeated or "first")
+    places, merged = merge_repeats(indices[known], values[known], rule)
     table[places] = merged
 
     def spell(index: int) -> str:
@@ -123,8 +135,9 @@ def fill_gaps(source: Source, table: Floats, spell: Callable[[int], str], origin
     if choice is None:
         raise FormatError(
             f"the value is missing at {len(gaps):,} of the {len(table):,} points{origin}: "
-            f"{listed([spell(int(gap)) for gap in gaps[:5]], len(gaps))}. To fill them, pass "
-            f"{how_to_pass('missing', 'median')}; the choices are {', '.join(FILLS)} or a number."
+            f"{listed([spell(int(gap)) for gap in gaps[:5]], len(gaps))}. {_USE_FIT}. "
+            f"Filling the gaps invents interactions; to do so anyway, pass "
+            f"{how_to_pass('missing', 'median')}, where the choices are {', '.join(FILLS)} or a number."
         )
     fill = _STATISTICS[choice](np.delete(table, gaps)) if choice in _STATISTICS else float(choice)
     table[gaps] = fill
@@ -161,5 +174,8 @@ def _check_repeats(source: Source, keys: RowPoints, indices: Ints, lines: Sequen
     raise FormatError(
         f"rows are repeated for {counted(len(repeats), 'point')}{keys.origin}: "
         f"{listed(shown, len(repeats))}. "
-        f"To merge them, pass {how_to_pass('repeated', 'mean')}; the choices are {', '.join(MERGES)}."
+        f"{_USE_FIT}. To merge them, pass {how_to_pass('repeated', 'mean')}; the choices are "
+        f"{', '.join(MERGES)}."
+        + f" If another column tells them apart, list it in {how_to_pass('variable_columns', 'A,B,C')}."
+        * (noun == "line")
     )

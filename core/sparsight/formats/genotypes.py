@@ -14,7 +14,10 @@ from sparsight.formats.entries import RowPoints
 from sparsight.formats.sheets import Column, Sheet
 from sparsight.formats.source import Source, problem, quote
 
-_NAMES = re.compile(r"genotypes?|sequences?|seqs?|haplotypes?|coalitions?|bit ?strings?|bits|binary|point")
+_NAMES = re.compile(
+    r"genotypes?|(?:(?:mutated|mutant|aa|nt|dna|rna|protein)[ _.])?(?:sequences?|seqs?)"
+    r"|haplotypes?|coalitions?|bit ?strings?|bits|binary|point"
+)
 _MEASUREMENT = re.compile(r"[+\u2212-]?[0-9]*[.,][0-9]+(?:[eE][+-]?[0-9]+)?|[+\u2212-][0-9]+")
 _PUNCTUATION = frozenset(" ,;:|/_-()[]")
 _SAMPLE = 2000
@@ -43,9 +46,13 @@ def named_as_points(column: Column) -> bool:
 
 
 def find_genotypes(columns: list[Column]) -> Genotypes | None:
-    """The column that is most like genotypes: by its name, then by the smallest alphabet, then leftmost."""
+    """The column that is most like genotypes: named so, without gaps, of the smallest alphabet, leftmost."""
     found = [each for at, column in enumerate(columns) if (each := _as_genotypes(column, at == 0))]
-    return min(found, key=lambda each: (not each.named, max(each.sizes, default=99)), default=None)
+    return min(
+        found,
+        key=lambda each: (not each.named, "" in each.column.symbols, max(each.sizes, default=99)),
+        default=None,
+    )
 
 
 def _as_genotypes(column: Column, first: bool) -> Genotypes | None:

@@ -3,34 +3,18 @@
 from __future__ import annotations
 
 import json
-import re
 from collections import Counter
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
-from sparsight.checks import counted, describe_problems
+from sparsight.checks import counted
 from sparsight.errors import FormatError
-from sparsight.formats.source import Source, problem, quote
+from sparsight.formats.json_text import Identifier, validated
+from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import HypergraphSpec
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_COMMENT_LINE = re.compile(r"^[ \t]*(?://|#).*", re.MULTILINE)
 _DIRECTED = "The hypergraph is directed; the cut takes no account of directions."
-
-
-def _identifier(value: object) -> str | int:
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError("Input should be a string or an integer")
-    if isinstance(value, str):
-        value.encode()  # A lone surrogate raises a ValueError here, and not when the result is saved.
-    return value
-
-
-_Id = Annotated[str | int, PlainValidator(_identifier)]
 
 
 class _Closed(BaseModel):
@@ -43,11 +27,11 @@ class _Item(_Closed):
 
 
 class _Node(_Item):
-    node: _Id
+    node: Identifier
 
 
 class _Edge(_Item):
-    edge: _Id
+    edge: Identifier
 
 
 class _Incidence(_Node, _Edge):
@@ -65,19 +49,14 @@ class _Hif(_Closed):
 class _Xgi(_Closed):
     model_config = ConfigDict(extra="ignore")
 
-    node_data: dict[_Id, dict[str, Any]] = Field({}, alias="node-data")
+    node_data: dict[Identifier, dict[str, Any]] = Field({}, alias="node-data")
     edge_data: dict[str, dict[str, Any]] = Field({}, alias="edge-data")
-    edge_dict: dict[str, Annotated[list[_Id], Field(fail_fast=True)]] = Field(alias="edge-dict")
-
-
-def json_text(source: Source) -> str:
-    """The text without whole-line comments. No JSON string spans lines, so none can be harmed."""
-    return _COMMENT_LINE.sub("", source.text)
+    edge_dict: dict[str, Annotated[list[Identifier], Field(fail_fast=True)]] = Field(alias="edge-dict")
 
 
 def read_hif(source: Source) -> HypergraphSpec:
     """Variables are the nodes of `nodes` in order, then those that only `incidences` names."""
-    file = _validated(_Hif, source, "HIF")
+    file = validated(_Hif, source, "HIF")
     nodes = list(dict.fromkeys(item.node for item in (*file.nodes, *file.incidences)))
     source.limits.check_variables(len(nodes), "nodes")
     index = {node: at for at, node in enumerate(nodes)}
@@ -91,6 +70,13 @@ def read_hif(source: Source) -> HypergraphSpec:
         source.notes.append("Of this simplicial complex, only the faces that are listed count as edges.")
     if any(item.weight != 1 for item in (*file.nodes, *file.incidences)):
         source.notes.append("The weights of nodes and incidences do not enter the cut and were left out.")
+    for noun, declared, named in (
+        ("edges", {item.edge for item in file.edges}, members),
+        ("nodes", {item.node for item in file.nodes}, index),
+    ):
+        if declared and (others := [quote(str(name)) for name in named if name not in declared]):
+            source.notes.append(f"Incidences name {noun} that are not among '{noun}': {listed(others)}.")
+    source.note_case([*(item.edge for item in file.edges), *members], "edges")
     spellings = Counter(map(str, nodes))
     return HypergraphSpec(
         n=len(nodes),
@@ -102,7 +88,7 @@ def read_hif(source: Source) -> HypergraphSpec:
 
 def read_xgi(source: Source) -> HypergraphSpec:
     """Variables are the nodes of `node-data` in order, then those that only `edge-dict` names."""
-    file = _validated(_Xgi, source, "XGI JSON")
+    file = validated(_Xgi, source, "XGI JSON")
     members = [[str(node) for node in edge] for edge in file.edge_dict.values()]
     nodes = list(dict.fromkeys([*map(str, file.node_data), *(node for edge in members for node in edge)]))
     source.limits.check_variables(len(nodes), "nodes")
@@ -143,43 +129,3 @@ def _weight(edge: str | int, value: object) -> float:
             f"the weight of edge {quote(str(edge))} must be a finite number; got {value!r:.40}."
         )
     return float(value)
-
-
-_Model = TypeVar("_Model", bound=BaseModel)
-
-
-def _validated(model: type[_Model], source: Source, name: str) -> _Model:
-    text = json_text(source)
-    _check_depth(text, source.limits.max_depth)
-    try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise problem(error.lineno, f"this is not JSON: {error.msg} (column {error.colno})") from error
-    except FormatError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise FormatError(f"its JSON cannot be read: {error}.") from error
-    if not isinstance(document, dict):
-        raise FormatError(f"it is not valid {name}, which is a JSON object.")
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        raise FormatError(f"it is not valid {name}: {describe_problems(error)}") from error
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found = dict(pairs)
-    if len(found) < len(pairs):
-        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise FormatError(f"one JSON object has the key {quote(key)} twice.")
-    return found
-
-
-def _check_depth(text: str, most: int) -> None:
-    unescaped = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
-    quotes = marks == ord('"')
-    brackets = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
-    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    if np.cumsum(steps, dtype=np.int32).max(initial=0) > most:
-        raise FormatError(f"its JSON is nested deeper than the limit of {most} levels.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -25,6 +26,11 @@ _ENDS = (
     ("nodea", "nodeb"),
     ("fromnodeid", "tonodeid"),
 )
+_END_WORD = (
+    r"(?:source|target|from|to|src|dst|dest|destination|origin|start|end|head|tail|parent|child|sender|receiver"
+    r"|bait|prey|regulator|tf|gene|protein|node|vertex|vertices|edge|hyperedge|member|id|name|label)s?"
+)
+_HEADER_CELL = re.compile(rf"(?:{_END_WORD}[\s_.-]?){{1,3}}[12ab]?|[uvij]")
 _WEIGHT_NAMES = ("weight", "weights", "w", "value")
 _WEIGHT_ATTRIBUTE = re.compile(r"""["']weight["']\s*:\s*(?:np\.\w+\()?([^,})]*)""")
 _SPACED_WITH_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+[+-]?[0-9.]*,[0-9.eE+-]+")
@@ -53,20 +59,22 @@ def list_rows(source: Source) -> tuple[list[FieldLine], str]:
 
 def has_edge_header(source: Source) -> bool:
     """Whether one of the first lines names the two ends of an edge."""
-    heads = (
-        re.split(r"[,;\t|]" if re.search(r"[,;\t|]", text) else " ", text) for _, text in uncommented(source)
-    )
-    return any(_ends(fields) for fields in islice(heads, 5))
+    return any(_ends(fields) for fields in islice(split_heads(source), 5))
+
+
+def split_heads(source: Source) -> Iterator[list[str]]:
+    """Each line's fields as a header's would be, before the delimiter is known."""
+    for _, text in uncommented(source):
+        yield re.split(r"[,;\t|]" if re.search(r"[,;\t|]", text) else " ", text)
 
 
 def read_edge_list(source: Source) -> HypergraphSpec:
     """`U V` or `U V WEIGHT`; under a header such as `source,target,weight`, the columns in any order."""
     rows, delimiter = list_rows(source)
     header = next((row for row in rows[:5] if _ends(row.fields)), None)
-    if header is None and _starts_with_pair_of_names(rows):
-        header = rows[0]
-        source.notes.append(f"Line {header.line} ({quote(' '.join(header.fields))}) was taken for a header.")
-    rows = _below_titles(source, rows, header)
+    header = header or _header_of_names(source, rows)
+    rows = below_titles(source, rows, header)
+    rows = rows if header else _below_counts(source, rows, 2)
     ends = (header and _ends(header.fields)) or (0, 1)
     column = _weight_column(source, header, rows[0])
     needed = max(*ends, column or 0) + 1
@@ -75,16 +83,26 @@ def read_edge_list(source: Source) -> HypergraphSpec:
             raise row.refuse(
                 f"{'two nodes' if column is None else 'two nodes and a weight'}, like the first edge"
             )
-    edges, labels = _numbered(source, [FieldLine(row.line, [row.fields[at] for at in ends]) for row in rows])
+    edges, labels = numbered_nodes(
+        source, [FieldLine(row.line, [row.fields[at] for at in ends]) for row in rows]
+    )
+    source.note_loops(sum(len(edge) == 1 for edge in edges))
     cells = ["1" if column is None else row.fields[column] for row in rows]
     weights = numbers(cells, [row.line for row in rows], "a weight", semicolons=delimiter == ";")
-    return _hypergraph(source, edges, weights, labels)
+    return hypergraph_of(source, edges, weights, labels)
 
 
 def read_hyperedge_list(source: Source) -> HypergraphSpec:
     """Each line lists the nodes of one edge of weight 1."""
-    edges, labels = _numbered(source, _below_titles(source, list_rows(source)[0], None))
-    return _hypergraph(source, edges, [1.0] * len(edges), labels)
+    rows = list_rows(source)[0]
+    rows = _below_counts(source, below_titles(source, rows, _header_of_names(source, rows)), None)
+    edges, labels = numbered_nodes(source, rows)
+    if len(edges) > 1 and max(map(len, edges)) == 1:
+        raise FormatError(
+            "each line has one node, and no such edge can be cut. For Benson's pair of nverts and simplices "
+            f"pass {how_to_pass('format', 'benson')}; for samples, {how_to_pass('format', 'signal')}."
+        )
+    return hypergraph_of(source, edges, [1.0] * len(edges), labels)
 
 
 def _delimiter(texts: list[str]) -> str:
@@ -107,6 +125,50 @@ def _ends(fields: list[str]) -> tuple[int, int] | None:
     return None
 
 
+def _header_of_names(source: Source, rows: list[FieldLine]) -> FieldLine | None:
+    """The first line, if it names columns and not nodes."""
+    if not (_starts_with_pair_of_names(rows) or _starts_with_column_names(rows)):
+        return None
+    source.notes.append(f"Line {rows[0].line} ({quote(' '.join(rows[0].fields))}) was taken for a header.")
+    return rows[0]
+
+
+def _starts_with_column_names(rows: list[FieldLine]) -> bool:
+    """Whether the first line is like `parent child` or `source_id target_id`, and no node is called so."""
+    if len(rows) < 2 or any(map(is_number, rows[0].fields)):
+        return False
+    names = [field.lower() for field in rows[0].fields[:2]]
+    if not all(map(_HEADER_CELL.fullmatch, names)):
+        return False
+    others = {field.lower() for row in rows[1:] for field in row.fields[:2]}
+    stems = {name.rstrip("12") for name in names}
+    lettered = len(names[0]) == 1 and any(len(other) == 1 and other.isalpha() for other in others)
+    return not lettered and not any(other.rstrip("0123456789") in stems for other in others)
+
+
+def _below_counts(source: Source, rows: list[FieldLine], width: int | None) -> list[FieldLine]:
+    """Without a first line that counts the nodes and edges below it. `width` fields of a line are nodes."""
+    first, body = rows[0], rows[1:]
+    if len(body) < 3 or not 2 <= len(first.fields) <= 4 or not all(map(is_whole, first.fields)):
+        return rows
+    counts, names = first.wholes("a count"), {field for row in body for field in row.fields[:width]}
+    if len(body) not in counts:
+        return rows
+    counts.remove(len(body))
+    nodes = {whole(name, first.line, "a node") for name in names if is_whole(name)}
+    sizes = {len(names), max(nodes, default=-1), max(nodes, default=-1) + (0 in nodes)}
+    if len(counts) == 3 and counts[0] in (0, 1):  # As in PaToH: the base, the nodes and the pins.
+        counts = counts[1:2] if counts[2] == sum(len(row.fields) for row in body) else []
+    if len(set(counts)) != 1 or counts[0] not in sizes:
+        return rows
+    if set(first.fields[:width]) <= names and (width is None or len(first.fields) == len(body[0].fields)):
+        raise problem(
+            first.line, "this may count the nodes and edges, or be an edge; start it with #, or move it down"
+        )
+    source.notes.append(f"Line {first.line} counts the nodes and the edges, and is not an edge.")
+    return body
+
+
 def _starts_with_pair_of_names(rows: list[FieldLine]) -> bool:
     """Whether the first line is like `gene1 gene2` or `protein_a protein_b`, and no node is called so."""
     if len(rows) < 2 or len(rows[0].fields) < 2 or any(map(is_number, rows[0].fields)):
@@ -127,7 +189,7 @@ def title_count(rows: list[FieldLine]) -> int:
     return 0
 
 
-def _below_titles(source: Source, rows: list[FieldLine], header: FieldLine | None) -> list[FieldLine]:
+def below_titles(source: Source, rows: list[FieldLine], header: FieldLine | None) -> list[FieldLine]:
     start = rows.index(header) + 1 if header else title_count(rows)
     if start == len(rows):
         raise FormatError("it has no edges, so its function has no variables.")
@@ -167,7 +229,7 @@ def _weight_column(source: Source, header: FieldLine | None, first: FieldLine) -
     )
 
 
-def _numbered(source: Source, rows: list[FieldLine]) -> tuple[list[list[int]], list[str]]:
+def numbered_nodes(source: Source, rows: list[FieldLine]) -> tuple[list[list[int]], list[str]]:
     """The edges and the labels. Numbered nodes go by size, and named ones as they come."""
     lines = {field: row.line for row in reversed(rows) for field in row.fields}
     if "" in lines:
@@ -184,7 +246,7 @@ def _numbered(source: Source, rows: list[FieldLine]) -> tuple[list[list[int]], l
     return [sorted({index[names[field]] for field in row.fields}) for row in rows], labels
 
 
-def _hypergraph(
+def hypergraph_of(
     source: Source, edges: list[list[int]], weights: list[float], labels: list[str]
 ) -> HypergraphSpec:
     places: dict[tuple[int, ...], int] = {}

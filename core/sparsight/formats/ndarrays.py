@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import io
-import lzma
 import math
 import tokenize
 import warnings
-import zipfile
-import zlib
 from dataclasses import dataclass
 from typing import IO, Any, Literal
 
 import numpy as np
 
-from sparsight.arrays import Array
+from sparsight.arrays import Array, Flags
 from sparsight.errors import FormatError
-from sparsight.formats.entries import Listing, RowPoints, fill_gaps, table_from_rows
+from sparsight.formats import archives
+from sparsight.formats.entries import Listing, RowPoints, fill_gaps
 from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.references import from_reference
+from sparsight.formats.reshaping import on_grid
 from sparsight.formats.source import Source, listed, quote
 from sparsight.oracles.specs import TableSpec
 
 NPY_MAGIC = b"\x93NUMPY"
+_FEWEST_SIGNAL_BITS = 4
 _BAD_HEADER = (
     ValueError,
     TypeError,
@@ -31,7 +32,6 @@ _BAD_HEADER = (
     MemoryError,
     tokenize.TokenError,
 )
-_BAD_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError, OverflowError)
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,10 @@ def read_header(file: IO[bytes], size: int) -> Header:
     return Header(tuple(map(int, shape)), dtype, "F" if by_column else "C", file.tell())
 
 
-def arranged(array: Array) -> tuple[Array, int | None]:
-    """The array without its axes of length 1, and `n` if it is a real function of 0/1 variables."""
+def arranged(array: Array, shape: tuple[int, ...] | None) -> tuple[Array, int | None]:
+    """The array in `shape`, or without its axes of length 1; and `n` if it is a function of 0/1 variables."""
+    if shape is not None:
+        return on_grid(array, shape), None
     array = array.squeeze()
     if array.ndim == 0:
         raise FormatError("it holds a single number, so its function has no variables.")
@@ -75,18 +77,19 @@ def arranged(array: Array) -> tuple[Array, int | None]:
     return array, n if binary else None
 
 
-def read_npy(source: Source) -> TableSpec:
-    return _table(source, parse_array(source.data))
-
-
-def read_npz(source: Source) -> TableSpec:
-    content = npz_content(source)
-    return table_from_rows(source, content) if isinstance(content, Listing) else _table(source, content)
+def flat_notes(array: Array, n: int | None) -> list[str]:
+    """A flat array of 2^n numbers may be a signal as well."""
+    if n is None or array.ndim > 1 or n < _FEWEST_SIGNAL_BITS:
+        return []
+    return [
+        f"Its {array.size:,} entries are read as a function of {n} variables. "
+        f"For the Fourier spectrum of a signal, pass {how_to_pass('shape', str(array.size))}."
+    ]
 
 
 def npz_content(source: Source) -> Listing | Array:
     """A game's rows, or the chosen array."""
-    members = _members(source)
+    members = _arrays(source)
     name = source.choices.value_column
     if name is None and "coalitions" in members and "values" in members:
         name = "values"
@@ -100,24 +103,16 @@ def npz_content(source: Source) -> Listing | Array:
         )
     if "coalitions" in members:
         return _game(source, members, name)
+    if source.choices.reference is not None:
+        raise FormatError("it holds a plain array; reference (--reference) is for tables and games.")
     return parse_array(members[name])
 
 
-def _members(source: Source) -> dict[str, bytes]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-            items = [item for item in archive.infolist() if item.filename.endswith(".npy")]
-            source.limits.check_unpacked(source.stored_size, sum(item.file_size for item in items))
-            if any(item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for item in items):
-                raise FormatError("its arrays are compressed in a way that NumPy does not write.")
-            members = {item.filename[:-4]: archive.open(item).read(item.file_size + 1) for item in items}
-    except FormatError:
-        raise
-    except (*_BAD_ZIP, ValueError) as error:
-        raise FormatError(f"it is not a whole .npz archive ({str(error)[:100]}).") from error
-    if not members:
-        raise FormatError("it is a zip archive without arrays. Unpack it, or save a workbook as CSV.")
-    return members
+def _arrays(source: Source) -> dict[str, bytes]:
+    found = archives.members(source, lambda name: name.endswith(".npy"))
+    if not found:
+        raise FormatError("it is a zip archive without arrays.")
+    return {name[:-4]: content for name, content in found.items()}
 
 
 def parse_array(data: bytes) -> Array:
@@ -126,9 +121,9 @@ def parse_array(data: bytes) -> Array:
     return flat.reshape(header.shape, order=header.order)
 
 
-def _table(source: Source, array: Array) -> TableSpec:
+def table_from_array(source: Source, array: Array, shape: tuple[int, ...] | None) -> TableSpec:
     source.limits.check_entries(array.size)
-    array, n = arranged(array)
+    array, n = arranged(array, shape)
     order: Literal["C", "F"] = "C" if n is None else "F"
     flat = array.ravel(order)
 
@@ -142,6 +137,7 @@ def _table(source: Source, array: Array) -> TableSpec:
         if len(wrong := np.flatnonzero(np.isinf(part) if len(parts) == 1 else ~np.isfinite(part))):
             raise FormatError(f"{spell(int(wrong[0]))} is {flat[wrong[0]]}; values must be finite.")
     fill_gaps(source, parts[0], spell)
+    source.notes += flat_notes(array, n)
     return TableSpec(
         values=parts[0].tolist(),
         imaginary=parts[1].tolist() if len(parts) == 2 else None,
@@ -165,9 +161,17 @@ def _game(source: Source, members: dict[str, bytes], name: str) -> Listing:
         raise FormatError("'coalitions' must hold only 0 and 1.")
     if values.dtype.kind == "c" or np.isinf(values).any():
         raise FormatError(f"{quote(name)} must hold real, finite numbers.")
-    if "normalization_value" in members and (offset := parse_array(members["normalization_value"]).flat[0]):
+    offset = parse_array(members["normalization_value"]).flat[0] if "normalization_value" in members else 0
+    return game_listing(source, coalitions == 1, values, offset, None)
+
+
+def game_listing(
+    source: Source, coalitions: Flags, values: Array, offset: float, labels: list[str] | None
+) -> Listing:
+    if offset:
         source.notes.append(
             f"The values are as stored: the normalization_value, {offset:.6g}, is not taken off."
         )
-    keys = RowPoints(list((coalitions.T == 1).view(np.uint8)), [["0", "1"]] * n)
-    return Listing(keys, values.astype(np.float64), range(len(values)), "row")
+    source.value = "the coalition's worth"
+    keys = RowPoints(list(coalitions.T.view(np.uint8)), [["0", "1"]] * coalitions.shape[1], labels)
+    return Listing(from_reference(source, keys, False), values.astype(np.float64), range(len(values)), "row")

@@ -1,4 +1,4 @@
-"""Pseudo-Boolean objectives: OPB with products and negations, and qbsolv's QUBO."""
+"""Pseudo-Boolean objectives in OPB, with products and negations."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 from sparsight.checks import counted
 from sparsight.errors import FormatError
-from sparsight.formats.numerals import numbers, whole
-from sparsight.formats.records import check_count, problem_line, uncommented
+from sparsight.formats.numerals import numbers
+from sparsight.formats.records import uncommented
 from sparsight.formats.source import Source, problem, quote
+from sparsight.formats.triplets import stated_scaling
 from sparsight.oracles.specs import ObjectiveSpec
 
 _TOKEN = re.compile(
@@ -55,6 +56,7 @@ def read_opb(source: Source) -> ObjectiveSpec:
     if left_out := len(statements) - 1:
         verb = "was" if left_out == 1 else "were"
         source.notes.append(f"{counted(left_out, 'constraint')} {verb} left out; the value is the objective.")
+    stated_scaling(source, honour=False)
     cells = [product.sign + (product.coefficient or "1") for product in products]
     return ObjectiveSpec(
         n=len(labels),
@@ -121,33 +123,3 @@ def _variables(source: Source, names: list[str]) -> tuple[dict[str, int], list[s
     if largest > n:
         raise FormatError(f"it uses x{largest}, but its header says '#variable= {n}'.")
     return index, [f"x{number}" for number in range(1, n + 1)]
-
-
-def read_qubo(source: Source) -> ObjectiveSpec:
-    """`p qubo TOPOLOGY NODES DIAGONALS COUPLERS`, then `I J WEIGHT` from 0, each adding WEIGHT x[I] x[J]."""
-    form = "'p qubo TOPOLOGY NODES DIAGONALS COUPLERS'"
-    header, rows = problem_line(source)
-    if header is None:
-        raise FormatError(f"it has no line {form}.")
-    if header.fields[1:2] != ["qubo"] or len(header.fields) != 6:
-        raise header.refuse(form)
-    n, diagonals, couplers = header.wholes("a count in the header", 3)
-    source.limits.check_variables(n)
-    body = list(rows)
-    lines: dict[tuple[int, ...], int] = {}
-    for row in body:
-        if len(row.fields) != 3:
-            raise row.refuse("an entry 'I J WEIGHT'")
-        pair = tuple(whole(cell, row.line, "a node") for cell in row.fields[:2])
-        if not all(0 <= node < n for node in pair):
-            raise row.refuse(f"nodes from 0 to {n - 1:,}")
-        if lines.setdefault(pair, row.line) != row.line:
-            raise problem(row.line, f"the entry {pair} was given on line {lines[pair]} already")
-    products = [sorted({node + 1 for node in pair}) for pair in lines]
-    found = sum(len(product) == 1 for product in products)
-    check_count(header, diagonals, found, "diagonal entries")
-    check_count(header, couplers, len(products) - found, "couplers")
-    if any(i > j and (j, i) in lines for i, j in lines):
-        source.notes.append("Couplers that are given on both sides of the diagonal add up.")
-    weights = numbers([row.fields[2] for row in body], [row.line for row in body], "a weight")
-    return ObjectiveSpec(n=n, products=products, weights=weights)

@@ -1,11 +1,12 @@
-"""Graphs and hypergraphs with a counted header and nodes from 1: hMETIS, METIS, and rudy or Gset."""
+"""Graphs and hypergraphs with a counted header: hMETIS, PaToH, METIS, DIMACS, and rudy or Gset."""
 
 from __future__ import annotations
 
 from collections import Counter
 
+from sparsight.errors import FormatError
 from sparsight.formats.numerals import numbers, whole
-from sparsight.formats.records import FieldLine, check_count, counted_header, from_one
+from sparsight.formats.records import FieldLine, check_count, counted_header, from_one, records
 from sparsight.formats.source import Source, problem
 from sparsight.oracles.specs import HypergraphSpec
 
@@ -48,7 +49,59 @@ def read_rudy(source: Source) -> HypergraphSpec:
             raise row.refuse("an edge 'U V WEIGHT'")
     check_count(header, count, len(body), "edges")
     edges = [_nodes(row.fields[:2], row.line, n) for row in body]
+    source.note_loops(sum(u == v for u, v in edges))
     return HypergraphSpec(n=n, edges=edges, weights=_column(body, 2), labels=from_one(n))
+
+
+def read_patoh(source: Source) -> HypergraphSpec:
+    """`BASE NODES EDGES PINS [SCHEME [NCON]]`, a line per edge, then the weights of the nodes."""
+    form = "BASE NODES EDGES PINS [SCHEME [NCON]]"
+    header, rows = counted_header(source, form, 6)
+    counts = header.wholes("a count")
+    base, n, count, pins, scheme, constraints = [*counts, *[0, 0, 0, 0, 0, 1][len(counts) :]]
+    if len(counts) < 4 or base > 1 or scheme > 3:
+        raise header.refuse(f"the header '{form}', with BASE 0 or 1 and SCHEME up to 3")
+    source.limits.check_variables(n, "nodes")
+    body, lead = list(rows), scheme // 2
+    check_count(header, count, min(count, len(body)) if scheme % 2 else len(body), "edges")
+    edges = [_nodes(row.fields[lead:], row.line, n, base) for row in body[:count]]
+    check_count(header, pins, sum(map(len, edges)), "pins")
+    if scheme % 2:
+        check_count(header, n * constraints, sum(len(row.fields) for row in body[count:]), "node weights")
+        source.notes.append(_NODE_WEIGHTS)
+    labels = [str(node) for node in range(base, base + n)]
+    return HypergraphSpec(n=n, edges=edges, weights=_column(body[:count], 0) if lead else None, labels=labels)
+
+
+def read_dimacs_graph(source: Source) -> HypergraphSpec:
+    """`p edge NODES EDGES`, then `e U V [WEIGHT]`. An edge that is listed both ways counts once."""
+    rows = [row for row in records(source) if row.fields[0] != "c"]
+    start = next((at for at, row in enumerate(rows) if row.fields[0].lower() == "p"), None)
+    if start is None or len(rows[start].fields) != 4:
+        raise FormatError("it has no line 'p edge NODES EDGES'.")
+    for row in rows[:start]:
+        source.note_title(row.line, " ".join(row.fields))
+    n, count = rows[start].wholes("a count in the header", 2)
+    source.limits.check_variables(n, "nodes")
+    body = [row for row in rows[start + 1 :] if row.fields[0] != "n"]
+    if len(body) < len(rows) - start - 1:
+        source.notes.append(_NODE_WEIGHTS)
+    for row in body:
+        if row.fields[0].lower() != "e" or len(row.fields) not in (3, 4):
+            raise row.refuse("an edge 'e U V [WEIGHT]'")
+    stated = numbers([[*row.fields, "1"][3] for row in body], [row.line for row in body], "a weight")
+    weights: dict[tuple[int, ...], float] = {}
+    for row, weight in zip(body, stated, strict=True):
+        if weights.setdefault(tuple(sorted(_nodes(row.fields[1:3], row.line, n))), weight) != weight:
+            raise problem(row.line, "this edge was given with another weight already")
+    if count != len(weights):
+        check_count(rows[start], count, len(body), "edges")
+    if len(weights) < len(body):
+        source.notes.append("Edges that are listed again count once.")
+    source.note_loops(sum(u == v for u, v in weights))
+    return HypergraphSpec(
+        n=n, edges=list(map(list, weights)), weights=list(weights.values()), labels=from_one(n)
+    )
 
 
 def read_metis(source: Source) -> HypergraphSpec:
@@ -108,11 +161,11 @@ def _check_symmetry(arcs: list[tuple[int, int, int]], weights: list[float]) -> N
             )
 
 
-def _nodes(fields: list[str], line: int, n: int) -> list[int]:
-    nodes = [whole(field, line, "a node") - 1 for field in fields]
+def _nodes(fields: list[str], line: int, n: int, base: int = 1) -> list[int]:
+    nodes = [whole(field, line, "a node") - base for field in fields]
     for node in nodes:
         if not 0 <= node < n:
-            raise problem(line, f"node {node + 1} is outside the nodes 1 to {n:,}")
+            raise problem(line, f"node {node + base} is outside the nodes {base} to {n - 1 + base:,}")
     return nodes
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsight.arrays import Array
 from sparsight.checks import counted
 from sparsight.errors import FormatError
-from sparsight.formats import ndarrays, tables
+from sparsight.formats import ndarrays
 from sparsight.formats.entries import Listing
-from sparsight.formats.sheets import read_sheet
+from sparsight.formats.reshaping import check_size
 from sparsight.formats.source import Source, listed
 
 
@@ -26,36 +27,46 @@ class Rows:
     labels: list[str] | None
     alphabets: list[list[str]] | None
     notes: list[str]
+    summary: str = ""
+    """One sentence on the format, the variables and the value."""
 
 
-def measured_rows(source: Source, format: str) -> Rows:
-    content: Listing | Array
-    if format in ("csv", "tsv"):
-        content = tables.list_rows(source, read_sheet(source), sample=True)
-    elif format == "npz":
-        content = ndarrays.npz_content(source)
-    elif format == "npy":
-        content = ndarrays.parse_array(source.data)
+def measured_rows(source: Source, content: Listing | Array, shape: tuple[int, ...] | None) -> Rows:
+    if not isinstance(content, Listing):
+        rows = _from_array(source, content, shape)
+    elif shape is None:
+        rows = _from_listing(source, content)
     else:
-        raise FormatError(
-            f"it is read as {format}, which is no table of measurements (csv, tsv, npz or npy). "
-            "It defines its function everywhere, so it can be learned."
-        )
-    rows = _from_listing(source, content) if isinstance(content, Listing) else _from_array(source, content)
+        rows = _on_grid(_from_listing(source, content), content, shape)
     if not len(rows.values):
         raise FormatError("none of its points has a value.")
     return rows
 
 
+def _on_grid(rows: Rows, listing: Listing, shape: tuple[int, ...]) -> Rows:
+    """Variables stay as axes if they have that shape. Otherwise the points go by their array index."""
+    if listing.keys.shape == list(shape):
+        return replace(rows, shape=list(shape))
+    check_size(shape, math.prod(listing.keys.shape))
+    if math.prod(shape) >= 1 << 62:
+        raise FormatError("it has too many points to be laid out in another shape (--shape).")
+    places = np.unravel_index(listing.keys.indices()[~np.isnan(listing.values)], shape)
+    return replace(rows, points=np.column_stack(places), shape=list(shape), labels=None, alphabets=None)
+
+
 def _from_listing(source: Source, listing: Listing) -> Rows:
-    keys, values, lines, noun = listing
+    keys, values, lines, noun, replicates = listing
     source.limits.check_variables(len(keys.shape))
     known = ~np.isnan(values)
     if len(blank := np.flatnonzero(~known)):
         places = listed([f"{noun} {lines[at]}" for at in blank[:5]], len(blank))
-        source.notes.append(f"Left out {counted(len(blank), 'row')} without a value: {places}.")
+        source.notes.append(
+            f"Left out {counted(len(blank), 'row' if replicates == 1 else 'cell')} without a value: {places}."
+        )
     return Rows(
-        points=np.column_stack(keys.codes)[known],
+        points=np.column_stack(keys.codes)[known].astype(
+            np.int64 if keys.has_reference else keys.codes[0].dtype
+        ),
         values=values[known],
         shape=None if keys.binary else keys.shape,
         labels=keys.labels,
@@ -64,9 +75,10 @@ def _from_listing(source: Source, listing: Listing) -> Rows:
     )
 
 
-def _from_array(source: Source, array: Array) -> Rows:
+def _from_array(source: Source, array: Array, shape: tuple[int, ...] | None) -> Rows:
     source.limits.check_entries(array.size)
-    array, n = ndarrays.arranged(array)
+    array, n = ndarrays.arranged(array, shape)
+    source.notes += ndarrays.flat_notes(array, n)
     if n is not None:
         array = array.reshape((2,) * n, order="F")
     if np.isinf(array).any():

@@ -11,7 +11,7 @@ from itertools import islice
 
 from sparsight.errors import FormatError
 from sparsight.formats.numerals import is_number
-from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.read_options import Names, how_to_pass
 from sparsight.formats.records import COMMENT_MARKS, FieldLine
 from sparsight.formats.source import Source, listed, problem, quote
 
@@ -20,6 +20,7 @@ _ABSENT = frozenset(
     | {"-", "--", "\u2013", "\u2014", "?", "."}
 )
 _DECLARED = re.compile(r'\s*"?sep=(.)"?\n', re.IGNORECASE)
+_UNNAMED = re.compile(r"column [0-9]+")
 _SAMPLE = 200
 _MOST_COLUMNS = 16_384
 
@@ -31,6 +32,19 @@ class Column:
     aliases: frozenset[str]
     """What else may choose it, case-folded: its number from 1, and the header's other rows."""
     cells: Sequence[str]
+
+    @cached_property
+    def words(self) -> list[str]:
+        """Each of its names as lower-case words, without a unit in brackets."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name[:200]).lower()
+        names = {
+            spaced,
+            *(alias[:200] for alias in self.aliases if not re.fullmatch(r"(column )?\d+", alias)),
+        }
+        bare = (re.sub(r"(?<=.)[(\[].*", "", name) for name in names)
+        return sorted(
+            {" ".join(re.findall(r"[^\W_]+", name)) for name in bare if not _UNNAMED.fullmatch(name)}
+        )
 
     @cached_property
     def symbols(self) -> list[str]:
@@ -47,20 +61,30 @@ class Sheet:
     lines: list[int]
     semicolons: bool
 
-    def choose(self, name: str) -> Column:
-        """The column that the user means."""
+    def choose(self, names: Names | None, option: str) -> list[Column]:
+        """The columns that the user means. Commas part a string that is no column's own name."""
+        if isinstance(names, str):
+            names = [names] if self._called(names) else [name.strip() for name in names.split(",")]
+        chosen = []
+        for name in names or ():
+            if len(found := self._called(name)) != 1:
+                cause = f"{'several columns are' if found else 'no column is'} called {quote(name)}"
+                raise ask_for_column(cause, found or self.columns, None, option)
+            chosen += found
+        return list(dict.fromkeys(chosen))
+
+    def _called(self, name: str) -> list[Column]:
         found = [column for column in self.columns if column.name == name]
-        found = found or [column for column in self.columns if name.strip().casefold() in column.aliases]
-        if len(found) != 1:
-            cause = "several columns are" if found else "no column is"
-            raise ask_for_column(f"{cause} called {quote(name)}", found or self.columns)
-        return found[0]
+        return found or [column for column in self.columns if name.strip().casefold() in column.aliases]
 
 
-def ask_for_column(cause: str, columns: list[Column]) -> FormatError:
+def ask_for_column(
+    cause: str, columns: list[Column], likeliest: Column | None, option: str = "value_column"
+) -> FormatError:
+    several = " Name replicates together, with commas between them." if likeliest else ""
     return FormatError(
         f"{cause}. Choose among {listed([quote(column.name) for column in columns], most=20)}, by name or by "
-        f"number from 1, as in {how_to_pass('value_column', columns[-1].name[:40])}."
+        f"number from 1, as in {how_to_pass(option, likeliest.name[:100] if likeliest else 'NAME')}.{several}"
     )
 
 
@@ -127,7 +151,7 @@ def _rows(source: Source, delimiter: str) -> Iterator[FieldLine]:
     if declared := _DECLARED.match(source.text):
         lines[declared[0].count("\n") - 1] = ""
     if delimiter == " ":
-        lines = [text.strip().replace("\t", " ") for text in lines]
+        lines = _spaced(lines)
     texts = ("" if _is_comment(text.lstrip()) else text + "\n" for text in lines)
     reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     line = 1
@@ -142,6 +166,21 @@ def _rows(source: Source, delimiter: str) -> Iterator[FieldLine]:
             line = reader.line_num + 1
     except csv.Error as error:
         raise problem(line, f"a quotation mark may be left open ({error})") from error
+
+
+def _spaced(lines: list[str]) -> list[str]:
+    """Runs of blanks part the cells. But where full rows have single spaces, a spare one is an empty cell."""
+    rows = [text.rstrip() for text in lines if text.strip() and not _is_comment(text.lstrip())]
+    widths = {(len(text.split()), text.count(" ") + 1) for text in rows}
+    gapped = {strict for loose, strict in widths if loose < strict}
+    full = max(gapped, default=0)
+    usual = 2 * sum(text.count(" ") + 1 == full for text in rows) > len(rows)
+    if len(gapped) != 1 or (full, full) not in widths or not usual:
+        return [text.strip().replace("\t", " ") for text in lines]
+    return [
+        text if _is_comment(text.lstrip()) else " ".join(cell or '""' for cell in text.rstrip().split(" "))
+        for text in lines
+    ]
 
 
 def _bare(cell: str) -> str:

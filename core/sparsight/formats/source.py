@@ -10,9 +10,11 @@ import lzma
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
+from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.read_options import Choices, Limits
 
@@ -32,14 +34,34 @@ _FILLED_LINE = re.compile(r"\S[^\n]*")
 class Source:
     """A file's unpacked content, the user's choices about it, and the notes that readers add."""
 
-    def __init__(self, data: bytes, choices: Choices, limits: Limits) -> None:
+    def __init__(self, data: bytes, name: str, choices: Choices, limits: Limits) -> None:
         if len(data) > limits.max_bytes:
             raise FormatError(f"it is larger than the limit of {limits.max_bytes:,} bytes.")
         self.stored_size = len(data)
         self.data = _unpack(data, limits)
         self.choices = choices
         self.limits = limits
+        self.name = _last_part(name)
+        self.neighbour: Callable[[str], bytes | None] = lambda _: None
+        """The content of another file in the same folder, if there is one that may be read."""
+        self.parsed: Any = None
+        """Its JSON, once that was read."""
+        self.sheet = choices.sheet
+        """The user's choice of a part, until an archive or a workbook has taken it."""
         self.notes: list[str] = []
+        self.part = ""
+        """Which part of an archive or a workbook was read."""
+        self.value = ""
+        """What the function's value is, where the format alone does not say."""
+
+    def replace(self, data: bytes, name: str) -> None:
+        """Go on with a part of the file. Its text must not have been asked for yet."""
+        self.data, self.name = data, _last_part(name)
+        self.part = quote(self.name)
+
+    def take_sheet(self) -> str | None:
+        chosen, self.sheet = self.sheet, None
+        return chosen
 
     @cached_property
     def text(self) -> str:
@@ -70,6 +92,20 @@ class Source:
         """Say that a line above the data was passed over. Only the first few are named."""
         if sum(note.endswith("was taken for a title.") for note in self.notes) < 3:
             self.notes.append(f"Line {line} ({quote(text)}) was taken for a title.")
+
+    def note_loops(self, count: int) -> None:
+        if count:
+            self.notes.append(f"{counted(count, 'edge')} from a node to itself can never be cut.")
+
+    def note_case(self, names: Iterable[object], noun: str) -> None:
+        """Say which names differ only by case. They stay apart."""
+        alike: dict[str, list[str]] = {}
+        for name in dict.fromkeys(map(str, names)):
+            alike.setdefault(name.casefold(), []).append(name)
+        if pairs := [" and ".join(map(quote, same[:3])) for same in alike.values() if len(same) > 1]:
+            self.notes.append(
+                f"Names that differ only by case are different {noun}: {listed(pairs, most=3)}."
+            )
 
     def _decode(self) -> str:
         encoding = _wide_encoding(self.data)
@@ -103,6 +139,10 @@ def listed(items: Sequence[str], total: int | None = None, most: int = 5) -> str
     """The first few of `total` items."""
     more = (len(items) if total is None else total) - min(most, len(items))
     return ", ".join(items[:most]) + (f" and {more:,} more" if more else "")
+
+
+def _last_part(name: str) -> str:
+    return re.split(r"[/\\]", name)[-1]
 
 
 def _wide_encoding(data: bytes) -> str | None:

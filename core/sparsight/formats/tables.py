@@ -1,27 +1,33 @@
-"""CSV and TSV tables: which columns hold the points, and which the value."""
+"""CSV and TSV tables: which columns hold the points, and what is left out.
+
+A column is left out only on evidence: its name, or that it follows from the variables. Where leaving one
+out would make different rows into one point, the user is asked.
+"""
 
 from __future__ import annotations
 
 import math
-import re
+from dataclasses import replace
 
 import numpy as np
 
-from sparsight.arrays import Floats, Ints
 from sparsight.errors import FormatError
+from sparsight.formats import column_roles as roles
 from sparsight.formats.alphabets import encode
+from sparsight.formats.column_doubts import check_factors_end, check_nothing_merges
 from sparsight.formats.entries import Listing, RowPoints, table_from_rows
+from sparsight.formats.factor_columns import factor_keys, find_factors, is_factor
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
-from sparsight.formats.numerals import numbers
+from sparsight.formats.mutation_columns import find_mutations, mutation_keys
 from sparsight.formats.read_options import how_to_pass
-from sparsight.formats.sheets import Column, Sheet, ask_for_column, is_absent, read_sheet
-from sparsight.formats.source import Source, listed, problem, quote
+from sparsight.formats.references import from_reference
+from sparsight.formats.sheets import Column, Sheet, read_sheet
+from sparsight.formats.source import Source, listed, quote
+from sparsight.formats.time_columns import note_uneven_steps, steps_evenly
+from sparsight.formats.value_columns import column_values, only_values, surely_no_variable
 from sparsight.oracles.specs import TableSpec
 
-_ROW_NAMES = frozenset({"id", "index", "idx", "row", "#", "no.", "unnamed: 0"})
-_REPLICATE_NAMES = frozenset({"replicate", "rep"})
-_WITH_UNIT = re.compile(r"\W{0,3}[0-9][0-9.,]*\s?\D{0,8}|\W*")
-_VALUE_NAMES = frozenset({"value", "values", "fitness", "score", "response", "output", "result", "target"})
+_AS_EDGES = f"If it lists edges, pass {how_to_pass('format', 'edgelist')}"
 
 
 def read_table(source: Source) -> TableSpec:
@@ -29,153 +35,174 @@ def read_table(source: Source) -> TableSpec:
     try:
         return table_from_rows(source, list_rows(source, sheet))
     except FormatError as error:
-        ends = [set(column.symbols) for column in sheet.columns[:2]]
-        if len(sheet.columns) in (2, 3) and len(ends[0] & ends[1]) > 2:
+        pairs = _node_pairs(sheet)
+        if not pairs:
+            raise
+        if all(u != v for u, v in pairs):
             raise FormatError(
-                f"{error} If it lists edges, pass {how_to_pass('format', 'edgelist')}."
+                f"its rows look like pairs of nodes. {_AS_EDGES}. As a table, {error}"
             ) from error
-        raise
+        models = f"; if terms, {how_to_pass('format', 'qubo')} or {how_to_pass('format', 'ising')}"
+        raise FormatError(f"{error} {_AS_EDGES}{models * (len(sheet.columns) == 3)}.") from error
+
+
+def read_measurements(source: Source) -> Listing:
+    sheet = read_sheet(source)
+    if (pairs := _node_pairs(sheet)) and all(u != v for u, v in pairs):
+        source.notes.append(f"Its rows look like pairs of nodes. {_AS_EDGES} to learn.")
+    return list_rows(source, sheet, sample=True)
+
+
+def _node_pairs(sheet: Sheet) -> list[tuple[str, str]]:
+    """The first two columns, if they name the same things and only a weight can follow."""
+    if len(sheet.columns) not in (2, 3):
+        return []
+    first, second = sheet.columns[:2]
+    shared = set(first.symbols) & set(second.symbols)
+    several = len(shared) > 1 and len({*first.symbols, *second.symbols}) > 2
+    return list(zip(first.cells, second.cells, strict=True)) if several else []
 
 
 def list_rows(source: Source, sheet: Sheet, *, sample: bool = False) -> Listing:
     """With `sample`, the rows may be a small part of the full table."""
-    chosen = None if source.choices.value_column is None else sheet.choose(source.choices.value_column)
-    columns = [column for column in sheet.columns if column is not chosen]
-    if len(columns) > 2 - bool(chosen):
-        columns = [each for at, each in enumerate(columns) if not _names_rows(each, at == 0)]
-    value = chosen or _likeliest_value(columns)
-    keys, used = _keys(source, sheet, columns, value, sample)
-    if chosen is None:
-        value = _only_value([each for each in columns if each not in used and each.numeric]) or value
-    if left_out := [quote(each.name) for each in sheet.columns if each not in used and each is not value]:
-        source.notes.append(
-            f"The points are{keys.origin} and the value in {quote(value.name)}; left out: {listed(left_out)}."
-        )
-    return Listing(_varying(source, keys), _values(sheet, value), sheet.lines, "line")
+    choices = source.choices
+    values = sheet.choose(choices.value_column, "value_column")
+    variables = sheet.choose(choices.variable_columns, "variable_columns")
+    if both := [column for column in variables if column in values]:
+        raise FormatError(f"{quote(both[0].name)} cannot be both a variable and the value.")
+    free = [column for column in sheet.columns if column not in values and column not in variables]
+    plain = [each for each in free if not roles.is_bookkeeping(each, each is sheet.columns[0])]
+    if variables:
+        keys, used = _chosen_keys(source, sheet, variables)
+    else:
+        keys, used = _guessed_keys(source, sheet, free, plain, values, sample)
+    if not values:
+        rest = [column for column in plain if column not in used] or [c for c in free if c not in used]
+        values = only_values(rest) or [surely_no_variable(rest)]
+    left_out = [column for column in free if column not in used and column not in values]
+    if not variables and choices.repeated is None:
+        check_nothing_merges(sheet, keys, used, values, [each for each in left_out if each in plain])
+    if not variables and sample and len(used) > 1 and math.prod(keys.shape) > len(sheet.lines):
+        check_factors_end(source, sheet, used, values, [each for each in left_out if each in plain])
+    source.value = listed([quote(column.name) for column in values]) + " as replicates" * (len(values) > 1)
+    if left_out or len(values) > 1:
+        names = f"; left out: {listed([quote(each.name) for each in left_out], most=12)}" * bool(left_out)
+        source.notes.append(f"The points are{keys.origin} and the value in {source.value}{names}.")
+    keys = _varying(source, from_reference(source, _with_both_bits(keys), sample))
+    rows = np.repeat(np.delete(np.arange(len(sheet.lines)), keys.unusable), len(values))
+    measured = np.column_stack([column_values(sheet, column) for column in values])
+    if keys.unusable or len(values) > 1:
+        source.limits.check_cells(len(rows), len(keys.codes))
+        keys = replace(keys, codes=[codes[rows] for codes in keys.codes], unusable=[])
+        measured = measured[rows[:: len(values)]]
+    return Listing(keys, measured.ravel(), np.array(sheet.lines)[rows].tolist(), "line", len(values))
 
 
-def _names_rows(column: Column, first: bool) -> bool:
-    """Whether the column only counts or names the rows."""
-    if column.aliases & _REPLICATE_NAMES:
-        return True
-    if len(column.symbols) < max(3, len(column.cells)):
-        return False
-    return bool(column.aliases & _ROW_NAMES) or (
-        first and any(all(cell == str(at) for at, cell in enumerate(column.cells, start)) for start in (0, 1))
-    )
-
-
-def _likeliest_value(columns: list[Column]) -> Column:
-    """A column that is surely no variable, though it may not be the only such one."""
-    others = [column for column in columns if not named_as_points(column)]
-    if not others:
-        raise FormatError("it has no column of values beside its points.")
-    numeric = [column for column in others if column.numeric]
-    named = [column for column in numeric if column.aliases & _VALUE_NAMES]
-    varied = [column for column in numeric if not _is_factor(column) and not find_genotypes([column])]
-    if not (named or varied) and not (others[-1].numeric or _is_factor(others[-1])):
-        with_units = [each for each in others[-1:] if all(map(_WITH_UNIT.fullmatch, each.symbols[:20]))]
-        numeric = with_units or numeric
-    return (named or varied or numeric or others)[-1]
-
-
-def _keys(
-    source: Source, sheet: Sheet, columns: list[Column], value: Column, sample: bool
+def _guessed_keys(
+    source: Source, sheet: Sheet, free: list[Column], plain: list[Column], values: list[Column], sample: bool
 ) -> tuple[RowPoints, list[Column]]:
     """The points, and the columns that they were read from.
 
-    First choice are strings named like "genotype", then columns that tell all rows apart, then any strings.
+    First choice are mutations and strings named like "genotype", then columns that tell all rows apart,
+    then any strings, then one axis.
     """
-    columns = [column for column in columns if column is not value]
-    if not columns:
+    axis = next((column for column in free[:1] if steps_evenly(column)), None)
+    if (
+        axis
+        and len(free) == 2 - bool(values)
+        and (values or (free[1].numeric and not roles.value_rank(axis)))
+    ):
+        return factor_keys(sheet, [axis]), [axis]
+    value = None if values else surely_no_variable(plain or free)
+    others = [column for column in free if column is not value]
+    if not others:
         raise FormatError("it has no column for the points: a string for each, or a column per variable.")
-    genotypes = find_genotypes(columns)
+    columns = [column for column in others if column in plain]
+    columns = [each for each in columns if not _describes_value(each, sheet, values or [value])] or columns
+    genotypes, mutations = find_genotypes(columns), find_mutations(columns, spread=sample)
+    if mutations and genotypes and genotypes.named and genotypes.column not in mutations.columns:
+        letters = not genotypes.column.numeric
+        mutations = (
+            mutations if letters and len(genotypes.column.symbols) <= len(set(mutations.cells)) else None
+        )
+    if mutations:
+        return mutation_keys(source, sheet, mutations), mutations.columns
     if genotypes is None or not genotypes.named:
-        factors, points = _factors(columns, sample)
-        if genotypes is None or (len(factors) > 1 and points == len(sheet.lines)):
-            factors = factors or columns[:1]
-            return _factor_keys(sheet, factors), factors
+        factors = find_factors(columns, sample)
+        if genotypes is None or (len(factors.columns) > 1 and factors.points == len(sheet.lines)):
+            used = factors.columns or [axis or _lone_axis(columns or others)]
+            if len(used) == 1 and not axis:
+                note_uneven_steps(source, used[0])
+            return factor_keys(sheet, used), used
     keys, copies = genotype_keys(source, sheet, genotypes)
     return keys, [genotypes.column, *copies]
 
 
-def _is_factor(column: Column) -> bool:
-    """A variable's symbols come again and again."""
-    rows = len(column.cells)
-    count = len(column.symbols) if len(column.symbols) > 16 else len(encode(column.symbols)[0])
-    return count <= max(2, (rows + 1) // 2) and 2 * column.cells.count("") < rows
+def _describes_value(column: Column, sheet: Sheet, values: list[Column | None]) -> bool:
+    """A count, or what stands after the value and is named as its uncertainty or as a measurement too."""
+    if roles.is_count(column):
+        return not _is_crossed(column)
+    after = any(value and sheet.columns.index(value) < sheet.columns.index(column) for value in values)
+    return after and roles.is_about_value(column)
 
 
-def _factors(columns: list[Column], sample: bool) -> tuple[list[Column], int]:
-    """The columns that are variables, and how many points they tell apart.
-
-    They are taken from the left. Once they give most of a full table, a column that would leave most of it
-    empty is a further measurement, unless it looks just like the variable before it. In a `sample`,
-    any table is mostly empty, so such a column must also follow from those before it.
-    """
-    taken: list[Column] = []
-    groups: Ints = np.zeros(len(columns[0].cells) if columns else 0, dtype=np.int64)
-    points, size = 1, 1
-    candidates = [column for column in columns if _is_factor(column)]
-    stems = {_stem(column) for column in candidates if len(column.symbols) > 1}
-    for column in candidates:
-        alphabet, codes = encode(column.cells)
-        distinct, finer = np.unique(groups * len(alphabet) + codes, return_inverse=True)
-        if len(alphabet) == 1 and _stem(column) not in stems:
-            continue
-        if taken and 2 * points > max(size, len(groups)) and 2 * len(distinct) <= size * len(alphabet):
-            alike = set(column.symbols) == set(taken[-1].symbols)
-            further = not alike or (points == size == len(groups) and _stem(column) != _stem(taken[-1]))
-            if further and not (sample and len(distinct) > points):
-                continue
-        taken.append(column)
-        groups, points, size = finer, len(distinct), size * len(alphabet)
-    return taken, points
+def _is_crossed(column: Column) -> bool:
+    """Whether each level is on as many rows, as for a factor such as `thread_count` and no tally."""
+    return len(set(np.bincount(encode(column.cells)[1]).tolist())) == 1 and is_factor(column)
 
 
-def _stem(column: Column) -> str:
-    return re.sub(r"[0-9]+", "", column.name)
+def _lone_axis(columns: list[Column]) -> Column:
+    column = columns[0]
+    if not column.numeric and roles.is_bookkeeping(column, True):
+        raise FormatError(
+            f"{quote(column.name)} only names its rows, and no other column looks like their points. "
+            f"Name those with {how_to_pass('variable_columns', 'A,B,C')}."
+        )
+    return column
 
 
-def _factor_keys(sheet: Sheet, columns: list[Column]) -> RowPoints:
+def _chosen_keys(source: Source, sheet: Sheet, columns: list[Column]) -> tuple[RowPoints, list[Column]]:
+    """Mutations, or a string that is alone or named like "genotype", give several variables each."""
+    if (spread := find_mutations(columns, spread=True)) and len(spread.columns) == len(columns):
+        return mutation_keys(source, sheet, spread), columns
+    parts, copies = [], list[Column]()
     for column in columns:
-        if "" in column.symbols:
-            raise problem(sheet.lines[column.cells.index("")], f"the variable {quote(column.name)} is empty")
-    alphabets, codes = zip(*(encode(column.cells) for column in columns), strict=True)
-    names = [column.name for column in columns]
-    return RowPoints(codes, list(alphabets), names, f" in {listed([quote(name) for name in names])}")
+        if mutations := find_mutations([column], spread=False):
+            parts.append(mutation_keys(source, sheet, mutations))
+        elif (len(columns) == 1 or named_as_points(column)) and (genotypes := find_genotypes([column])):
+            keys, copies = genotype_keys(source, sheet, genotypes)
+            parts.append(keys)
+        else:
+            parts.append(factor_keys(sheet, [column]))
+    labels = [label for part in parts for label in part.labels or ()]
+    if len(set(labels)) < len(labels):
+        labels = [
+            f"{each.name} {at}" for each, part in zip(columns, parts, strict=True) for at in part.labels or ()
+        ]
+    keys = RowPoints(
+        [codes for part in parts for codes in part.codes],
+        [alphabet for part in parts for alphabet in part.alphabets],
+        labels,
+        f" in {listed([quote(column.name) for column in columns])}",
+        has_reference=len(parts) == 1 and parts[0].has_reference,
+        unusable=sorted({row for part in parts for row in part.unusable}),
+    )
+    return keys, [*columns, *copies]
 
 
-def _only_value(numeric: list[Column]) -> Column | None:
-    """The one column of numbers that is left, not counting those that never change."""
-    varied = [each for each in numeric if len(each.symbols) > 1 or each.aliases & _VALUE_NAMES] or numeric
-    if len(varied) > 1:
-        raise ask_for_column("several columns could hold the value", varied)
-    return varied[0] if varied else None
+def _with_both_bits(keys: RowPoints) -> RowPoints:
+    """Among 0 and 1, a position that never changes shows missing rows, and stays a variable."""
+    if not all(set(alphabet) <= {"0", "1"} for alphabet in keys.alphabets):
+        return keys
+    codes = [each + (alphabet == ["1"]) for each, alphabet in zip(keys.codes, keys.alphabets, strict=True)]
+    return replace(keys, codes=codes, alphabets=[["0", "1"]] * len(codes))
 
 
 def _varying(source: Source, keys: RowPoints) -> RowPoints:
-    """Without the positions that never change. Among 0 and 1, such a one shows missing rows and is kept."""
-    if all(set(alphabet) <= {"0", "1"} for alphabet in keys.alphabets):
-        codes = [
-            each + (alphabet == ["1"]) for each, alphabet in zip(keys.codes, keys.alphabets, strict=True)
-        ]
-        return RowPoints(codes, [["0", "1"]] * len(codes), keys.labels, keys.origin)
+    """Without the positions that never change."""
     labels = keys.labels or []
     kept = [at for at, size in enumerate(keys.shape) if size > 1]
     if fixed := [quote(labels[at]) for at, size in enumerate(keys.shape) if size == 1]:
         source.notes.append(f"Positions with a single symbol are not variables: {listed(fixed)}.")
-    alphabets = [keys.alphabets[at] for at in kept]
-    return RowPoints([keys.codes[at] for at in kept], alphabets, [labels[at] for at in kept], keys.origin)
-
-
-def _values(sheet: Sheet, column: Column) -> Floats:
-    rows = [at for at, cell in enumerate(column.cells) if not is_absent(cell)]
-    values = np.full(len(column.cells), math.nan)
-    values[rows] = numbers(
-        [column.cells[at] for at in rows],
-        [sheet.lines[at] for at in rows],
-        f"the value in {quote(column.name)}",
-        semicolons=sheet.semicolons,
-    )
-    return values
+    codes, alphabets = [keys.codes[at] for at in kept], [keys.alphabets[at] for at in kept]
+    return replace(keys, codes=codes, alphabets=alphabets, labels=[labels[at] for at in kept])

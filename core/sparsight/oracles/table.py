@@ -25,6 +25,8 @@ class TableOracle(Oracle):
     [6.0]
     """
 
+    paced = False
+
     def __init__(
         self,
         values: ArrayLike,

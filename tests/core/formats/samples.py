@@ -1,14 +1,40 @@
 """A writer for each format. Each gives a random file, and the function that it means in plain Python."""
 
+import bz2
+import codecs
+import gzip
 import io
 import itertools
 import json
+import lzma
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sparsight.formats.reading import read_bytes
+
+SAVINGS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16-be": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "no last newline": lambda text: text.rstrip("\n"),
+    "end-of-file mark": lambda text: text + "\x1a",
+    "blank rows": lambda text: "\n" + text.replace("\n", "\n \n"),
+    "trailing spaces": lambda text: text.replace("\n", "  \n"),
+    "comments": lambda text: "# made on Monday, twice\n" + text.replace("\n", "\n# 1 2 3\n", 2),
+    "decomposed accents": lambda text: text.replace("é", "e\u0301", 1),
+    "code fence": lambda text: f"```text\n{text}\n```\n",
+    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode(), preset=0),
+}
 
 
 @dataclass
@@ -176,6 +202,50 @@ def qubo(rng):
     return Sample("a.qubo", content, lambda x: sum(w * int(x[i]) * int(x[j]) for i, j, w in rows))
 
 
+def ising(rng):
+    n, edges, weights = _edges(rng, 2)
+    rows = [[i, i, i - 2.5] for i in range(1, 5)] + [[*e, w] for e, w in zip(edges, weights, strict=True)]
+
+    def energy(x):
+        return sum(w * (-1) ** sum(int(x[str(k)]) for k in {i, j}) for i, j, w in rows)
+
+    return Sample("a.ising", text([[n, len(rows)], *rows]), energy)
+
+
+def matrix_market(rng):
+    n, edges, weights = _edges(rng, 2)
+    rows = [[max(edge), min(edge), weight] for edge, weight in zip(edges, weights, strict=True)]
+    content = text([["%%MatrixMarket matrix coordinate real symmetric"], [n, n, len(rows)], *rows])
+    return Sample("a.mtx", content, cut(edges, weights))
+
+
+def patoh(rng):
+    n, edges, weights = _edges(rng, 5)
+    rows = [[weight, *edge] for edge, weight in zip(edges, weights, strict=True)]
+    return Sample("a.u", text([[1, n, len(edges), sum(map(len, edges)), 2], *rows]), cut(edges, weights))
+
+
+def incidences(rng):
+    _, edges, weights = _edges(rng, 5)
+    rows = [[at, node, weights[at]] for at, edge in enumerate(_named(edges)) for node in edge]
+    return Sample("a.csv", text([["edge", "node", "weight"], *rows], ","), cut(_named(edges), weights))
+
+
+def mutations(rng):
+    sites = {at: rng.choice(list("ACDEFGHIK"), rng.integers(2, 4), replace=False) for at in (7, 23, 145)}
+    table = _table(rng, sites.values())
+    rows = [
+        [
+            ":".join(
+                f"{s[0]}{at}{new}" for (at, s), new in zip(sites.items(), point, strict=True) if new != s[0]
+            ),
+            y,
+        ]
+        for point, y in table.items()
+    ]
+    return Sample("a.csv", text([["mutant", "score"], *rows], ","), lambda x: table[tuple(x.values())])
+
+
 def _table(rng, alphabets):
     points = list(itertools.product(*alphabets))
     kinds = [rng.normal(size=len(points)).round(5), *(rng.integers(0, k, len(points)) for k in (2, 5, 100))]
@@ -215,6 +285,14 @@ def saved(save, *arrays, **named):
     return file.getvalue()
 
 
+def zipped(files):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
 def npy(rng):
     shape = rng.integers(2, 4, rng.integers(1, 5))
     array = np.asarray(
@@ -245,6 +323,11 @@ TEXT_WRITERS = [
     wcnf_2022,
     opb,
     qubo,
+    ising,
+    matrix_market,
+    patoh,
+    incidences,
+    mutations,
     genotypes,
     factors,
 ]

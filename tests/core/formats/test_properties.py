@@ -1,37 +1,13 @@
 """Every reader: write, read back, save in other ways, and mangle."""
 
-import bz2
-import codecs
-import gzip
-import lzma
 import re
 
 import numpy as np
 import pytest
 
 from sparsight import FormatError
-from tests.core.formats.samples import TEXT_WRITERS, WRITERS, assert_means, hif, read, xgi
+from tests.core.formats.samples import SAVINGS, TEXT_WRITERS, WRITERS, assert_means, hif, read, xgi
 
-SAVINGS = {
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16-be": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
-    "utf-32": lambda text: text.encode("utf-32"),
-    "windows-1252": lambda text: text.encode("cp1252"),
-    "crlf": lambda text: text.replace("\n", "\r\n"),
-    "cr": lambda text: text.replace("\n", "\r"),
-    "no last newline": lambda text: text.rstrip("\n"),
-    "end-of-file mark": lambda text: text + "\x1a",
-    "blank rows": lambda text: "\n" + text.replace("\n", "\n \n"),
-    "trailing spaces": lambda text: text.replace("\n", "  \n"),
-    "comments": lambda text: "# made on Monday, twice\n" + text.replace("\n", "\n# 1 2 3\n", 2),
-    "decomposed accents": lambda text: text.replace("é", "e\u0301", 1),
-    "code fence": lambda text: f"```text\n{text}\n```\n",
-    "gzip": lambda text: gzip.compress(text.encode("utf-16")),
-    "bzip2": lambda text: bz2.compress(text.encode()),
-    "xz": lambda text: lzma.compress(text.encode(), preset=0),
-}
 SCRAPS = [
     b"",
     b"\n",

@@ -1,10 +1,8 @@
 """Arrays, digests, arguments and limits."""
 
 import gzip
-import io
 import os
 import tracemalloc
-import zipfile
 
 import numpy as np
 import pytest
@@ -12,14 +10,7 @@ import pytest
 from sparsight import FormatError, InputError, LedgerError, learn, load_oracle
 from sparsight.formats import Limits
 from sparsight.formats.reading import read_file
-from tests.core.formats.samples import read, saved
-
-
-def zipped(name, content):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr(name, content)
-    return file.getvalue()
+from tests.core.formats.samples import read, saved, zipped
 
 
 def npy_header(shape):
@@ -115,8 +106,8 @@ def test_a_ledger_knows_the_function_and_not_the_file(tmp_path):
         ("a.cnf", lambda: b"\n" * 5_000_000, "limit of 4,194,304 lines"),
         ("a.gz", lambda: gzip.compress(bytes(1 << 20)) * 5000, "unpacks to more than .* The limit is"),
         ("a.gz", lambda: gzip.compress(b"p cnf 1 1\n1 0\n")[:-9], "damaged or cut short"),
-        ("a.npz", lambda: zipped("a.npy", bytes(1 << 24)), "unpacks to more than"),
-        ("a.xlsx", lambda: zipped("xl/workbook.xml", ""), "save a workbook as CSV"),
+        ("a.npz", lambda: zipped({"a.npy": bytes(1 << 24)}), "unpacks to more than"),
+        ("a.xlsx", lambda: zipped({"xl/workbook.xml": ""}), "save a workbook as CSV"),
         ("a.npy", lambda: npy_header((1 << 40,)), "header promises .* cut short"),
         ("a.npy", lambda: saved(np.save, np.array([{}, {}])), "array of numbers; got one of object"),
         ("a.npy", lambda: saved(np.save, np.array([1, np.inf])), r"entry \[1\] is inf"),

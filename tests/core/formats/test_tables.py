@@ -112,7 +112,7 @@ def test_repeated_rows_are_merged_only_on_request(rule, merged):
         ("x1,x2,y\n0,0,1\n0,1,2\n", "missing at 2 of the 4 points"),
         ("genotype,fitness\n", "no column holds numbers"),
         ("1,2\n1,3\n2,3\n3,4\n4,5\n", "If it lists edges, .*--format edgelist"),
-        ("y\n1\n2\n3\n4\n", "no column for the points"),
+        ("genotype\n00\n01\n10\n11\n", "line 2: '00' looks like a point, but has no value"),
         ("genotype,fitness\n" + "0" * 99 + ",1\n" + "1" * 99 + ",2\n", r"about 2\^99 entries; the limit"),
     ],
 )

@@ -1,0 +1,71 @@
+"""Guesses at a table's variables that could lose data, and are refused with the flag that settles them."""
+
+from __future__ import annotations
+
+from sparsight.errors import FormatError
+from sparsight.formats import column_roles as roles
+from sparsight.formats.entries import RowPoints
+from sparsight.formats.factor_columns import is_factor, looks_planned
+from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.sheets import Column, Sheet
+from sparsight.formats.source import Source, listed, quote
+
+_CONDITION_GAIN = 1.25
+"""A condition multiplies the distinct rows, mostly by 2 or more. A flag on a few rows adds little."""
+
+
+def check_nothing_merges(
+    sheet: Sheet, keys: RowPoints, used: list[Column], values: list[Column], left_out: list[Column]
+) -> None:
+    """Refuse to leave out what looks like a variable: a condition, or numbers among the factors."""
+    place = {column: at for at, column in enumerate(sheet.columns)}
+    doubtful = [
+        column
+        for column in left_out
+        if place[column] < place[values[0]]
+        and len(column.symbols) > 1
+        and not (roles.is_circumstance(column) or roles.is_count(column) or roles.is_about_value(column))
+        and not roles.value_rank(column)
+        and (is_factor(column) or (column.numeric and place[column] < max(map(place.__getitem__, used))))
+    ]
+    points = list(zip(*(column.cells for column in used), strict=True)) if doubtful else []
+    count = len(set(points))
+    apart = [
+        each for each in doubtful if len(set(zip(points, each.cells, strict=True))) > _CONDITION_GAIN * count
+    ]
+    if apart:
+        with_them = sorted(
+            [*used[: 1 if len(used) != len(keys.codes) else None], *apart], key=place.__getitem__
+        )
+        names = [",".join(each.name[:40] for each in columns[:40]) for columns in (with_them, used)]
+        raise FormatError(
+            f"rows are repeated for the points{keys.origin}, and differ in "
+            f"{listed([quote(column.name) for column in apart])}. To make that a variable, pass "
+            f"{how_to_pass('variable_columns', names[0])}; to leave it out, "
+            f"{how_to_pass('variable_columns', names[1])}."
+        )
+
+
+def check_factors_end(
+    source: Source, sheet: Sheet, used: list[Column], values: list[Column], left_out: list[Column]
+) -> None:
+    """A full table proves its variables. In a part of one, it must be plain where they end."""
+    place = {column: at for at, column in enumerate(sheet.columns)}
+    first, last = min(map(place.__getitem__, used)), max(map(place.__getitem__, used))
+    for column in left_out:
+        named = roles.is_circumstance(column) or roles.is_count(column) or roles.is_about_value(column)
+        if first < place[column] < last and column.numeric and not is_factor(column) and not named:
+            before = ",".join(each.name[:40] for each in used[:40] if place[each] < place[column])
+            raise FormatError(
+                f"{quote(column.name)} stands among the variables but has as many values as a measurement. "
+                f"Name the variables, as in {how_to_pass('variable_columns', before)}."
+            )
+    if (
+        source.choices.value_column is None
+        and not roles.value_rank(values[0])
+        and looks_planned(values[0], used)
+    ):
+        raise FormatError(
+            f"{quote(values[0].name)} has two levels like a factor, so the design may have no results. "
+            f"If it holds them, pass {how_to_pass('value_column', values[0].name[:100])}."
+        )

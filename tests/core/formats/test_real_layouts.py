@@ -1,0 +1,257 @@
+"""Tables as laboratories and design tools write them. Each is read rightly, or refused with a way on."""
+
+import itertools
+import re
+
+import numpy as np
+import pytest
+
+from sparsight import FormatError, InputError, analysis, learn
+from sparsight.formats import Limits
+from sparsight.formats.reading import rows_from_bytes
+from tests.core.formats.samples import read, text
+
+CUBE = list(itertools.product((-1, 1), repeat=3))
+YIELDS = [50 + 2 * a + 0.5 * b + 10 * c + 0.25 for a, b, c in CUBE]
+
+
+def design(**columns):
+    return text([list(columns), *zip(*columns.values(), strict=True)], ",")
+
+
+def factors(names="ABC"):
+    return dict(zip(names, zip(*CUBE, strict=True), strict=True))
+
+
+def rows(content, name="a.csv", **options):
+    return rows_from_bytes(content.encode(), name, **options)
+
+
+def measured(found):
+    """Each row as its symbols and its value."""
+    alphabets = found.alphabets or ["01"] * found.points.shape[1]
+    spelt = ("".join(a[at] for a, at in zip(alphabets, point, strict=True)) for point in found.points)
+    return list(zip(spelt, found.values.tolist(), strict=True))
+
+
+def advice(content, reader=read, at=0, **options):
+    """The option that a refusal proposes."""
+    with pytest.raises(FormatError) as refusal:
+        reader(content, "a.csv", **options)
+    return dict([re.findall(r'(\w+)="([^"]*)" \(--', str(refusal.value))[at]])
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"Block": [1 + (a * b * c > 0) for a, b, c in CUBE]},
+        {"Batch": [1 + (a * b > 0) for a, b, _ in CUBE]},
+        {
+            "StdOrder": range(1, 9),
+            "RunOrder": [5, 2, 8, 3, 1, 7, 4, 6],
+            "CenterPt": [1] * 8,
+            "Blocks": [1] * 8,
+        },
+        {"run.no": [5, 2, 8, 3, 1, 7, 4, 6]},
+        {"row": "AAAABBBB", "col": [1, 2, 3, 4] * 2},
+        {"well": [f"{row}0{col}" for row in "AB" for col in range(1, 5)]},
+        {"barcode": ["".join(each) for each in itertools.product("AC", "GT", "AT")]},
+        {"sample_id": [f"S{at}{at % 3}" for at in range(8)]},
+        {"read_count": [10, 10, 20, 10, 20, 30, 10, 20]},
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"value_column": "yield"}])
+def test_bookkeeping_is_never_chosen_over_factors(extra, options):
+    content = design(**extra, **factors(), **{"yield": YIELDS})
+    oracle, found = read(content, "a.csv", **options).build(), rows(content, **options)
+    assert oracle.labels == tuple(found.labels) == ("A", "B", "C")
+    assert oracle(np.array(CUBE) > 0).tolist() == found.values.tolist() == YIELDS
+    assert all(repr(name) in oracle.notes[0].partition("left out")[2] for name in extra)
+
+
+def test_rows_and_columns_that_are_crossed_with_the_rest_are_variables():
+    assert read(design(**factors(["row", "col", "gain"]), y=YIELDS), "a.csv").labels == ["row", "col", "gain"]
+
+
+@pytest.mark.parametrize("levels", [{-1: -1, 1: 1}, {-1: 150, 1: 180}, {-1: "Ni", 1: "Pd"}])
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_fractional_design_keeps_all_its_factors(levels, lost):
+    more = {"D": [levels[a * b] for a, b, _ in CUBE], "Heat": [levels[a * c] for a, _, c in CUBE]}
+    content = "\n".join(design(**factors(), **more, y=YIELDS).split("\n")[: 9 - lost])
+    assert rows(content).labels == ["A", "B", "C", "D", "Heat"]
+    with pytest.raises(FormatError, match="sparsight fit"):
+        read(content, "a.csv")
+
+
+def test_coded_and_natural_units_are_one_factor():
+    natural = {"Temp": [150 + 15 * a for a, _, _ in CUBE], "Time": [3 + b for _, b, _ in CUBE]}
+    assert rows(design(**factors(), **natural, y=YIELDS), value_column="y").labels == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize("names", [["C", "A"], "C,A", "3, 1"])
+def test_variable_columns_choose_and_order(names):
+    found = rows(design(**factors(), y=YIELDS), variable_columns=names, value_column="y")
+    assert found.labels == ["C", "A"] and found.points.tolist() == [[c > 0, a > 0] for a, _, c in CUBE]
+
+
+def test_a_condition_is_not_dropped_without_asking():
+    table = [
+        [g, drug, 1.5 * at] for at, (drug, g) in enumerate(itertools.product("xy", ["00", "01", "10", "11"]))
+    ]
+    content = text([["genotype", "drug", "fitness"], *table], ",")
+    assert measured(rows(content, **advice(content, rows))) == [(g + drug, y) for g, drug, y in table]
+    assert rows(content, **advice(content, rows, at=1)).labels == ["1", "2"]
+    assert read(content, "a.csv", repeated="mean").n == 2
+
+
+def test_numbers_among_the_factors_are_not_dropped_without_asking():
+    a, b, c = factors().values()
+    content = design(A=a, B=b, dose=np.arange(8) ** 2 / 7, C=c, D=np.multiply(a, b), y=YIELDS)
+    assert advice(content, rows, value_column="y") == {"variable_columns": "A,B"}
+
+
+def test_a_design_without_results_is_refused():
+    plan = [[*point, 300 + 5 * np.prod(point[:3])] for point in itertools.product((-1, 1), repeat=4)]
+    content = text([[*"ABCDE", "t"], *([*row[:4], row[0] * row[3], row[4]] for row in plan)], ",")
+    assert advice(content, rows) == {"value_column": "t"}
+
+
+@pytest.mark.parametrize("beside", ["sigma", "fitness_sd", "SE", "p_value", "n_reads", "fitness_bin"])
+def test_the_value_is_taken_over_its_uncertainty(beside):
+    content = design(genotype=["00", "10", "01", "11"], fitness=[1.5, 2, 3, 5], **{beside: [4, 7, 9, 8]})
+    assert read(content, "a.csv").values == [1.5, 2, 3, 5]
+
+
+def test_between_measurements_the_likeliest_is_proposed():
+    content = design(
+        genotype=["00", "10", "01", "11"], od=[1.1, 2, 3, 4], DMS_score=[5.5, 6, 7, 8], lag=[2.2, 1, 4, 3]
+    )
+    assert read(content, "a.csv", **advice(content)).values == [5.5, 6, 7, 8]
+
+
+@pytest.mark.parametrize(("names", "options"), [("rep1,rep2", {}), ("am,pm", {"value_column": "am,pm"})])
+def test_replicate_columns_are_used_together(names, options):
+    content = f"genotype,{names}\n00,1.5,2.5\n10,3.5,NA\n01,5,6\n11,7,9\n"
+    assert read(content, "a.csv", **options).values == [2, 3.5, 5.5, 8]
+    assert read(content, "a.csv", repeated="max", **options).values == [2.5, 3.5, 6, 9]
+    assert measured(rows(content, **options))[:4] == [("00", 1.5), ("00", 2.5), ("10", 3.5), ("01", 5)]
+
+
+def test_gaps_point_to_fit_before_filling():
+    with pytest.raises(FormatError, match=r"sparsight fit.*invents interactions.*--missing"):
+        read("genotype,fitness\n00,1\n01,2\n10,4\n", "a.csv")
+
+
+def test_edges_without_a_header_are_proposed_as_edges():
+    content = "1,2,3\n2,3,1\n3,4,2\n1,4,5\n2,4,1\n"
+    assert read(content, "a.csv", **advice(content)).weights == [3, 1, 2, 5, 1]
+
+
+def test_an_empty_first_cell_between_single_spaces():
+    content = "nt_seq aa_seq fitness\n KR 0.5\n KV -0.25\nccgagg PR 1.0\n PV 0.125\n"
+    assert measured(rows(content, "a.txt")) == [("KR", 0.5), ("KV", -0.25), ("PR", 1), ("PV", 0.125)]
+    assert read("a b y\n0 0 1\n0 1 20\n1 0  3\n1 1 40\n", "a.csv").values == [1, 3, 20, 40]
+
+
+def test_ids_alone_are_no_axis():
+    with pytest.raises(FormatError, match="'accession' only names its rows"):
+        read("accession,score\nurn:a#1,1.5\nurn:a#2,2\nurn:a#3,4\n", "a.csv")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["WT", "A23T", "G145C", "A23T:G145C"],
+        ["", "A23T", "G145C", '"G145C,A23T"'],
+        ["wild-type", "a23t", "g145c", "A23T G145C"],
+        ["_wt", "SA23T", "SG145C", "SA23T/SG145C"],
+        ["A23A:G145G", "A23T:G145G", "A23A:G145C", "A23T_G145C"],
+        ["p.=", "p.Ala23Thr", "NP_000001.1:p.(Gly145Cys)", "p.[Ala23Thr;Gly145Cys]"],
+        ["p.Ala23=", "Ala23Thr", "p.G145C", '"p.Ala23Thr, p.Gly145Cys"'],
+        ["c.=", "c.23A>T", "c.145G>C", "c.[23A>T;145G>C]"],
+    ],
+)
+@pytest.mark.parametrize("header", ["mutant", "strain"])
+def test_ways_to_write_mutations(cells, header):
+    spec = read(design(**{header: cells}, score=[10, 11, 12, 16.5]), "a.csv")
+    assert (spec.labels, spec.alphabets) == (["23", "145"], [["A", "T"], ["G", "C"]])
+    assert spec.values == [10, 11, 12, 16.5]
+
+
+def test_the_columns_of_proteingym_and_mavedb():
+    gym = "mutant,mutated_sequence,DMS_score,DMS_score_bin\n"
+    gym += "V2C,MCGK,0.8,1\nG3*,MV*K,0.6,1\nV2C:G3A,MCAK,0.1,0\n"
+    assert measured(rows(gym)) == [("CG", 0.8), ("V*", 0.6), ("CA", 0.1)]
+    assert rows(gym).alphabets == [["V", "C"], ["G", "*", "A"]]
+    mave = design(
+        accession=[f"urn:mavedb:1-a-1#{at}" for at in range(5)],
+        hgvs_nt=["c.=", "c.4G>A", "c.7G>T", "c.7_8insA", "c.30+1G>A"],
+        hgvs_pro=["p.=", "p.Ala2Thr", "p.Gly3Cys", "p.Gly3fs", "NA"],
+        score=[1, 0.8, 0.6, 0.1, 0.2],
+    )
+    assert measured(rows(mave)) == [("AG", 1), ("TG", 0.8), ("AC", 0.6)]
+    assert "Left out 2 rows" in rows(mave).notes[0]
+
+
+def test_a_mutation_in_three_columns():
+    content = "site,wildtype,mutant,effect\n5,K,A,0.5\n5,K,K,1.25\n9,D,A,0.25\n9,D,E,0.75\n"
+    assert measured(rows(content)) == [("AD", 0.5), ("KD", 1.25), ("KA", 0.25), ("KE", 0.75)]
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("G23V", "line 5: the wild type has G at position 23, but A on line 2"),
+        ("A23T:A23V", "line 5: it gives one position two letters"),
+        ("blank", "line 5: 'blank' in 'mutant' is no list of mutations"),
+    ],
+)
+def test_mutations_that_do_not_fit(cell, message):
+    with pytest.raises(FormatError, match=message):
+        rows(f"mutant,score\nA23T,1\nG45C,2\nL50P,3\n{cell},4\n")
+
+
+def test_a_short_list_cannot_stand_for_a_huge_table():
+    content = "mutant,score\n" + "".join(f"A{at}T,{at}.5\n" for at in range(1, 200))
+    with pytest.raises(FormatError, match="199 rows of 199 variables; the limit"):
+        rows(content, limits=Limits(max_entries=1000))
+    with pytest.raises(FormatError, match="199 positions; the limit is 50"):
+        rows(content, limits=Limits(max_variables=50))
+
+
+@pytest.mark.parametrize(
+    ("content", "reference"),
+    [
+        ("genotype,fitness\nTG,10\nAG,11\nTC,12\nAC,16\n", "TG"),
+        ("genotype,fitness\nMTKG,10\nMAKG,11\nMTKC,12\nMAKC,16\n", "mtkg"),
+        ("genotype,fitness\n10,10\n00,11\n11,12\n01,16\n", "10"),
+        ("heat,metal,y\n180,Pd,10\n150,Pd,11\n180,Ni,12\n150,Ni,16\n", "180.0,Pd"),
+        ("heat,metal,y\n180,Ni,10\n150,Ni,11\n180,Pd,12\n150,Pd,16\n", "heat=180"),
+        ("mutant,score\nT2A,10\nWT,11\nT2A:G4C,12\nG4C,16\n", "T2A"),
+        ("mutant,score\nWT,10\nT2A,11\nG4C,12\nT2A:G4C,16\n", "MTKG"),
+    ],
+)
+def test_effects_count_from_the_reference(content, reference):
+    form = analysis.moebius(
+        learn(read(content, "a.csv", reference=reference).build(), method="dense").spectrum
+    )
+    assert [form.baseline, form[0], form[1], form[0, 1]] == pytest.approx([10, 1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"reference": "TW"}, "no 'W' at '2', only C, G"),
+        ({"reference": "T"}, "one symbol for each of '1', '2'"),
+        ({"reference": 5}, "must be a string"),
+        ({"variable_columns": "gene"}, "no column is called 'gene'.*--variable-columns"),
+        ({"variable_columns": [1]}, "must list names"),
+        ({"variable_columns": "fitness", "value_column": "fitness"}, "both a variable and the value"),
+        ({"shape": "3"}, "4 points, which do not fill"),
+        ({"shape": "two"}, "whole numbers such as"),
+        ({"sheet": "one"}, "is for a workbook"),
+    ],
+)
+def test_wrong_choices_are_named(options, message):
+    with pytest.raises(InputError, match=message):
+        read("genotype,fitness\nTG,10\nAG,11\nTC,12\nAC,16\n", "a.csv", **options)
