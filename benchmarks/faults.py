@@ -1,128 +1,287 @@
-"""Kill servers and workers at random moments, and check that every job still ends right."""
+"""Interrupt jobs in every way at random moments, and count what the function had to evaluate twice."""
 
 from __future__ import annotations
 
+import bisect
 import random
+import runpy
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 import sparsight
-from benchmarks.cluster import Cluster, databases, reserved_port
+from benchmarks.cluster import Cluster, Relay, databases, relayed, reserved_port
 from benchmarks.record import arguments, publish, table
-from sparsight_client import Client, Job
+from sparsight_client import Client, ConflictError, Job
 
 N = 24
-JOBS_AT_ONCE = 2
-PATIENCE = 120.0
+PATIENCE = 300.0
+SECONDS_PER_POINT = 0.02
+INTERRUPTIONS = {
+    "cancel": 44,
+    "SIGTERM, server": 8,
+    "SIGTERM, worker": 8,
+    "kill -9, server": 8,
+    "kill -9, worker": 8,
+    "crash of the function": 34,
+    "cut connection": 20,
+    "cut database": 20,
+}
+"""On each database. Those that restart a process take most of the time, so they are fewer."""
+LOSSLESS = ("cancel", "SIGTERM, server", "SIGTERM, worker", "cut connection", "cut database")
 
 FUNCTION = """
+import os
+import signal
 import time
+import zlib
+from pathlib import Path
 
 import numpy as np
 
 TERMS = {terms}
 
 
-def slow(x):
-    time.sleep(0.04)
-    return sum(value * (1.0 - 2.0 * (x[:, list(place)].sum(axis=1) % 2)) for place, value in TERMS.items())
+def values(x):
+    signs = (value * (1.0 - 2.0 * (x[:, list(place)].sum(axis=1) % 2)) for place, value in TERMS.items())
+    return np.where([zlib.crc32(point.tobytes()) % 30 < {failing:d} for point in x], np.nan, sum(signs))
+
+
+def slowly(x, name):
+    home = Path(__file__).parent
+    with (home / name).open("ab", buffering=0) as evaluations:
+        for point in x:
+            time.sleep({seconds})
+            evaluations.write(f"{{time.time()}} {{point.tobytes().hex()}}\\n".encode())
+            if (home / f"crash-{{name}}").exists():
+                (home / f"crash-{{name}}").unlink()
+                os.kill(os.getpid(), signal.SIGKILL)
+    return values(x)
+
+
+def hosted(x):
+    return slowly(x, "hosted")
+
+
+def remote(x):
+    return slowly(x, "remote")
 """
 
 
 @dataclass
 class Tally:
-    kills: dict[str, int] = field(default_factory=lambda: {"serve": 0, "worker": 0})
     jobs: int = 0
     right: int = 0
-    """Jobs with the true spectrum, and the queries of an undisturbed run with the same seed."""
+    """Jobs that are exact, with the true spectrum and the queries of an undisturbed run."""
     agreeing: int = 0
-    """Jobs whose record, result and entries in the query log give the same count."""
-    reported: int = 0
-    logged: int = 0
+    """Jobs whose record, result and entries in the query log give the same queries and failures."""
+    queries: int = 0
+    failures: int = 0
+    evaluations: int = 0
+    repeats: dict[str, list[int]] = field(default_factory=dict)
+    """For each interruption of a kind, the evaluations after it that an undisturbed run does not make."""
+    slowest_stop: float = 0.0
+    """Seconds from a SIGTERM to the end of the process."""
 
 
 def random_terms(rng: random.Random) -> dict[tuple[int, ...], float]:
     return {tuple(sorted(rng.sample(range(N), rng.randint(1, 4)))): rng.uniform(1, 2) for _ in range(10)}
 
 
-def survive(database_url: str, victims: list[str], seed: int) -> Tally:
-    """Keep jobs running, on a hosted oracle and on its URL, and kill one process for each victim."""
-    rng, tally = random.Random(seed), Tally()
-    terms = random_terms(rng)
-    with tempfile.TemporaryDirectory() as folder, reserved_port() as port:
-        module, url = Path(folder) / "hidden.py", f"http://127.0.0.1:{port}"
-        module.write_text(FUNCTION.format(terms=terms), encoding="utf-8")
-        settings = {"function": f"{module}:slow", "n": N, "function_batch_size": 12, "oracle_retries": 20}
-        commands = {"serve": ("--port", port, "--job-slots", 0, "--allow-oracle", url), "worker": ()}
-        with Cluster(Path(folder), database_url, **settings) as cluster, Client(url, retries=20) as client:
-            running = {kind: cluster.start(kind, *flags) for kind, flags in commands.items()}
-            running["serve"].ready()
-            oracles = ["slow", f"{url}/v1/oracles/slow"]
-            for kind in victims:
-                _wait_for_answers(client, oracles)
-                time.sleep(rng.uniform(0, 0.4))
-                running[kind].kill()
-                tally.kills[kind] += 1
-                running[kind] = cluster.start(kind, *commands[kind])
-                running[kind].ready()
-            for job in list(client.jobs()):
-                _judge(client, client.wait(job.id, timeout=PATIENCE), terms, tally)
-            tally.logged = client.usage("slow").queries
-    return tally
+class _Trial:
+    """A server and a worker. One job at a time runs on a hosted function, and one on another's URL."""
 
+    def __init__(
+        self, stack: ExitStack, database_url: str, seed: int, seconds_per_point: float, failing: bool
+    ) -> None:
+        self.tally = Tally()
+        self._rng = random.Random(seed)
+        self._terms = random_terms(self._rng)
+        self._home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        module = self._home / "hidden.py"
+        module.write_text(
+            FUNCTION.format(terms=self._terms, seconds=seconds_per_point, failing=failing), encoding="utf-8"
+        )
+        self._values = runpy.run_path(str(module))["values"]
+        port = stack.enter_context(reserved_port())
+        self._network = self._database_network = stack.enter_context(Relay(port))
+        if database_url.startswith("postgres"):
+            database_url, self._database_network = stack.enter_context(relayed(database_url))
+        url = f"http://127.0.0.1:{self._network.port}"
+        self._oracles = {"hosted": "hosted", "remote": f"{url}/v1/oracles/remote"}
+        settings = {"function": f"{module}:hosted,{module}:remote", "n": N, "oracle_retries": 40}
+        self._cluster = stack.enter_context(Cluster(self._home, database_url, **settings))
+        self._commands = {
+            "server": ("serve", "--port", port, "--job-slots", 0, "--allow-oracle", url),
+            "worker": ("worker",),
+        }
+        self._running = {name: self._cluster.start(*command) for name, command in self._commands.items()}
+        self._running["server"].ready()
+        self._client = stack.enter_context(Client(f"http://127.0.0.1:{port}", retries=40))
+        self._jobs: dict[str, list[tuple[float, Job]]] = {name: [] for name in self._oracles}
+        self._history: list[tuple[float, str, int]] = []
 
-def _wait_for_answers(client: Client, oracles: list[str]) -> None:
-    """Top up the jobs, and return once each has had a new answer, so that a kill meets work in progress."""
-    deadline = time.monotonic() + PATIENCE
-    before = {job.id: job.queries for job in client.jobs()}
-    while time.monotonic() < deadline:
-        jobs = list(client.jobs())
-        active = [job for job in jobs if not job.done]
-        if len(active) < JOBS_AT_ONCE:
-            client.submit(oracles[len(jobs) % 2], seed=len(jobs))
-        elif all(job.queries > before.get(job.id, 0) for job in active):
+    def interrupt(self, kind: str) -> None:
+        self._wait_for_answers()
+        time.sleep(self._rng.uniform(0, 0.5))
+        counts = self.tally.repeats.setdefault(kind, [])
+        self._history.append((time.time(), kind, len(counts)))
+        counts.append(0)
+        name = self._rng.choice(list(self._oracles))
+        if kind == "cancel":
+            self._cancel(name)
+        elif kind.startswith("cut"):
+            (self._network if kind == "cut connection" else self._database_network).cut()
+        elif kind.startswith("crash"):
+            (order := self._home / f"crash-{name}").touch()
+            self._until(lambda: self._current(name) and not order.exists())
+        else:
+            self._restart(*kind.split(", "))
+
+    def _cancel(self, name: str) -> None:
+        for _ in range(10):
+            with suppress(ConflictError):  # The job has just ended, so the next one is cancelled.
+                job = self._client.wait(self._client.cancel(self._current(name).id).id, timeout=PATIENCE)
+                if job.state == "cancelled":
+                    self._client.resume(job.id)
+                    return
+        raise SystemExit("No job could be cancelled.")
+
+    def _restart(self, how: str, name: str) -> None:
+        started = time.monotonic()
+        if how == "SIGTERM":
+            self._running[name].stop()
+            self.tally.slowest_stop = max(self.tally.slowest_stop, time.monotonic() - started)
+        else:
+            self._running[name].kill()
+        self._running[name] = self._cluster.start(*self._commands[name])
+        self._running[name].ready()
+
+    def _current(self, name: str) -> Job:
+        jobs = self._jobs[name]
+        if jobs and not (job := self._client.job(jobs[-1][1].id)).done:
+            return job
+        seed = sum(map(len, self._jobs.values()))
+        jobs.append((time.time(), self._client.submit(self._oracles[name], seed=seed, on_failure="skip")))
+        return jobs[-1][1]
+
+    def _wait_for_answers(self) -> None:
+        """Return once both jobs have a new answer: the last interruption is over, and the next meets work."""
+        before = {job.id: job.queries for job in map(self._current, self._oracles)}
+        self._until(
+            lambda: all(job.queries > before.get(job.id, 0) for job in [*map(self._current, self._oracles)])
+        )
+
+    def _until(self, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                logs = [member.log.read_text()[-3000:] for member in self._running.values()]
+                raise TimeoutError("\n".join([f"No progress after {self._history[-1:]}.", *logs]))
+            time.sleep(0.25)
+
+    def judge(self) -> Tally:
+        for name, jobs in self._jobs.items():
+            ended = [self._client.wait(job.id, timeout=PATIENCE) for _, job in jobs]
+            lines = [line.split() for line in (self._home / name).read_text().splitlines()]
+            starts = [at for at, _ in jobs] + [np.inf]
+            for job, start, end in zip(ended, starts, starts[1:], strict=False):
+                self._judge(
+                    name, job, [(float(at), point) for at, point in lines if start <= float(at) < end]
+                )
+        return self.tally
+
+    def _judge(self, name: str, job: Job, evaluations: list[tuple[float, str]]) -> None:
+        tally, needed = self.tally, Counter[str]()
+
+        def undisturbed(points: np.ndarray) -> np.ndarray:
+            needed.update(point.tobytes().hex() for point in points)
+            return self._values(points)
+
+        tally.jobs += 1
+        if job.state != "succeeded":
+            print(f"Job {job.id} is {job.state}: {job.error}")
             return
-        time.sleep(0.15)
-    raise TimeoutError(f"The jobs made no progress: {active}")
+        calm = sparsight.learn(undisturbed, n=N, seed=job.seed, on_failure="skip")
+        result, usage = self._client.result(job.id), self._client.usage(name, job=job.id)
+        found, terms = result.spectrum.to_dict(), self._terms
+        true = found.keys() == terms.keys() and all(abs(found[at] - terms[at]) < 1e-9 for at in terms)
+        tally.right += true and result.status == "exact" and result.queries == calm.queries
+        tally.agreeing += len({(each.queries, each.failures) for each in (job, result, usage)}) == 1
+        tally.queries += job.queries
+        tally.failures += job.failures
+        tally.evaluations += len(evaluations)
+        for at, point in evaluations:
+            needed[point] -= 1
+            if needed[point] < 0:
+                _, kind, number = self._history[max(0, bisect.bisect(self._history, (at,)) - 1)]
+                tally.repeats[kind][number] += 1
 
 
-def _judge(client: Client, job: Job, terms: dict[tuple[int, ...], float], tally: Tally) -> None:
-    tally.jobs += 1
-    tally.reported += job.queries
-    if job.state != "succeeded":
-        print(f"Job {job.id} is {job.state}: {job.error}")
-        return
-    result, truth = client.result(job.id), sparsight.Spectrum.from_dict(terms, n=N)
-    found = result.spectrum.to_dict()
-    true = found.keys() == terms.keys() and all(abs(found[at] - terms[at]) < 1e-9 for at in terms)
-    undisturbed = sparsight.learn(truth, n=N, seed=job.seed)
-    tally.right += true and result.status == "exact" and result.queries == undisturbed.queries
-    tally.agreeing += job.queries == result.queries == client.usage("slow", job=job.id).queries
+def survive(
+    database_url: str,
+    kinds: list[str],
+    seed: int,
+    seconds_per_point: float = SECONDS_PER_POINT,
+    failing: bool = True,
+) -> Tally:
+    """Keep two jobs running, and make one interruption of each listed kind."""
+    with ExitStack() as stack:
+        trial = _Trial(stack, database_url, seed, seconds_per_point, failing)
+        for kind in kinds:
+            trial.interrupt(kind)
+        return trial.judge()
+
+
+def _schedule(database: str, *, quick: bool) -> list[str]:
+    kinds = [kind for kind, count in INTERRUPTIONS.items() for _ in range(1 if quick else count)]
+    random.Random(database).shuffle(kinds)
+    # SQLite has no connection to cut.
+    return [kind.replace("database", "connection") if database == "SQLite" else kind for kind in kinds]
 
 
 def main() -> None:
     options = arguments(__doc__).parse_args()
-    kills, rng, rows = 2 if options.quick else 25, random.Random(0), []
-    with databases() as urls:
-        for seed, (name, url) in enumerate(urls.items()):
-            victims = [("worker", "serve")[at % 2] for at in range(kills)]
-            rng.shuffle(victims)
-            t = survive(url, victims, seed)
-            rows.append([name, *t.kills.values(), t.jobs, t.right, t.agreeing, t.reported, t.logged])
-    header = ["database", "servers killed", "workers killed", "jobs", "right", "counts agree"]
+    with databases() as urls, ThreadPoolExecutor() as pool:
+        running = {
+            name: pool.submit(survive, url, _schedule(name, quick=options.quick), seed)
+            for seed, (name, url) in enumerate(urls.items())
+        }
+        tallies = {name: trial.result() for name, trial in running.items()}
+    totals = [
+        [name, t.jobs, t.right, t.agreeing, t.queries, t.failures, t.evaluations, f"{t.slowest_stop:.1f}"]
+        for name, t in tallies.items()
+    ]
+    repeats = {kind: [n for t in tallies.values() for n in t.repeats.get(kind, ())] for kind in INTERRUPTIONS}
+    by_kind = [
+        [kind, len(counts), sum(counts), max(counts), f"{max(counts) * SECONDS_PER_POINT:.1f}"]
+        for kind, counts in repeats.items()
+    ]
+    header = ["database", "jobs", "right", "counts agree", "queries", "failed points", "evaluations"]
     publish(
         "faults",
-        "## Jobs under kill -9\n\n"
-        "`python -m benchmarks.faults` keeps two jobs running, on a slow hosted function and on its URL,\n"
-        "and kills the server or the worker at random moments. A job is right if it has the true spectrum\n"
-        "and the queries of an undisturbed run. The target is every job right and every count agreeing.\n\n"
-        + table([*header, "queries by the jobs", "queries in the log"], rows),
+        "## Interrupted jobs\n\n"
+        "`python -m benchmarks.faults` keeps two jobs running, one on a hosted function and one through a\n"
+        f"URL, and interrupts them at random moments. The function sleeps {1000 * SECONDS_PER_POINT:.0f} ms "
+        "a point, gives NaN at one\npoint in 30, and writes down each point that it evaluates. A job is "
+        "right if it is exact, with the true\nspectrum and the queries of an undisturbed run. Its counts "
+        "agree if its record, its result and the query\nlog give the same queries and failures.\n\n"
+        + table([*header, "slowest SIGTERM, s"], totals)
+        + "\n\nAn evaluation is repeated if an undisturbed run does not make it. Both databases together:\n\n"
+        + table(["interruption", "times", "repeated in all", "most at one time", "that in seconds"], by_kind),
         write=options.write,
     )
-    if not all(row[3] == row[4] == row[5] and row[6] == row[7] for row in rows):
+    if any(not t.jobs == t.right == t.agreeing for t in tallies.values()):
         raise SystemExit("Some jobs ended wrong.")
+    if lossy := [kind for kind in LOSSLESS if any(repeats[kind])]:
+        raise SystemExit(f"Evaluations were repeated after: {'; '.join(lossy)}.")
 
 
 if __name__ == "__main__":

@@ -2,25 +2,51 @@
 
 from __future__ import annotations
 
+import asyncio
 import json
+import re
+import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 
-from benchmarks.cluster import Cluster, databases
+from benchmarks.cluster import Cluster, databases, reserved_port
 from benchmarks.record import arguments, publish, table
 from sparsight.space import patterns
 from sparsight.space.domain import Cube
 from sparsight_client import Client
 from sparsight_client.models import BINARY
+from sparsight_server.settings import Settings
+from sparsight_server.store.database import Database
+from sparsight_server.store.key_store import Keys
 
 CLIENTS = 32
 N = 64
+
+BARE_SERVER = """
+import sys
+
+import uvicorn
+from fastapi import FastAPI
+
+app = FastAPI()
+
+
+@app.post("/v1/oracles/crowd/query")
+async def nothing():
+    return {}
+
+
+uvicorn.run(app, port=int(sys.argv[1]), access_log=False, log_level="warning", server_header=False)
+"""
 
 
 @dataclass(frozen=True)
@@ -118,12 +144,68 @@ def measure(database_url: str, requests: int) -> list[list[object]]:
         return rows
 
 
+async def _send_in_turn(port: int, request: bytes, count: int) -> None:
+    """A client that costs far less than a server does, which httpx does not."""
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    for _ in range(count):
+        writer.write(request)
+        head = await reader.readuntil(b"\r\n\r\n")
+        body = await reader.readexactly(int(re.search(rb"content-length: (\d+)", head)[1]))
+        if not head.startswith(b"HTTP/1.1 200"):
+            raise SystemExit(f"A request failed: {body}")
+    writer.close()
+
+
+def _rates(pid: int, port: int, key: str, requests: int) -> tuple[float, float]:
+    """Requests per second, and per second of the server's CPU time."""
+    body = loads()[0].content
+    head = f"POST /v1/oracles/crowd/query HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {key}\r\n"
+    request = f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body
+
+    async def everyone() -> None:
+        await asyncio.gather(*(_send_in_turn(port, request, requests) for _ in range(CLIENTS)))
+
+    process = psutil.Process(pid)
+    start, busy = time.perf_counter(), sum(process.cpu_times()[:2])
+    asyncio.run(everyone())
+    sent = CLIENTS * requests
+    return sent / (time.perf_counter() - start), sent / (sum(process.cpu_times()[:2]) - busy)
+
+
+def against_bare_route(database_url: str, requests: int) -> list[object]:
+    """One-point requests under a query key. The two servers take five turns each."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        reserved_port() as bare_port,
+        subprocess.Popen([sys.executable, "-c", BARE_SERVER, str(bare_port)]) as bare,
+        Cluster(Path(folder), database_url) as cluster,
+        closing(Database.open(Settings(database_url=database_url))) as database,
+    ):
+        try:
+            keys = Keys(database)
+            admin, key = keys.add("admin", "admin"), keys.add("crowd", "query", oracles=["crowd"])
+            server = cluster.start("serve", "--job-slots", 0)
+            client = Client(server.ready(), api_key=admin)
+            client.add_oracle("crowd", hypergraph(N, 50))
+            client.oracle("crowd")(["0" * N])
+            both = [(server.process.pid, int(client.url.rpartition(":")[2])), (bare.pid, bare_port)]
+            turns = np.array([[_rates(*each, key, requests) for each in both] for _ in range(5)])
+        finally:
+            bare.kill()
+        miscount = client.usage("crowd", caller="crowd").queries - 5 * CLIENTS * requests
+    rates, ratios = np.median(turns[:, :, 0], axis=0), np.median(turns[:, 0] / turns[:, 1], axis=0)
+    return [*map(round, rates), *(f"{ratio:.2f}" for ratio in ratios), miscount]
+
+
 def main() -> None:
     options = arguments(__doc__).parse_args()
     with databases() as urls:
         rows = [
             [name, *row] for name, url in urls.items() for row in measure(url, 3 if options.quick else 40)
         ]
+    with databases() as urls:
+        small = [[name, *against_bare_route(url, 10 if options.quick else 100)] for name, url in urls.items()]
+    small_header = ["database", "requests/s", "bare route", "ratio", "ratio by server CPU time", "miscount"]
     header = [
         "database",
         "request",
@@ -138,7 +220,11 @@ def main() -> None:
         "## The server under 32 clients\n\n"
         f"`python -m benchmarks.service` has {CLIENTS} clients query the cuts of 50 edges on {N}\n"
         "nodes through one server process. The clients and the database share its cores.\n"
-        "The targets are no error and no miscount.\n\n" + table(header, rows),
+        "A miscount is a difference between the queries sent and those in the log.\n\n"
+        + table(header, rows)
+        + "\n\nThose clients use httpx, which costs more than the server. Below, light clients send one\n"
+        "point a request under a query key, and each reply follows its commit. They take five turns with a\n"
+        "FastAPI route that does nothing, and the figures are medians.\n\n" + table(small_header, small),
         write=options.write,
     )
 

@@ -13,7 +13,7 @@ from sparsight.errors import InputError, SparsightError
 from sparsight.methods import DEFAULT_BUDGET, AnyMethod, Auto, parse_method
 from sparsight.spectrum.document import Status, StopReason
 from sparsight_client.http_errors import ServerError, error_class, problem_type
-from sparsight_client.protocols.protocol_options import RemoteOptions
+from sparsight_client.remote_options import RemoteOptions
 from sparsight_client.urls import redact
 
 NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}$"

@@ -11,7 +11,7 @@ import httpx
 from sparsight.errors import InputError
 from sparsight_client.http_errors import AccessError, BadKeyError
 from sparsight_client.protocols.addresses import resolve
-from sparsight_client.protocols.protocol_options import RemoteOptions, checked_headers, holds_credentials
+from sparsight_client.remote_options import RemoteOptions, checked_headers, holds_credentials
 from sparsight_client.urls import is_loopback, parse_url, without_credentials
 from sparsight_server.settings import Settings
 from sparsight_server.store.key_store import ANONYMOUS, BOOTSTRAP, Keys, digest

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-import signal
 import socket
-import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 
 from sparsight.errors import InputError
 from sparsight_client.http_errors import ServerError
@@ -15,10 +14,9 @@ from sparsight_server.access import AllowedOracles, check_exposure
 from sparsight_server.hosting import Host
 from sparsight_server.logs import configure_logs, log, log_context
 from sparsight_server.settings import Settings
+from sparsight_server.shutdown import GRACE_SECONDS, Shutdown
 from sparsight_server.store import Store
 from sparsight_server.store.database import Database
-
-_SECONDS_TO_FINISH_REQUESTS = 5
 
 
 class WebServer:
@@ -32,7 +30,14 @@ class WebServer:
 
         check_exposure(settings, store.keys)
         self.service = Service(settings, store)
-        self.service.host.add_functions()
+        self._stopped_at: float | None = None
+        try:
+            self.service.host.add_functions()
+            self._socket = _listen(settings.host.strip("[]"), settings.port)
+        except BaseException:
+            self.service.close(0.0)
+            raise
+        store.database.keep_reserve()
         config = uvicorn.Config(
             create_app(self.service),
             log_config=None,
@@ -41,35 +46,41 @@ class WebServer:
             proxy_headers=False,
             ws="none",
             timeout_keep_alive=30,
-            timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
+            timeout_graceful_shutdown=GRACE_SECONDS,
         )
         self._uvicorn = uvicorn.Server(config)
         self.service.is_stopping = lambda: self._uvicorn.should_exit
-        self._socket = _listen(settings.host.strip("[]"), settings.port)
+        # Signals are for `Shutdown`, which stops the requests and the jobs at the same time.
+        self._uvicorn.capture_signals = nullcontext  # type: ignore[method-assign, assignment]
         host, port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
     def run(self) -> None:
-        """Answer requests until `stop`, SIGINT or SIGTERM."""
+        """Answer requests until `stop`."""
         self._uvicorn.run([self._socket])
 
     def stop(self) -> None:
+        self._stopped_at = self._stopped_at or time.monotonic()
         self._uvicorn.should_exit = True
 
     def close(self) -> None:
         self._socket.close()
+        self.service.close(self._stopped_at + GRACE_SECONDS - time.monotonic() if self._stopped_at else 0.0)
 
 
 def serve(settings: Settings) -> None:
     with ExitStack() as stack:
         store = stack.enter_context(_started(settings))
         server = stack.enter_context(closing(WebServer(settings, store)))
-        stop = _stop_on_signals()
+        shutdown = Shutdown()
+        shutdown.notify(server.stop)
         if settings.job_slots:
             from sparsight_server.jobs.worker import Worker
 
-            server.service.on_queued = stack.enter_context(Worker(store, settings)).wake
-        if not stop.is_set():
+            worker = Worker(store, settings)
+            shutdown.notify(worker.interrupt)
+            server.service.on_queued = stack.enter_context(worker).wake
+        if not shutdown.begun.is_set():
             with log_context(url=server.url):
                 log.info("Listening on %s", server.url)
             server.run()
@@ -82,10 +93,11 @@ def work(settings: Settings) -> None:
         raise InputError("A worker needs --job-slots of at least 1; got 0.")
     with _started(settings) as store:
         AllowedOracles(settings)
-        Host(store, settings).add_functions()
-        stop = _stop_on_signals()
+        with closing(Host(store, settings)) as host:
+            host.add_functions()
+        shutdown = Shutdown()
         with Worker(store, settings):
-            stop.wait()
+            shutdown.begun.wait()
 
 
 @contextmanager
@@ -94,14 +106,6 @@ def _started(settings: Settings) -> Iterator[Store]:
     with closing(Database.open(settings)) as database:
         log.info("The database is %s", database)
         yield Store(database)
-
-
-def _stop_on_signals() -> threading.Event:
-    """Uvicorn raises its signal again once it has stopped, so this also lets the worker stop after it."""
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    return stop
 
 
 def _listen(host: str, port: int) -> socket.socket:

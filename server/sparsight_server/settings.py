@@ -41,12 +41,16 @@ class Settings(BaseSettings):
     port: int = Field(default=8000, ge=0, le=65535)
     data_dir: Path = Field(default_factory=_default_data_dir)
     database_url: str | None = Field(default=None, repr=False)
+    database_timeout: float = Field(default=10.0, ge=1)
     admin_key: str | None = Field(default=None, repr=False, min_length=16, pattern=r"^[!-~]+$")
 
     function: Annotated[list[str], NoDecode, BeforeValidator(_items)] = []
     n: int | None = None
     shape: Annotated[list[int] | None, NoDecode, BeforeValidator(_items)] = None
     function_batch_size: int = Field(default=1024, ge=1)
+    function_workers: int = Field(default=1, ge=1, le=1024)
+    function_timeout: float = Field(default=3600.0, gt=0, le=10**8)
+    function_memory_bytes: int | None = Field(default=None, ge=1 << 26)
 
     allow_oracle: Annotated[list[str], NoDecode, BeforeValidator(_items)] = Field(default=[], repr=False)
     oracle_keys: Annotated[dict[str, str], NoDecode, BeforeValidator(_mapping)] = Field(
@@ -68,6 +72,10 @@ class Settings(BaseSettings):
     max_work: int = Field(default=1 << 32, ge=1)
     max_budget: int = Field(default=50_000_000, ge=1)
     max_queued_jobs: int = Field(default=256, ge=1)
+    key_concurrency: int = Field(default=128, ge=1)
+    key_rate: float | None = Field(default=None, gt=0)
+    analysis_timeout: float = Field(default=120.0, gt=0, le=10**8)
+    analysis_memory_bytes: int = Field(default=4 << 30, ge=1 << 26)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "text"] | None = None

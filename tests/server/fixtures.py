@@ -16,6 +16,7 @@ __all__ = [
     "cli",
     "database_url",
     "dead_url",
+    "evaluations",
     "new_postgres_database",
     "own_settings",
     "pauses",
@@ -33,6 +34,14 @@ def own_settings(monkeypatch, tmp_path, dead_url):
     monkeypatch.setenv("SPARSIGHT_DATA_DIR", str(tmp_path / "default"))
     monkeypatch.setenv("SPARSIGHT_SERVER", dead_url)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture
+def evaluations(monkeypatch, tmp_path):
+    """The points that `tests.server.functions` have evaluated, in any process."""
+    (path := tmp_path / "evaluations").touch()
+    monkeypatch.setenv("EVALUATIONS", str(path))
+    return lambda: path.read_text().split()
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import httpx
 
 from sparsight_client import Client
+from sparsight_server.children import Spares
 from sparsight_server.jobs.attempt import attempt
 from sparsight_server.running import WebServer
 from sparsight_server.settings import Settings
@@ -35,6 +36,9 @@ def tones(terms, shape):
 WIDE = polynomial(WIDE_TERMS, 30)
 TONES = tones(TONES_TERMS, [7, 8])
 
+_ANALYSTS = Spares()
+"""An analysis's process keeps nothing of a server and starts slowly, so all the tests share these."""
+
 
 def until(condition, seconds=90):
     """The first true value of `condition()`."""
@@ -54,7 +58,7 @@ class LocalServer:
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self.http = httpx.Client(base_url=url, headers=headers, timeout=120, verify=False, trust_env=False)
         self.client = Client(url, api_key=key, retries=0, timeout=120)
-        self.host = None
+        self.service = None
 
     def oracle_url(self, name):
         return f"{self.url}/v1/oracles/{name}"
@@ -62,7 +66,7 @@ class LocalServer:
     def run_jobs(self, stop=None):
         for turn in self.store.jobs.turns():
             claim = Claim.take(self.store.database, turn.job_id, turn.number, worker="test", attempts=5)
-            attempt(claim, self.host, self.settings, stop or threading.Event())
+            attempt(claim, self.service.host, self.settings, stop or threading.Event())
             with suppress(ClaimLostError):
                 claim.stop()
 
@@ -72,11 +76,13 @@ class LocalServer:
 
 
 @contextmanager
-def local_server(folder, *, run_jobs=False, **options):
+def local_server(folder, *, run_jobs=False, own_analysts=False, **options):
     settings = Settings(**{"data_dir": folder, "port": 0, **options})
     with closing(Database.open(settings)) as database, closing(WebServer(settings, Store(database))) as web:
         server = LocalServer(settings, web.service.store, web.url)
-        server.host = web.service.host
+        server.service = web.service
+        unshared = web.service.analysts.children
+        web.service.analysts.children = unshared if own_analysts else _ANALYSTS
         if run_jobs:
             web.service.on_queued = server.run_jobs
         thread = threading.Thread(target=web.run, daemon=True)
@@ -87,6 +93,7 @@ def local_server(folder, *, run_jobs=False, **options):
         finally:
             web.stop()
             thread.join()
+            web.service.analysts.children = unshared
 
 
 def refusal(response, status, slug=None):

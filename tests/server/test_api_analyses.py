@@ -2,7 +2,7 @@
 
 import csv
 import io
-import threading
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +11,10 @@ import pytest
 import sparsight
 from sparsight import CancelledError, InputError
 from sparsight_client import LimitError
-from sparsight_server.api import analyses, edge_search
+from sparsight_server import analysis_tasks
+from sparsight_server.api import downloads
 from tests.core.report.results import marks, parse, text
+from tests.server import functions
 from tests.server.harness import BOOKS, polynomial, refusal
 
 ROUTES = "explanation hyperedges hyperedges.hif.json hyperedges.csv terms.csv interactions.csv report".split()  # noqa: SIM905
@@ -118,27 +120,32 @@ def test_the_work_is_capped(server):
     assert server.client.explanation(job, order=8, index="banzhaf").interactions.count == 0
 
 
-def test_a_slow_search_for_edges_has_a_process_and_a_time_limit(server, monkeypatch):
+def test_edges_that_cancel_are_found_too(server):
     job = solved(server, "parity", polynomial({(): 0.5, tuple(range(10)): -0.5}, 10))
     edges = server.client.hyperedges(job).to_dict()
     for point in np.random.default_rng(0).integers(2, size=(5, 10)):
         cut = sum(weight for nodes, weight in edges.items() if np.ptp(point[list(nodes)]))
         assert cut == pytest.approx(point.sum() % 2, abs=1e-6)
-    monkeypatch.setattr(edge_search, "SECONDS", 0.01)
-    with pytest.raises(LimitError, match=r"took over 0\.01 s"):
-        server.client.hyperedges(job)
 
 
-def test_other_routes_answer_during_an_analysis(server, monkeypatch):
-    job, entered, released = solved(server, "books"), threading.Event(), threading.Event()
+def test_an_analysis_has_limits_and_other_routes_answer_meanwhile(start, monkeypatch):
+    server = start(own_analysts=True, analysis_memory_bytes=1 << 30)
+    job = solved(server, "books", BOOKS)
+    monkeypatch.setattr(analysis_tasks, "terms_csv", functions.takes_two_gibibytes)
+    with pytest.raises(LimitError, match="SPARSIGHT_ANALYSIS_MEMORY_BYTES"):
+        server.client.export_csv(job)
 
-    def slow(spectrum):
-        entered.set()
-        return str(released.wait(30))
-
-    monkeypatch.setattr(analyses, "to_csv", slow)
+    server = start(own_analysts=True, analysis_timeout=1)
+    job = solved(server, "books", BOOKS)
+    monkeypatch.setattr(analysis_tasks, "terms_csv", functions.hangs)
     with ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(server.client.export_csv, job)
-        assert entered.wait(30) and server.client.explanation(job).term_count == 5
-        released.set()
-        assert waiting.result() == "True"
+        assert server.client.result(job).status == "exact"
+        with pytest.raises(LimitError, match="took over 1 s, the limit of SPARSIGHT_ANALYSIS_TIMEOUT"):
+            waiting.result()
+
+
+def test_a_download_is_unpacked_in_bounded_parts():
+    content = np.random.default_rng(0).bytes(600_000) + bytes(3_000_000)
+    parts = list(downloads._unpacked(zlib.compress(content)))
+    assert b"".join(parts) == content and max(map(len, parts)) <= 1 << 18

@@ -8,7 +8,7 @@ import pytest
 
 import sparsight
 from sparsight import BudgetError, CancelledError, OracleError
-from sparsight_client import ConflictError, LimitError, NotFoundError, QuotaError
+from sparsight_client import Client, ConflictError, LimitError, NotFoundError, QuotaError
 from tests.server.harness import BOOKS, BOOKS_TERMS, WIDE, WIDE_TERMS, Answer, refusal
 
 
@@ -102,14 +102,26 @@ def test_a_budget_too_small_for_a_design_fails_the_job_before_it_spends(server):
     assert server.client.result(job.id).spectrum.to_dict() == pytest.approx(BOOKS_TERMS)
 
 
-def test_a_job_stops_at_a_quota_and_goes_on_when_it_is_raised(server):
-    server.client.set_quota("wide", 150)
-    job = server.finish(server.client.submit("wide"))
-    with pytest.raises(QuotaError):
-        server.client.result(job.id)
-    assert job.in_flight == 0 and job.queries == server.client.usage("wide").queries <= 150
+@pytest.mark.parametrize("through_url", [False, True])
+def test_a_job_plans_within_a_quota_and_goes_on_when_it_is_raised(start, server, through_url):
+    solver = start(allow_oracle=[server.url]) if through_url else server
+    server.client.set_quota("wide", 60)
+    job = solver.finish(solver.client.submit(server.oracle_url("wide") if through_url else "wide"))
+    result = solver.client.result(job.id)
+    assert result.status != "exact" and result.budget == 60 and job.in_flight == 0
+    assert 0 < job.queries == result.queries == server.client.usage("wide").queries <= 60
     server.client.set_quota("wide", None)
-    assert_paid_once(server, server, server.finish(server.client.resume(job.id)))
+    assert_paid_once(solver, server, solver.finish(solver.client.resume(job.id)))
+
+
+def test_a_job_keeps_to_its_callers_quota_and_fails_only_if_nothing_is_left(server):
+    server.client.set_quota("books", 0)
+    with pytest.raises(QuotaError):
+        server.client.result(server.finish(server.client.submit("books")).id)
+    ann = Client(server.url, api_key=server.store.keys.add("ann", "admin", quota=70))
+    job = ann.submit("wide")
+    server.run_jobs()
+    assert 0 < ann.result(job.id).queries == 70 - ann.oracle_info("wide").queries_left
 
 
 def test_a_job_never_mixes_the_answers_of_two_functions(server):

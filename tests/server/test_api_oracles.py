@@ -13,7 +13,6 @@ from sparsight.space import patterns
 from sparsight.space.domain import Cube
 from sparsight_client import QuotaError
 from sparsight_client.models import BINARY
-from tests.server import functions
 from tests.server.harness import BOOKS, TONES_TERMS, local_server, refusal
 
 
@@ -143,26 +142,6 @@ def test_a_retry_is_counted_once_and_noise_is_otherwise_fresh_across_restarts(tm
     assert len({*retried, *fresh, *after[1]}) == 150
 
 
-def test_a_function_is_not_called_again_for_a_retry(start):
-    server = start(function=["tests.server.functions:random"], n=3)
-    functions.CALLS.clear()
-    first, again = (values(server, "random", {"points": ["010"]}, **{"Idempotency-Key": "k"}) for _ in "12")
-    assert first == again and functions.CALLS == [1] and server.client.usage("random").queries == 1
-
-
-def test_a_failing_function_names_the_cause_and_is_not_counted(start):
-    causes = {
-        "nan": "NaN at point 010",
-        "short": "as many values",
-        "raises": "KeyError",
-        "exits": "sys.exit(4)",
-    }
-    server = start(function=[f"tests.server.functions:{name}" for name in causes], n=3)
-    for name, cause in causes.items():
-        assert cause in refusal(query(server, name, {"points": ["010"]}), 424, "oracle-failed")
-        assert server.client.oracle_info(name).queries == server.client.usage(name).queries == 0
-
-
 def test_a_function_in_the_database_is_never_imported_unless_it_was_named(tmp_path):
     with local_server(tmp_path, function=["tests.server.functions:parity"], n=3):
         pass
@@ -225,22 +204,6 @@ def test_too_many_points_are_refused_before_they_are_parsed(start):
         assert tracemalloc.get_traced_memory()[1] < 6 * len(content)
     finally:
         tracemalloc.stop()
-
-
-def test_a_full_disk_is_a_clear_error_and_loses_nothing(server):
-    values(server, "books", {"points": ["00000"]})
-    engine = server.store.database.engine
-
-    def fill(connection, *_):
-        connection.execute("PRAGMA max_page_count = 1")
-
-    sa.event.listen(engine, "checkout", fill)
-    table = {"name": "t", "kind": "table", "values": np.random.default_rng(0).random(4096).tolist()}
-    assert "disk is full" in refusal(server.http.post("/v1/oracles", json=table), 507, "disk-full")
-    sa.event.remove(engine, "checkout", fill)
-    engine.dispose()
-    assert server.client.usage("books").queries == 1
-    assert server.http.post("/v1/oracles", json=table).status_code == 201
 
 
 def test_32_clients_get_no_error_and_an_exact_count(start, database_url):

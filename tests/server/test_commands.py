@@ -53,7 +53,7 @@ def test_serve_refuses_bad_settings_before_it_listens(cli, monkeypatch, tmp_path
         (["--n", 3], "give --function"),
         (["--function", "parity", "--n", 3], "MODULE:NAME"),
         (["--function", "no_such_module:f", "--n", 3], "No module named"),
-        (["--function", "tests.server.functions:CALLS", "--n", 3], "must be callable"),
+        (["--function", "tests.server.functions:NOT_A_FUNCTION", "--n", 3], "must be callable"),
         (["--function", "tests.server.functions:parity"], "either --n"),
         (["--function", "tests.server.functions:wave", "--shape", "5,x"], "--shape"),
         (["--allow-oracle", "nowhere"], "A URL must look like"),

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
+import numpy as np
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -14,11 +15,12 @@ from sparsight_client import ConflictError, LimitError, NotFoundError, QuotaErro
 from sparsight_client.models import JobProgress, JobRequest, ResumeRequest
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store, schema
+from sparsight_server.store.accounts import Charge
 from sparsight_server.store.claims import Claim, ClaimLostError, JobLedger
 from sparsight_server.store.database import Database
+from sparsight_server.store.evaluation_log import OPEN, Answered
 from sparsight_server.store.job_store import Target
 from sparsight_server.store.oracle_store import Definition
-from sparsight_server.store.query_log import Charge
 
 
 @pytest.fixture
@@ -99,9 +101,7 @@ def test_concurrent_charges_count_once_and_never_overrun_a_quota(store):
         batch = number // 2
         with suppress(QuotaError):
             caller = ("ann", "bob")[batch % 2]
-            return store.log.charge(
-                Charge(record, caller, f"job{batch % 3}", 7, f"key{batch}", "points")
-            ).first
+            return store.log.charge(Charge(record, caller, f"job{batch % 3}", 7, f"key{batch}", "points"))
 
     assert at_once(charge, 80).count(True) == 14
     usage = store.log.usage(store.oracles.get("f"), caller=None, job=None, interval=None)
@@ -111,19 +111,46 @@ def test_concurrent_charges_count_once_and_never_overrun_a_quota(store):
     assert store.keys.all()[0].queries == 28
 
 
-def test_a_charge_keeps_its_first_answer_and_is_refunded_only_without_one(store):
-    record = add_oracle(store)
-    answered, failed = (Charge(record, "ann", None, 3, key, "points") for key in "ab")
-    for charge in (answered, failed):
-        store.log.charge(charge)
-    assert [store.log.keep_answer(answered, values) for values in (b"one", b"two")] == [b"one", b"one"]
-    for charge in (answered, failed, failed):
-        store.log.refund(charge)
-    assert store.oracles.get("f").queries == 3
-    assert store.log.charge(answered).answer == b"one"
-    assert store.log.keep_answer(failed, b"late") is None
+def test_one_commit_counts_a_group_and_refuses_only_those_at_fault(store):
+    record, gone = add_oracle(store, quota=10), add_oracle(store, "gone")
+    store.oracles.remove(gone)
+    batches = [(record, 6, "a", "p"), (record, 6, "a", "p"), (record, 1, "a", "q"), (record, 5, "b", "p")]
+    batches += [(gone, 1, "c", "p"), (record, 4, "d", "p")]
+    charges, commits = [Charge(oracle, "ann", None, *rest) for oracle, *rest in batches], []
+    sa.event.listen(store.database.engine, "commit", commits.append)
+    outcomes = [each if isinstance(each, bool) else type(each) for each in store.log.charge_all(charges)]
+    assert outcomes == [True, False, InputError, QuotaError, NotFoundError, True] and len(commits) == 1
+    for _ in range(2):
+        store.log.refund(charges[0])
+    assert (store.oracles.get("f").queries, store.log.queries_left(record, "ann")) == (4, 6)
+
+
+def test_a_functions_request_counts_what_was_evaluated_and_its_first_values_stand(store):
+    record = add_oracle(store, quota=5)
+    charge = Charge(record, "ann", None, 4, "a", "points")
+
+    def counts():
+        usage = store.log.usage(record, caller=None, job=None, interval=None)
+        assert usage.queries == store.oracles.get("f").queries
+        return usage.queries, usage.failures
+
+    def keep(*values, **options):
+        return store.evaluations.keep(charge, Answered(np.array(values)), **options).values
+
+    for _ in range(2):
+        assert store.evaluations.begin(charge, float).open.all() and counts() == (4, 0)
+    keep(OPEN, OPEN, OPEN, OPEN, last=True)
+    assert rows(store, schema.query_log) == 0
+    store.evaluations.begin(charge, float)
+    keep(1.0, OPEN, OPEN, OPEN, last=False)
+    for _ in range(2):
+        assert keep(7.0, np.nan, OPEN, OPEN, last=True, wasted=1)[0] == 1 and counts() == (3, 2)
+    assert store.evaluations.begin(charge, float).open.sum() == 2 and counts() == (5, 2)
+    keep(OPEN, OPEN, OPEN, OPEN, last=True, wasted=1)
+    with pytest.raises(QuotaError):
+        store.evaluations.begin(charge, float)
     with pytest.raises(InputError, match="other points"):
-        store.log.charge(Charge(record, "ann", None, 3, "a", "different"))
+        store.evaluations.begin(Charge(record, "ann", None, 4, "a", "different"), float)
 
 
 def test_keys_are_stored_hashed_and_stay_in_force_when_revoked(store):

@@ -7,6 +7,7 @@ import pytest
 
 import sparsight
 from sparsight_client import Client
+from sparsight_client.models import FAILURES_HEADER
 from tests.server.harness import BOOKS_TERMS, WIDE_TERMS, local_server
 
 RELEASES = sorted(path.parent for path in (Path(__file__).parents[1] / "fixtures").glob("*/sparsight.db"))
@@ -23,7 +24,9 @@ def test_a_stored_database_opens_and_its_job_resumes(folder, tmp_path):
         client = Client(server.url, api_key=(folder / "key.txt").read_text().strip())
         jobs = {job.oracle: job for job in client.jobs()}
         assert client.oracle("books")(["01100", "11111"]).tolist() == [1, 0]
-        saved = sparsight.load_result(folder / "result.json")
+        saved = sparsight.load_result(
+            folder / ("result.json" if folder.name == "0.1.0" else "job-result.json")
+        )
         assert client.result(jobs["books"].id).to_document() == saved.to_document()
         assert saved.spectrum.to_dict() == pytest.approx(BOOKS_TERMS)
 
@@ -35,3 +38,24 @@ def test_a_stored_database_opens_and_its_job_resumes(folder, tmp_path):
         assert result.status == "exact" and result.spectrum.to_dict() == pytest.approx(WIDE_TERMS)
         # The result counts the old answers, so the log agrees with it only if none was bought again.
         assert job.queries < result.queries == client.usage("wide").queries
+
+
+def test_stored_failures_are_replayed_and_a_stored_batch_in_flight_is_collected(tmp_path, evaluations):
+    (folder,) = (each for each in RELEASES if each.name == "0.2.0")
+    shutil.copy(folder / "sparsight.db", tmp_path)
+    key, targets = (folder / "key.txt").read_text().strip(), ["patchy", "stuck"]
+    with local_server(
+        tmp_path, function=[f"tests.server.functions:{name}" for name in targets], n=8
+    ) as server:
+        client = Client(server.url, api_key=key)
+        headers = {"X-API-Key": key, "Idempotency-Key": "stored", FAILURES_HEADER: "report"}
+        points = {"points": ["10000000", "00011111"]}
+        reply = server.http.post("/v1/oracles/patchy/query", json=points, headers=headers)
+        assert reply.json()["values"] == [-1, None] and not evaluations()
+        assert client.usage("patchy").failures == 1
+
+        (job,) = client.jobs(oracle="stuck")
+        assert (job.state, job.on_failure, job.in_flight) == ("cancelled", "skip", 1)
+        client.resume(job.id)
+        server.run_jobs()
+        assert client.result(job.id).queries == client.usage("stuck").queries == len(evaluations()) == 256

@@ -10,10 +10,10 @@ from tests.server.harness import until
 
 
 def test_a_process_that_cannot_start_fails_the_job_in_the_end(server, monkeypatch):
-    def refuse(settings):
+    def refuse(module):
         raise OSError(errno.ENOMEM, "Cannot allocate memory")
 
-    monkeypatch.setattr(supervisor, "_Process", refuse)
+    monkeypatch.setattr(supervisor, "Child", refuse)
     watcher, job = (
         supervisor.Supervisor(server.store.database, server.settings, "w"),
         server.client.submit("books"),

@@ -21,10 +21,16 @@ def assert_parity(client, job, oracle):
     assert client.usage(oracle, job=job.id).queries == client.job(job.id).queries == 256
 
 
-def test_jobs_end_right_after_kill_9_of_a_server_and_a_worker(database_url):
-    tally = faults.survive(database_url, ["worker", "serve"], seed=0)
+def test_jobs_end_right_after_each_kind_of_interruption(database_url):
+    kinds = ["cancel", "crash of the function", "cut connection"]
+    # Restarts are dear, so each database gets half of them.
+    on_sqlite = database_url.startswith("sqlite")
+    kinds += ["kill -9, worker", "SIGTERM, server"] if on_sqlite else ["kill -9, server", "cut database"]
+    tally = faults.survive(database_url, kinds, seed=0, seconds_per_point=0.004, failing=False)
     assert tally.jobs == tally.right == tally.agreeing >= 2
-    assert tally.reported == tally.logged
+    assert not any(
+        tally.repeats.get(kind, [0])[0] for kind in ("cancel", "cut connection", "SIGTERM, server")
+    )
 
 
 def test_a_frozen_workers_job_moves_to_a_live_one_and_survives_its_waking(
@@ -55,7 +61,9 @@ def log_lines(member):
     return [json.loads(line) for line in member.log.read_text().split("\n")[:-1] if line.startswith("{")]
 
 
-def test_one_worker_outlives_a_fatal_job_cancels_a_stuck_one_and_hands_back_its_work(start, tmp_path):
+def test_one_worker_outlives_a_fatal_job_cancels_a_stuck_one_and_hands_back_its_work(
+    start, tmp_path, evaluations
+):
     url, names = f"sqlite:///{tmp_path}/shared.db", hosted("fatal", "stuck", "slow")
     options = {"n": 8, "function_batch_size": 4}
     client = start(database_url=url, function=names, **options).client
@@ -66,18 +74,20 @@ def test_one_worker_outlives_a_fatal_job_cancels_a_stuck_one_and_hands_back_its_
         failed = client.wait(fatal.id, timeout=120)
         assert "crashed 2 times" in failed.error.detail and "signal 9" in failed.error.detail
 
-        assert until(lambda: client.job(stuck.id).in_flight) == 4
+        assert until(lambda: client.job(stuck.id).in_flight) == len(until(evaluations)) == 1
         client.cancel(stuck.id)
         assert client.wait(stuck.id, timeout=30).state == "cancelled"
         obstacle.unlink()
         assert_parity(client, client.resume(stuck.id, budget=300), "stuck")
+
+        assert len(evaluations()) == 257  # The point that hung was asked again.
 
         slow = client.submit("slow", method="dense")
         until(lambda: client.job(slow.id).queries)
         worker.stop()
         handed_back = client.job(slow.id)
     assert (worker.process.returncode, handed_back.state, handed_back.in_flight) == (0, "queued", 0)
-    assert handed_back.queries == client.usage("slow").queries
+    assert handed_back.queries == client.usage("slow").queries == len(evaluations()) - 257
 
 
 def test_the_demo_runs_on_a_server_of_its_own(cli):

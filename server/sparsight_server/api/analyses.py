@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
+from anyio import to_thread
 from fastapi import APIRouter, Query, Response
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import HTMLResponse
 
-from sparsight.analysis import Hypergraph, interactions, to_csv
-from sparsight.analysis.explanation import ExplainOptions, Explanation, explain
+from sparsight.analysis import Hypergraph
+from sparsight.analysis.explanation import Explanation
 from sparsight.analysis.interaction import Index
-from sparsight.analysis.json_record import Record
 from sparsight.report import view
-from sparsight.run.result import Result
-from sparsight.spectrum.spectra import WalshSpectrum
-from sparsight_client.models import Job
-from sparsight_server.api import analyst
-from sparsight_server.api.analyst import TheAnalyst
-from sparsight_server.api.context import ADMIN_ONLY
-from sparsight_server.api.edge_search import find_edges
+from sparsight_server import analysis_tasks as tasks
+from sparsight_server.api.context import ADMIN_ONLY, Service, TheService
+from sparsight_server.api.downloads import CsvResponse, attachment, streamed
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["analysis"], dependencies=ADMIN_ONLY)
 
 _Order = Annotated[
-    int | None, Query(ge=1, le=analyst.MOST_ORDER, description="Interactions of up to this many variables.")
+    int | None, Query(ge=1, le=tasks.MOST_ORDER, description="Interactions of up to this many variables.")
 ]
 _Index = Annotated[
     Index | None, Query(description="Their index: `shapley` unless given, or `sobol` on a grid.")
@@ -32,99 +28,78 @@ _Index = Annotated[
 _MaxSize = Annotated[int | None, Query(ge=2, description="The most nodes in an edge: 2 for a graph.")]
 
 
-class _CsvResponse(Response):
-    media_type = "text/csv"
-
-
 @router.get("/explanation", response_model=Explanation)
 async def explain_job(
     job_id: str,
-    analyse: TheAnalyst,
+    service: TheService,
     top: Annotated[int, Query(ge=0, le=view.MOST_TOP, description="Terms and interactions to list.")] = 20,
     order: _Order = None,
     index: _Index = None,
     extremes: Annotated[bool, Query(description="Find the best and the worst input.")] = False,
 ) -> Response:
     """The largest terms, energy by degree, Sobol, Shapley and Banzhaf values, and more on request."""
-
-    def answer(_: Job, result: Result) -> Response:
-        if order or index:
-            analyst.check_interactions(result.spectrum, index, order or 2)
-        return _json(explain(result, ExplainOptions(top=top, order=order, index=index, extremes=extremes)))
-
-    return await analyse(job_id, answer)
+    options = {"top": top, "order": order, "index": index, "extremes": extremes}
+    return await _json(service, job_id, tasks.explanation, **options)
 
 
 @router.get("/hyperedges", response_model=Hypergraph)
-async def show_hyperedges(job_id: str, analyse: TheAnalyst, max_size: _MaxSize = None) -> Response:
+async def show_hyperedges(job_id: str, service: TheService, max_size: _MaxSize = None) -> Response:
     """Weighted edges that have the result as their cut function. 422, with the reason, if it is none."""
-    return await analyse(job_id, lambda _, result: _json(find_edges(result, max_size)))
+    return await _json(service, job_id, tasks.edges, max_size=max_size)
 
 
 @router.get("/hyperedges.hif.json")
-async def export_hif(job_id: str, analyse: TheAnalyst, max_size: _MaxSize = None) -> Response:
+async def export_hif(job_id: str, service: TheService, max_size: _MaxSize = None) -> Response:
     """The same edges in the Hypergraph Interchange Format."""
-
-    def answer(job: Job, result: Result) -> Response:
-        edges = find_edges(result, max_size).to_hif()
-        return JSONResponse(edges, headers=_attachment(job, "hyperedges.hif.json"))
-
-    return await analyse(job_id, answer)
+    return await _file(service, job_id, "hyperedges.hif.json", tasks.edges_hif, max_size=max_size)
 
 
-@router.get("/hyperedges.csv", response_class=_CsvResponse)
-async def export_hyperedges(job_id: str, analyse: TheAnalyst, max_size: _MaxSize = None) -> Response:
+@router.get("/hyperedges.csv", response_class=CsvResponse)
+async def export_hyperedges(job_id: str, service: TheService, max_size: _MaxSize = None) -> Response:
     """The same edges as CSV."""
-    return await analyse(job_id, _csv("hyperedges", lambda result: to_csv(find_edges(result, max_size))))
+    return await _file(service, job_id, "hyperedges.csv", tasks.edges_csv, max_size=max_size)
 
 
-@router.get("/terms.csv", response_class=_CsvResponse)
-async def export_terms(job_id: str, analyse: TheAnalyst) -> Response:
+@router.get("/terms.csv", response_class=CsvResponse)
+async def export_terms(job_id: str, service: TheService) -> Response:
     """Every term as CSV, largest first."""
-    return await analyse(job_id, _csv("terms", lambda result: to_csv(result.spectrum)))
+    return await _file(service, job_id, "terms.csv", tasks.terms_csv)
 
 
-@router.get("/interactions.csv", response_class=_CsvResponse)
+@router.get("/interactions.csv", response_class=CsvResponse)
 async def export_interactions(
-    job_id: str, analyse: TheAnalyst, order: _Order = None, index: _Index = None
+    job_id: str, service: TheService, order: _Order = None, index: _Index = None
 ) -> Response:
     """Every interaction that is not zero, as CSV. The order is 2 unless given; 1 gives Shapley values."""
-
-    def text(result: Result) -> str:
-        spectrum = result.spectrum
-        analyst.check_interactions(spectrum, index, order or 2)
-        chosen = index or ("shapley" if isinstance(spectrum, WalshSpectrum) else "sobol")
-        return to_csv(interactions(spectrum, index=chosen, order=order or 2))
-
-    return await analyse(job_id, _csv("interactions", text))
+    options = {"order": order or 2, "index": index}
+    return await _file(service, job_id, "interactions.csv", tasks.interactions_csv, **options)
 
 
 @router.get("/report", response_class=HTMLResponse)
 async def show_report(
     job_id: str,
-    analyse: TheAnalyst,
+    service: TheService,
     top: Annotated[int, Query(ge=1, le=view.MOST_TOP, description="Terms to list.")] = view.TOP,
     max_size: _MaxSize = None,
 ) -> Response:
     """The result as one self-contained HTML page, as `sparsight report` writes it."""
-
-    def answer(job: Job, result: Result) -> Response:
-        content = view.page(result, title=f"{job.oracle}, job {job.id}", top=top, max_size=max_size)
-        return HTMLResponse(content, headers={"Content-Security-Policy": view.content_security_policy()})
-
-    return await analyse(job_id, answer)
+    job = await to_thread.run_sync(service.store.jobs.get, job_id)
+    title = f"{job.oracle}, job {job.id}"
+    page = await _run(service, job_id, tasks.report, title=title, top=top, max_size=max_size)
+    return streamed(page, "text/html", {"Content-Security-Policy": view.content_security_policy()})
 
 
-def _json(record: Record) -> Response:
-    return Response(record.model_dump_json(), media_type="application/json")
+async def _run(service: Service, job_id: str, task: Callable[..., str], **options: Any) -> bytes:
+    """409 unless the job has a result."""
+    return await service.analysts.run(lambda: service.store.jobs.result(job_id), task, **options)
 
 
-def _csv(name: str, text: Callable[[Result], str]) -> Callable[[Job, Result], Response]:
-    """With a byte-order mark, without which Excel garbles accents."""
-    return lambda job, result: _CsvResponse(
-        text(result).encode("utf-8-sig"), headers=_attachment(job, f"{name}.csv")
-    )
+async def _json(service: Service, job_id: str, task: Callable[..., str], **options: Any) -> Response:
+    return streamed(await _run(service, job_id, task, **options), "application/json")
 
 
-def _attachment(job: Job, name: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{job.id}-{name}"'}
+async def _file(
+    service: Service, job_id: str, name: str, task: Callable[..., str], **options: Any
+) -> Response:
+    media_type = {"csv": "text/csv", "json": "application/json"}.get(name.rpartition(".")[2], "text/plain")
+    return streamed(await _run(service, job_id, task, **options), media_type, attachment(f"{job_id}-{name}"))

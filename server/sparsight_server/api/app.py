@@ -11,15 +11,14 @@ from sparsight import __version__
 from sparsight.methods import METHODS
 from sparsight_client.models import Problem
 from sparsight_server.api import analyses, health, job_routes, oracle_routes, pages, problems, queries, usage
-from sparsight_server.api.analyst import Analyst
 from sparsight_server.api.bodies import JSON_BODIES
 from sparsight_server.api.context import Service
 from sparsight_server.api.gate import Gate
 from sparsight_server.api.metrics import Metrics
 
 _ROUTERS = (
-    oracle_routes.router,
     queries.router,
+    oracle_routes.router,
     usage.router,
     job_routes.router,
     analyses.router,
@@ -74,7 +73,6 @@ def create_app(service: Service) -> FastAPI:
         },
     )
     app.state.service = service
-    app.state.analyst = Analyst(service.store.jobs)
     app.state.metrics = Metrics(service.store)
     for router in _ROUTERS:
         app.include_router(router)

@@ -21,7 +21,7 @@ T = TypeVar("T")
 _MOST_PROBLEMS_LISTED = 10_000
 
 
-async def _read(request: Request, service: TheService) -> bytes:
+async def read_body(request: Request, service: TheService) -> bytes:
     most = service.settings.max_body_bytes
     refusal = TooLargeError(f"The body is larger than {most:,} bytes, the limit of SPARSIGHT_MAX_BODY_BYTES.")
     if int(request.headers.get("Content-Length", 0)) > most:
@@ -35,7 +35,7 @@ async def _read(request: Request, service: TheService) -> bytes:
     return b"".join(chunks)
 
 
-RawBody = Annotated[bytes, Depends(_read)]
+RawBody = Annotated[bytes, Depends(read_body)]
 
 
 class JsonBody(Generic[T]):

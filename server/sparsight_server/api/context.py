@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Annotated, TypeVar
 
@@ -11,10 +10,13 @@ from fastapi import Depends, Header, Path, Query, Request
 
 from sparsight_client.models import NAME_PATTERN, Page
 from sparsight_server.access import AllowedOracles, Caller
+from sparsight_server.api.analyst import Analysts
+from sparsight_server.api.evaluations import Evaluations
+from sparsight_server.api.key_limits import KeyLimits
+from sparsight_server.api.together import Together
 from sparsight_server.hosting import EVALUATION_THREADS, Host
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store
-from sparsight_server.store.oracle_store import FUNCTION_KIND, OracleRecord
 
 Item = TypeVar("Item")
 
@@ -31,12 +33,23 @@ class Service:
         """Tells a worker in this process that a job is waiting."""
         self.is_stopping: Callable[[], bool] = lambda: False
         self.heavy_work = CapacityLimiter(EVALUATION_THREADS)
-        """Large bodies and evaluation queue here, which leaves threads for the quick routes."""
-        self._function_turns: defaultdict[str, CapacityLimiter] = defaultdict(lambda: CapacityLimiter(1))
+        """Large bodies are parsed here, which leaves threads for the quick routes."""
+        self.key_limits = KeyLimits(settings)
+        self.evaluations = Evaluations(self.host, lambda: self.is_stopping())
+        self.analysts = Analysts(settings)
+        self.find_oracle = Together.once_each(store.oracles.get)
+        self.charge = Together(store.log.charge_all)
+        self.probe = Together.once_each(self._probe)
 
-    def evaluation_limiter(self, record: OracleRecord) -> CapacityLimiter:
-        """A user's function need not be thread-safe, and a retry waits here for the call that it repeats."""
-        return self._function_turns[record.name] if record.kind == FUNCTION_KIND else self.heavy_work
+    def _probe(self, _: None) -> int:
+        """The live workers, once the database has taken a write."""
+        self.store.database.check_writable()
+        return len(self.store.workers.alive())
+
+    def close(self, grace: float) -> None:
+        """End the child processes. A function's calls in progress have `grace` seconds to be stored."""
+        self.analysts.close()
+        self.host.close(grace)
 
 
 async def _service(request: Request) -> Service:

@@ -18,6 +18,8 @@ from sparsight_server import access
 from sparsight_server.api.context import Service
 from sparsight_server.api.metrics import Metrics
 from sparsight_server.api.problems import problem_response
+from sparsight_server.api.together import Together
+from sparsight_server.functions import StoppingError
 from sparsight_server.logs import log, log_context
 
 _GUARDED = ("/v1", "/metrics")
@@ -32,6 +34,7 @@ class Gate:
         self._service = service
         self._metrics = metrics
         self._needs_keys = access.needs_keys(service.settings, service.store.keys)
+        self._holder = Together.once_each(self._find_holder)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -49,6 +52,7 @@ class Gate:
                 message["headers"] = [*message.get("headers", ()), *added]
             await send(message)
 
+        scope.setdefault("state", {})["request_id"] = request_id
         with log_context(request_id=request_id, **job):
             try:
                 await self._admit(scope, headers)
@@ -64,7 +68,7 @@ class Gate:
 
     async def _admit(self, scope: Scope, headers: Headers) -> None:
         if scope["path"].startswith(_GUARDED):
-            scope.setdefault("state", {})["caller"] = await to_thread.run_sync(self._identify, headers)
+            scope["state"]["caller"] = await self._identify(headers)
         elif not self._needs_keys:
             # A probe from this machine must not wait for the database.
             try:
@@ -78,12 +82,15 @@ class Gate:
         self._needs_keys = self._needs_keys or self._service.store.keys.exist()
         return self._needs_keys
 
-    def _identify(self, headers: Headers) -> access.Caller:
-        if not self._check_keys():
-            return _local_caller(headers)
+    async def _identify(self, headers: Headers) -> access.Caller:
         scheme, _, bearer = headers.get("Authorization", "").partition(" ")
         key = bearer if scheme.lower() == "bearer" else headers.get("X-API-Key", "")
-        return access.identify(self._service.settings, self._service.store.keys, key.strip())
+        return await self._holder(key.strip()) or _local_caller(headers)
+
+    def _find_holder(self, key: str) -> access.Caller | None:
+        """None on a server without keys."""
+        service = self._service
+        return access.identify(service.settings, service.store.keys, key) if self._check_keys() else None
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         self._metrics.observe(scope["method"], getattr(scope.get("route"), "path", "other"), status, seconds)
@@ -107,7 +114,7 @@ def _local_caller(headers: Headers) -> access.Caller:
 def _as_shown(error: Exception, request_id: str) -> SparsightError:
     """Log what is the server's fault. A bug's details go to the log alone."""
     if isinstance(error, SparsightError):
-        if isinstance(error, ServerError):
+        if isinstance(error, ServerError) and not isinstance(error, StoppingError):
             log.error("%s", error)
         if isinstance(error, UnavailableError):
             # The cause names the database's host, and /readyz needs no key.

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import asyncio
 from typing import Any, Literal
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from sparsight import __version__
+from sparsight_client.http_errors import UnavailableError
 from sparsight_client.models import Reply
 from sparsight_server.api.context import ADMIN_ONLY, TheService
 
 router = APIRouter(tags=["health"])
 
 _NO_KEY: dict[str, Any] = {"security": [{}]}
+_SECONDS_TO_BE_READY = 4
+"""Within the five that the image's health check waits."""
 
 
 class Health(Reply):
@@ -33,9 +37,13 @@ async def liveness() -> Health:
 
 
 @router.get("/readyz", openapi_extra=_NO_KEY)
-def readiness(service: TheService) -> Readiness:
-    """Whether the database answers too. 503 if not."""
-    return Readiness(workers=len(service.store.workers.alive()))
+async def readiness(service: TheService) -> Readiness:
+    """Whether the database takes a write. 503 if not, or 507 if its disk is full."""
+    try:
+        async with asyncio.timeout(_SECONDS_TO_BE_READY):
+            return Readiness(workers=await service.probe(None))
+    except TimeoutError:
+        raise UnavailableError(f"The database gave no answer within {_SECONDS_TO_BE_READY} s.") from None
 
 
 @router.get("/metrics", dependencies=ADMIN_ONLY, response_class=PlainTextResponse)

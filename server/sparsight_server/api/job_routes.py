@@ -16,7 +16,7 @@ from sparsight.methods.base import Method
 from sparsight.spectrum.document import ResultDocument
 from sparsight_client.http_errors import LimitError, NotFoundError
 from sparsight_client.models import Job, JobState, Page
-from sparsight_client.protocols.protocol_options import RemoteOptions
+from sparsight_client.remote_options import RemoteOptions
 from sparsight_client.urls import is_url
 from sparsight_server.api.bodies import NEW_JOB, RESUMPTION, RawBody
 from sparsight_server.api.context import (
@@ -29,6 +29,7 @@ from sparsight_server.api.context import (
     TheService,
     page_of,
 )
+from sparsight_server.api.downloads import streamed
 from sparsight_server.logs import log, log_context
 from sparsight_server.store.job_store import Target, function_queue
 from sparsight_server.store.oracle_store import FUNCTION_KIND
@@ -91,7 +92,7 @@ def remove_job(job_id: str, service: TheService) -> None:
 @router.get("/{job_id}/result", response_model=ResultDocument)
 def show_result(job_id: str, service: TheService) -> Response:
     """The result document. 409 unless the job has succeeded."""
-    return Response(service.store.jobs.result(job_id), media_type="application/json")
+    return streamed(service.store.jobs.result(job_id), "application/json")
 
 
 @router.get(
@@ -139,7 +140,7 @@ def _target(service: Service, oracle: str, method: Method | None) -> Target:
     if is_url(oracle):
         return Target()
     record = service.store.oracles.get(oracle)
-    domain = service.host.oracle(record).domain
+    domain = service.host.domain(record)
     if method is not None:
         method.check_domain(domain)
     return Target(record.id, function_queue(oracle)) if record.kind == FUNCTION_KIND else Target(record.id)

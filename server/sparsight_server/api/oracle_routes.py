@@ -20,10 +20,12 @@ from sparsight_server.api.context import (
     Limit,
     NameFilter,
     OracleName,
+    Service,
     TheCaller,
     TheService,
     page_of,
 )
+from sparsight_server.store.oracle_store import OracleRecord
 
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 
@@ -96,14 +98,18 @@ def list_oracles(
 ) -> Page[OracleInfo]:
     """The oracles that the caller may query, by name."""
     rows = service.store.oracles.page(after=cursor, limit=limit + 1, among=caller.oracles)
-    seen = [_as_seen(service.host.info(record, description), caller) for record, description in rows]
+    seen = [
+        _as_seen(service, record, service.host.info(record, description), caller)
+        for record, description in rows
+    ]
     return page_of([(info.name, info) for info in seen], limit)
 
 
 @router.get("/{name}")
 def show_oracle(name: OracleName, service: TheService, caller: TheCaller) -> OracleInfo:
     """An oracle's domain, labels and limits."""
-    return _as_seen(service.host.info(service.store.oracles.get(name)), caller)
+    record = service.store.oracles.get(name)
+    return _as_seen(service, record, service.host.info(record), caller)
 
 
 @router.patch("/{name}", dependencies=ADMIN_ONLY, openapi_extra=ORACLE_CHANGE.openapi())
@@ -120,9 +126,11 @@ def remove_oracle(name: OracleName, service: TheService) -> None:
     service.host.remove(service.store.oracles.get(name))
 
 
-def _as_seen(info: OracleInfo, caller: Caller) -> OracleInfo:
+def _as_seen(service: Service, record: OracleRecord, info: OracleInfo, caller: Caller) -> OracleInfo:
     """Notes may say something of the hidden file, so only administrators get them."""
-    return info if caller.oracles is None else info.model_copy(update={"notes": []})
+    notes = info.notes if caller.oracles is None else []
+    left = service.host.queries_left(record, caller.name)
+    return info.model_copy(update={"notes": notes, "queries_left": left})
 
 
 def _created(info: OracleInfo, response: Response) -> OracleInfo:

@@ -14,6 +14,8 @@ from sparsight.errors import InputError
 from sparsight_client.http_errors import NotFoundError
 from sparsight_client.models import Problem
 from sparsight_client.urls import redact
+from sparsight_server.api.key_limits import SlowDownError
+from sparsight_server.functions import StoppingError
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
@@ -26,6 +28,13 @@ class MalformedBodyError(InputError):
 
 def problem_response(error: BaseException) -> Response:
     problem = Problem.from_error(error)
+    # The client has no error classes for these two, since it waits and sends the request again.
+    if isinstance(error, SlowDownError):
+        kind = {"type": "urn:sparsight:too-many-requests", "title": "Too many requests", "status": 429}
+        return _respond(problem.model_copy(update=kind), {"Retry-After": str(error.seconds)})
+    if isinstance(error, StoppingError):
+        kind = {"type": "urn:sparsight:stopping", "title": "Server stopping", "status": 503}
+        problem = problem.model_copy(update=kind)
     if isinstance(error, MalformedBodyError):
         problem = problem.model_copy(update={"status": 400})
     return _respond(problem, _HEADERS.get(problem.status))

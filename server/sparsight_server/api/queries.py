@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Any
+from urllib.parse import quote
 
 import numpy as np
-from anyio import to_thread
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
+from starlette.datastructures import Headers
 
 from sparsight.arrays import Array
-from sparsight.errors import InputError
+from sparsight.errors import InputError, OracleError, QuotaError
+from sparsight.oracles.oracle import Attempt
 from sparsight.space import patterns
 from sparsight.space.domain import Cube, Domain, Grid
 from sparsight.space.patterns import Cosets, Lattice, Pattern, Points
-from sparsight_client.models import BINARY, JOB_HEADER, NAME_PATTERN, ORACLE_ID_HEADER, QueryBody, Values
-from sparsight_server.api.bodies import BYTES_SCHEMA, QUERY, RawBody
-from sparsight_server.api.context import IdempotencyKey, OracleName, TheCaller, TheService
-from sparsight_server.hosting import Host
+from sparsight_client.models import (
+    BINARY,
+    FAILURE_CAUSE_HEADER,
+    FAILURES_HEADER,
+    JOB_HEADER,
+    NAME_PATTERN,
+    ORACLE_ID_HEADER,
+    QueryBody,
+    Values,
+    check_name,
+)
+from sparsight_server.access import Caller
+from sparsight_server.api.bodies import BYTES_SCHEMA, QUERY, read_body
+from sparsight_server.api.context import Service
+from sparsight_server.hosting import Host, check_same
+from sparsight_server.logs import log
+from sparsight_server.store.accounts import Charge
 from sparsight_server.store.oracle_store import OracleRecord
 
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
@@ -25,11 +40,33 @@ router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 _MOST_RANK = 62
 _ROWS_BESIDE_POINTS = _MOST_RANK + 8
 """What a body may list beside its points or offsets: a basis, and the names of fields."""
+_SMALL_BODY_BYTES = 4096
+_SMALL_REPLY_POINTS = 1024
+"""Up to these, reading and writing take about as long as handing them to a thread would."""
+_LONGEST_KEY = 255
+_LONGEST_CAUSE = 300
+"""Percent-encoded, it still fits the 4 KiB that proxies allow for a reply's headers."""
+_HEADERS = {
+    "Idempotency-Key": ({"maxLength": _LONGEST_KEY}, "The same for a retry, which then counts once."),
+    JOB_HEADER: ({"pattern": NAME_PATTERN}, "A name for the query log."),
+    ORACLE_ID_HEADER: ({}, "Refuse with 409 if the oracle has another id."),
+    FAILURES_HEADER: ({"enum": ["report"]}, "Give null or NaN where the function fails, and no 424."),
+}
 
 
-def _both_encodings() -> dict[str, Any]:
+def _openapi() -> dict[str, Any]:
     extra = QUERY.openapi()
     extra["requestBody"]["content"][BINARY] = BYTES_SCHEMA
+    extra["parameters"] = [{"name": "name", "in": "path", "required": True, "schema": {"type": "string"}}] + [
+        {
+            "name": name,
+            "in": "header",
+            "required": False,
+            "description": text,
+            "schema": {"type": "string", **rule},
+        }
+        for name, (rule, text) in _HEADERS.items()
+    ]
     return extra
 
 
@@ -37,41 +74,75 @@ def _both_encodings() -> dict[str, Any]:
     "/{name}/query",
     response_model=Values,
     responses={200: {"content": {BINARY: BYTES_SCHEMA}}},
-    openapi_extra=_both_encodings(),
+    openapi_extra=_openapi(),
 )
-async def query(
-    name: OracleName,
-    content: RawBody,
-    request: Request,
-    service: TheService,
-    caller: TheCaller,
-    key: IdempotencyKey = None,
-    job: Annotated[
-        str | None, Header(alias=JOB_HEADER, pattern=NAME_PATTERN, description="A name for the query log.")
-    ] = None,
-    oracle_id: Annotated[
-        str | None,
-        Header(alias=ORACLE_ID_HEADER, description="Refuse with 409 if the oracle has another id."),
-    ] = None,
-) -> Response:
+async def query(request: Request) -> Response:
     """One value per point. Each point counts as one query, however it was described."""
-    host = service.host
-    record = await to_thread.run_sync(host.find, name, oracle_id)
+    # FastAPI's own reading of parameters would take longer than all the rest of a small query.
+    service: Service = request.app.state.service
+    caller: Caller = request.state.caller
+    name, headers, host = request.path_params["name"], request.headers, service.host
+    caller.check_oracle(name)
+    key, job, narrow = _checked_headers(headers)
+    with service.key_limits.admit(caller.name):
+        content = await read_body(request, service)
+        record = check_same(await service.find_oracle(name), headers.get(ORACLE_ID_HEADER))
 
-    def answer() -> Response:
-        domain = host.oracle(record).domain
-        if request.headers.get("Content-Type", "").lower().startswith(BINARY):
-            pattern = patterns.decode(domain, content)
+        def read() -> tuple[Pattern, Charge]:
+            domain = host.domain(record)
+            if headers.get("Content-Type", "").lower().startswith(BINARY):
+                pattern = patterns.decode(domain, content)
+            else:
+                _check_listed(host, record, domain, content)
+                pattern = _pattern(domain, QUERY.parse(content))
+            return pattern, host.charge_for(record, pattern, caller=caller.name, job=job, key=key)
+
+        if len(content) <= _SMALL_BODY_BYTES and host.loaded_domain(record) is not None:
+            pattern, charge = read()
         else:
-            _check_listed(host, record, domain, content)
-            pattern = _pattern(domain, QUERY.parse(content))
-        values = host.answer(record, pattern, caller=caller.name, job=job, key=key)
-        if BINARY in request.headers.get("Accept", "").lower():
-            return Response(values.tobytes(), media_type=BINARY)
-        listed = values.view(np.float64).reshape(-1, 2) if isinstance(domain, Grid) else values
-        return Response(to_json({"values": listed.tolist()}), media_type="application/json")
+            pattern, charge = await service.evaluations.in_turn(caller.name, read)
+        try:
+            if (values := host.evaluate_if_quick(charge, pattern)) is not None:
+                await service.charge(charge)
+                attempt = Attempt(values)
+            else:
+                attempt = await service.evaluations.answer(request, charge, pattern, narrow=narrow)
+        except QuotaError:
+            raise
+        except OracleError as error:
+            raise OracleError(_shown_cause(request, str(error))) from None
+        cause = attempt.cause and _shown_cause(request, attempt.cause)
+        binary = BINARY in headers.get("Accept", "").lower()
+        if binary or pattern.size <= _SMALL_REPLY_POINTS:
+            return _reply(attempt.values, cause, binary)
+        return await service.evaluations.in_turn(caller.name, lambda: _reply(attempt.values, cause, binary))
 
-    return await to_thread.run_sync(answer, limiter=service.evaluation_limiter(record))
+
+def _checked_headers(headers: Headers) -> tuple[str | None, str | None, bool]:
+    key, job, failures = headers.get("Idempotency-Key"), headers.get(JOB_HEADER), headers.get(FAILURES_HEADER)
+    if key is not None and len(key) > _LONGEST_KEY:
+        raise InputError(f"Idempotency-Key must have at most {_LONGEST_KEY} characters; got {len(key):,}.")
+    if failures not in (None, "report"):
+        raise InputError(f"{FAILURES_HEADER} must be 'report'; got {failures!r:.60}.")
+    return key, None if job is None else check_name(JOB_HEADER, job), failures is not None
+
+
+def _shown_cause(request: Request, cause: str) -> str:
+    """What a function says of its failure may reveal it, so only an administrator is told."""
+    log.warning("%s", cause)
+    if request.state.caller.oracles is None:
+        return cause
+    return f"The oracle failed. The server's log has the cause, under request {request.state.request_id}."
+
+
+def _reply(values: Array, cause: str, binary: bool) -> Response:
+    headers = {FAILURE_CAUSE_HEADER: quote(cause[:_LONGEST_CAUSE], errors="replace")} if cause else None
+    if binary:
+        return Response(values.tobytes(), headers=headers, media_type=BINARY)
+    listed = (values.view(np.float64).reshape(-1, 2) if values.dtype.kind == "c" else values).tolist()
+    for at in np.flatnonzero(np.isnan(values)) if cause else ():
+        listed[at] = None
+    return Response(to_json({"values": listed}), headers=headers, media_type="application/json")
 
 
 def _check_listed(host: Host, record: OracleRecord, domain: Domain, content: bytes) -> None:

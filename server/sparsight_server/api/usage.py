@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
-from fastapi.responses import StreamingResponse
 
 from sparsight_client.http_errors import AccessError
 from sparsight_client.models import LogEntry, Page, Usage
@@ -21,14 +20,11 @@ from sparsight_server.api.context import (
     TheService,
     page_of,
 )
+from sparsight_server.api.downloads import CsvResponse, attachment
 
 router = APIRouter(prefix="/v1/oracles", tags=["usage"])
 
 _ROWS_PER_READ = 5000
-
-
-class _CsvResponse(StreamingResponse):
-    media_type = "text/csv"
 
 
 async def _visible_caller(asker: TheCaller, caller: NameFilter = None) -> str | None:
@@ -72,10 +68,10 @@ def list_log(
     return page_of([(entry.id, entry) for entry in entries], limit)
 
 
-@router.get("/{name}/log.csv", response_class=_CsvResponse)
+@router.get("/{name}/log.csv", response_class=CsvResponse)
 def export_log(
     name: OracleName, service: TheService, caller: _CallerFilter, job: NameFilter = None
-) -> _CsvResponse:
+) -> CsvResponse:
     """The whole log as CSV."""
     record = service.store.oracles.get(name)
 
@@ -90,4 +86,4 @@ def export_log(
             yield text.getvalue()
             after = entries[-1].id
 
-    return _CsvResponse(lines(), headers={"Content-Disposition": f'attachment; filename="{name}-log.csv"'})
+    return CsvResponse(lines(), headers=attachment(f"{name}-log.csv"))

@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from sparsight.arrays import Array
-from sparsight.errors import BudgetError, CancelledError, SparsightError
-from sparsight.oracles.oracle import Oracle
+from sparsight.errors import CancelledError, SparsightError
+from sparsight.oracles.oracle import Attempt, Oracle, Watcher, checked_values
 from sparsight.public.learning import learn
 from sparsight.run.driver import Progress
 from sparsight.run.result import Result
 from sparsight.space.patterns import Pattern
-from sparsight_client.http_errors import QuotaError, ServerError, UnavailableError
+from sparsight_client.http_errors import ServerError, UnavailableError
 from sparsight_client.models import JobProgress
-from sparsight_client.protocols.protocol_options import RemoteOptions
 from sparsight_client.remote import RemoteOracle
+from sparsight_client.remote_options import RemoteOptions
 from sparsight_server.access import AllowedOracles
-from sparsight_server.hosting import Host
+from sparsight_server.hosting import Host, check_same
 from sparsight_server.logs import log
 from sparsight_server.settings import Settings
 from sparsight_server.store.claims import Claim, ClaimLostError, JobLedger
+from sparsight_server.store.oracle_store import FUNCTION_KIND
 
 _SECONDS_BETWEEN_REPORTS = 0.2
+_WRITTEN_AT_ONCE = ("stage", "rounds", "retry")
 
 
 def attempt(claim: Claim, host: Host, settings: Settings, stop: threading.Event) -> None:
@@ -49,28 +50,22 @@ def attempt(claim: Claim, host: Host, settings: Settings, stop: threading.Event)
 
 def _solve(claim: Claim, host: Host, settings: Settings, stop: threading.Event) -> Result:
     job = claim.job()
-    wanted = {"method": job.method, "budget": job.budget}
     with ExitStack() as stack:
         if job.oracle_id is None:
             oracle: Oracle = stack.enter_context(_remote(job, settings))
             host.check_variables(oracle.n or oracle.domain.row_width)
         else:
-            oracle = _Hosted(host, job)
-
-        def run(how: dict[str, Any], cancel: threading.Event, answered: Callable[[], None]) -> Result:
-            marked = _Marked(oracle, claim, how, answered)
-            report = _Reporter(claim)
-            return learn(
-                marked, seed=job.seed, ledger=JobLedger(claim), progress=report, cancel=cancel, **how
-            )
-
-        if job.in_flight and (earlier := {name: job.in_flight[name] for name in wanted}) != wanted:
-            # The oracle may have counted a batch that new settings would never ask for. The old ones
-            # ask it first, under its old key.
-            collected = threading.Event()
-            with suppress(CancelledError, BudgetError):
-                run(earlier, collected, collected.set)
-        return run(wanted, stop, lambda: None)
+            oracle = _Hosted(host, job, settings)
+        return learn(
+            oracle,
+            method=job.method,
+            budget=job.budget,
+            seed=job.seed,
+            on_failure=job.on_failure,
+            ledger=JobLedger(claim),
+            progress=_Reporter(claim),
+            cancel=stop,
+        )
 
 
 def _remote(job: Any, settings: Settings) -> RemoteOracle:
@@ -94,44 +89,35 @@ def _remote(job: Any, settings: Settings) -> RemoteOracle:
 class _Hosted(Oracle):
     """An oracle of this service, whose queries are counted for the job."""
 
-    def __init__(self, host: Host, job: Any) -> None:
+    remembers = True
+
+    def __init__(self, host: Host, job: Any, settings: Settings) -> None:
         self._host = host
         self._job = job
-        self._record = host.find(job.oracle, job.oracle_id)
-        self.domain = host.oracle(self._record).domain
-        self.batch_size = host.limits(self._record).batch_size
+        self._record = check_same(host.record(job.oracle), job.oracle_id)
+        self.domain = host.domain(self._record)
+        limits = host.limits(self._record)
+        self.batch_size = limits.batch_size
+        if self._record.kind == FUNCTION_KIND:
+            self.paced, self.parallel = True, settings.function_workers
+            self.batch_size = min(limits.max_points, limits.batch_size * self.parallel)
 
     def answer(self, pattern: Pattern, key: str | None = None) -> Array:
-        return self._host.answer(self._record, pattern, caller=self._job.caller, job=self._job.id, key=key)
+        return checked_values(self.attempt(pattern, key).values, pattern)
 
+    def attempt(self, pattern: Pattern, key: str | None = None, watcher: Watcher | None = None) -> Attempt:
+        charge = self._host.charge_for(
+            self._record, pattern, caller=self._job.caller, job=self._job.id, key=key
+        )
+        # A batch is sized to end soon, and once it is counted its answers belong in the ledger.
+        return self._host.answer(charge, pattern, narrow=True, stopping=lambda: False)
 
-class _Marked(Oracle):
-    """Notes each batch in the job's row before it is sent. Its entry in the ledger clears the note."""
-
-    def __init__(
-        self, oracle: Oracle, claim: Claim, how: dict[str, Any], answered: Callable[[], None]
-    ) -> None:
-        self.domain, self.batch_size, self.source = oracle.domain, oracle.batch_size, oracle.source
-        self._oracle = oracle
-        self._claim = claim
-        self._how = how
-        self._answered = answered
-
-    def answer(self, pattern: Pattern, key: str | None = None) -> Array:
-        self._claim.mark_in_flight(pattern.size, self._how)
-        try:
-            values = self._oracle.answer(pattern, key)
-        except SparsightError as error:
-            uncounted = isinstance(self._oracle, _Hosted) and not isinstance(error, ServerError)
-            if uncounted or isinstance(error, QuotaError):
-                self._claim.mark_in_flight(0, self._how)
-            raise
-        self._answered()
-        return values
+    def quota_left(self) -> int | None:
+        return self._host.queries_left(self._record, self._job.caller)
 
 
 class _Reporter:
-    """Writes progress when the stage or the round changes, and otherwise a few times a second."""
+    """Writes progress when the stage, the round or a retry changes, and otherwise a few times a second."""
 
     def __init__(self, claim: Claim) -> None:
         self._claim = claim
@@ -139,8 +125,8 @@ class _Reporter:
         self._written_at = 0.0
 
     def __call__(self, now: Progress) -> None:
-        progress = JobProgress(stage=now.stage, pending=now.pending, rounds=now.rounds, terms=now.terms)
-        moved = (progress.stage, progress.rounds) != (self._last.stage, self._last.rounds)
+        progress = JobProgress(**{name: getattr(now, name) for name in JobProgress.model_fields})
+        moved = any(getattr(progress, name) != getattr(self._last, name) for name in _WRITTEN_AT_ONCE)
         if moved or (
             progress != self._last and time.monotonic() - self._written_at > _SECONDS_BETWEEN_REPORTS
         ):

@@ -2,83 +2,65 @@
 
 from __future__ import annotations
 
-import json
-import queue
-import signal
-import subprocess
-import sys
 import threading
-from contextlib import ExitStack, suppress
-from typing import Literal
+import time
+from contextlib import ExitStack
+from typing import Any, Literal
 
 from sparsight_client.http_errors import ServerError
+from sparsight_server.children import Child, ChildDiedError, Spares
 from sparsight_server.logs import log, log_context
 from sparsight_server.settings import Settings
+from sparsight_server.shutdown import GRACE_SECONDS
 from sparsight_server.store.claims import Claim, ClaimLostError, crashes_in_a_row
 from sparsight_server.store.database import Database
 
-GRACE_SECONDS = 3.0
-"""How long an interrupted job has to put the batch in flight into its ledger."""
 _POLL_SECONDS = 0.2
 _SECONDS_AFTER_SETBACK = 1.0
 _CRASHES_OF_A_SUSPECT = 2
 _LONGEST_PROBATION_SECONDS = 60.0
 
+_State = Literal["busy", "idle", "dead"]
 
-class _Process:
-    def __init__(self, settings: Settings) -> None:
-        # In a session of its own it misses the terminal's Ctrl-C, which is the worker's to handle.
-        self.child = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sparsight_server.jobs.process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-            start_new_session=True,
-        )
-        self._replies: queue.SimpleQueue[str] = queue.SimpleQueue()
-        threading.Thread(target=self._read, daemon=True).start()
-        self.send(settings.model_dump(mode="json"))
 
-    def _read(self) -> None:
-        assert self.child.stdout is not None
-        with self.child.stdout as lines:
-            for line in lines:
-                self._replies.put(line)
-        self._replies.put("")
+class _BatchClock:
+    """How long a job's last batch took, seen from its row."""
 
-    def send(self, order: dict[str, str]) -> None:
-        assert self.child.stdin is not None
-        with suppress(OSError):
-            print(json.dumps(order), file=self.child.stdin, flush=True)
+    def __init__(self) -> None:
+        self._queries: int | None = None
+        self._changed_at = time.monotonic()
+        self._seconds = 0.0
+        self._waiting = False
 
-    def wait(self, seconds: float) -> Literal["busy", "idle", "dead"]:
-        try:
-            return "idle" if self._replies.get(timeout=seconds) else "dead"
-        except queue.Empty:
-            return "busy" if self.child.poll() is None else "dead"
+    def see(self, job: Any) -> None:
+        if self._queries not in (None, job.queries):
+            now = time.monotonic()
+            self._seconds, self._changed_at = now - self._changed_at, now
+        self._queries, self._waiting = job.queries, bool(job.in_flight or job.progress.get("pending"))
 
-    def kill(self) -> str:
-        """End the process, and say how it ended."""
-        assert self.child.stdin is not None
-        self.child.kill()
-        with suppress(OSError):
-            self.child.stdin.close()
-        status = self.child.wait()
-        return (
-            f"was killed by signal {-status} ({signal.strsignal(-status)})"
-            if status < 0
-            else f"exited with status {status}"
-        )
+    def grace(self) -> float:
+        """A single point may take longer than the usual grace, and a cancel can afford to wait for it."""
+        return GRACE_SECONDS + 2 * self._seconds * self._waiting
+
+
+def _wait(process: Child) -> _State:
+    try:
+        process.receive(_POLL_SECONDS)
+    except TimeoutError:
+        return "busy"
+    except ChildDiedError:
+        return "dead"
+    return "idle"
 
 
 class Supervisor:
-    """Runs turns of jobs, each in a process of its own. Processes are kept, since they start slowly."""
+    """Runs turns of jobs, each in a process of its own."""
 
     def __init__(self, database: Database, settings: Settings, worker: str) -> None:
         self._database = database
         self._settings = settings
         self._worker = worker
-        self._idle: list[_Process] = []
+        self._processes = Spares()
         self._running = 0
         self._probation = threading.Lock()
         self._changed = threading.Condition()
@@ -108,13 +90,15 @@ class Supervisor:
                 self._running -= 1
                 self._changed.notify_all()
 
+    def interrupt(self) -> None:
+        """Begin to put the running jobs back in the queue, and start no others."""
+        self._closing.set()
+
     def close(self) -> None:
-        """Interrupt the running jobs and put them back in the queue."""
         with self._changed:
-            self._closing.set()
-            self._changed.wait_for(lambda: self._running == 0, timeout=GRACE_SECONDS + 10)
-            while self._idle:
-                self._idle.pop().kill()
+            self.interrupt()
+            self._changed.wait_for(lambda: self._running == 0, timeout=GRACE_SECONDS + 2)
+        self._processes.close()
 
     def _wait_for_other_suspects(self, probation: ExitStack) -> None:
         """Jobs that died together start one at a time, so that only the one to blame runs out of attempts."""
@@ -129,19 +113,21 @@ class Supervisor:
                 f"its process could not start ({error.strerror})", attempts=self._settings.job_attempts
             )
             return
-        with log_context(pid=process.child.pid):
+        with log_context(pid=process.pid):
             log.info("The job is running")
         process.send({"job": claim.job_id, "token": claim.token})
-        state: str = "busy"
+        state: _State = "busy"
+        clock, ending = _BatchClock(), ""
         try:
-            while state == "busy" and not self._must_stop(claim, probation):
-                state = process.wait(_POLL_SECONDS)
-            interrupted = state == "busy"
-            if interrupted:
-                process.send({})
-                state = process.wait(GRACE_SECONDS)
+            while state == "busy" and not self._must_stop(claim, probation, clock):
+                state = _wait(process)
+            if interrupted := state == "busy":
+                state = self._interrupt(process, clock.grace())
         finally:
-            ending = self._release(process, reusable=state == "idle")
+            if state == "idle":
+                self._processes.put_back(process)
+            else:
+                ending = process.kill()
         if state == "dead" and not interrupted:
             log.error("The job's process %s", ending)
             claim.crash(f"its process {ending}", attempts=self._settings.job_attempts)
@@ -151,29 +137,31 @@ class Supervisor:
             # The process could not record how the job ended, so the database is in trouble.
             self._closing.wait(_SECONDS_AFTER_SETBACK)
 
-    def _must_stop(self, claim: Claim, probation: ExitStack) -> bool:
+    def _interrupt(self, process: Child, grace: float) -> _State:
+        """Give the batch in flight time to reach the ledger."""
+        process.send({})
+        deadline = time.monotonic() + grace
+        while (state := _wait(process)) == "busy" and time.monotonic() < deadline:
+            if self._closing.is_set():
+                deadline = min(deadline, time.monotonic() + GRACE_SECONDS - _POLL_SECONDS)
+        return state
+
+    def _must_stop(self, claim: Claim, probation: ExitStack, clock: _BatchClock) -> bool:
+        if self._closing.is_set():
+            return True
         try:
             job = claim.job()
         except ClaimLostError:
             return True
         except ServerError:
-            return self._closing.is_set()
+            return False
+        clock.see(job)
         if job.crashes == 0:
             probation.close()
-        return self._closing.is_set() or job.cancel_requested
+        return job.cancel_requested
 
-    def _process(self) -> _Process:
-        with self._changed:
-            while self._idle:
-                process = self._idle.pop()
-                if process.child.poll() is None:
-                    return process
-                process.kill()
-        return _Process(self._settings)
-
-    def _release(self, process: _Process, *, reusable: bool) -> str:
-        if not reusable:
-            return process.kill()
-        with self._changed:
-            self._idle.append(process)
-        return ""
+    def _process(self) -> Child:
+        if (process := self._processes.take()) is None:
+            process = self._processes.adopt(Child("sparsight_server.jobs.process"))
+            process.send(self._settings.model_dump(mode="json"))
+        return process

@@ -22,8 +22,9 @@ from sparsight_server.jobs.supervisor import Supervisor
 from sparsight_server.logs import log, log_context
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store
-from sparsight_server.store.database import Database, create_sqlite_file
+from sparsight_server.store.database import Database
 from sparsight_server.store.job_store import SHARED_QUEUE, Turn, function_queue
+from sparsight_server.store.sqlite_file import create_sqlite_file
 
 _APPLICATION_VERSION = "1"
 """Pinned: DBOS leaves the workflows of other versions in the queue."""
@@ -42,6 +43,7 @@ class Worker:
         self._supervisor = Supervisor(store.database, settings, self.id)
         self._woken = threading.Event()
         self._closing = threading.Event()
+        self._interrupted = False
         self._no_verdicts_until = 0.0
         self._threads = [threading.Thread(target=loop, daemon=True) for loop in (self._beat, self._tend)]
 
@@ -62,17 +64,24 @@ class Worker:
         """Look at the jobs now, not at the next poll."""
         self._woken.set()
 
+    def interrupt(self) -> None:
+        """Begin to hand the jobs back, without waiting for them."""
+        self._interrupted = True
+        self._supervisor.interrupt()
+
     def __enter__(self) -> Self:
         self._store.workers.renew(self.id, self._settings.worker_timeout)
         self._threads[0].start()
         try:
             DBOS(config=_dbos_config(self._store.database, self.id))
             DBOS.listen_queues(self._queues)
-            DBOS.launch()
+            # DBOS guards its migrations with a lock of the session, which PgBouncer does not keep.
+            with self._store.database.alone():
+                DBOS.launch()
             for name in self._queues:
                 slots = self._settings.job_slots
                 DBOS.register_queue(name, worker_concurrency=slots, polling_interval_sec=_POLL_SECONDS)
-        except (dbos_errors.DBOSException, sa.exc.SQLAlchemyError) as error:
+        except (dbos_errors.DBOSException, sa.exc.SQLAlchemyError, UnavailableError) as error:
             self.__exit__()
             raise UnavailableError(f"The job queue cannot start: {str(error).splitlines()[0]}") from error
         self._threads[1].start()
@@ -80,12 +89,13 @@ class Worker:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.interrupt()
         self._supervisor.close()
         self._closing.set()
         self.wake()
         for thread in self._threads:
             if thread.is_alive():
-                thread.join(timeout=5)
+                thread.join(timeout=1)
         DBOS.destroy(destroy_registry=True)
         try:
             self._store.workers.leave(self.id)
@@ -103,7 +113,7 @@ class Worker:
                 log.warning("%s", error)
 
     def _tend(self) -> None:
-        while not self._closing.is_set():
+        while not self._interrupted:
             self._woken.clear()
             try:
                 self._reconcile()
@@ -152,6 +162,7 @@ def _dbos_config(database: Database, executor: str) -> DBOSConfig:
     return {
         "name": "sparsight",
         "system_database_url": url.render_as_string(hide_password=False),
+        "system_database_engine": None if database.is_sqlite else database.postgres_engine(4, 0),
         "application_version": _APPLICATION_VERSION,
         "executor_id": executor,
         "serializer": DBOSPortableJSONSerializer(),

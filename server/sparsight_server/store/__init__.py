@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sparsight_server.store.database import Database
+from sparsight_server.store.evaluation_log import EvaluationLog
 from sparsight_server.store.job_store import Jobs
 from sparsight_server.store.key_store import Keys
 from sparsight_server.store.oracle_store import Oracles
@@ -17,6 +18,7 @@ class Store:
         self.database = database
         self.oracles = Oracles(database)
         self.log = QueryLog(database)
+        self.evaluations = EvaluationLog(database)
         self.jobs = Jobs(database)
         self.keys = Keys(database)
         self.workers = Workers(database)

@@ -16,16 +16,17 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from sparsight.errors import LedgerError, SparsightError
+from sparsight.errors import LedgerError, QuotaError, SparsightError
 from sparsight_client.http_errors import ServerError
 from sparsight_client.models import JobProgress, Problem
 from sparsight_server.store.database import Database, now
 from sparsight_server.store.job_store import ACTIVE, ended, requeued
-from sparsight_server.store.schema import jobs, ledger, results
+from sparsight_server.store.schema import jobs, ledger, results, sent_batches
 
 if TYPE_CHECKING:
     from sparsight.run.ledger import Entry
     from sparsight.run.result import Result
+    from sparsight.space.domain import Domain
 
 
 class ClaimLostError(SparsightError):
@@ -81,23 +82,25 @@ class Claim:
     def report(self, progress: JobProgress) -> None:
         self._write({"progress": progress.model_dump()})
 
-    def mark_in_flight(self, queries: int, settings: dict[str, Any]) -> None:
-        """Note, before a batch is sent, the method and budget that would send the same batch again."""
-        self._write({"in_flight": {"queries": queries, **settings} if queries else None})
-
     def succeed(self, result: Result) -> None:
         document = zlib.compress(json.dumps(result.to_document(), allow_nan=False).encode(), 1)
-        progress = JobProgress(stage="done", rounds=result.rounds, terms=len(result.spectrum))
+        progress = JobProgress(
+            stage="done", rounds=result.rounds, terms=len(result.spectrum), failures=result.failures
+        )
         verdict = {
             "status": result.status,
             "stop_reason": result.stop_reason,
             "progress": progress.model_dump(),
+            "planned_budget": result.budget,
+            "in_flight": None,
         }
         with self.writing(ended("succeeded") | verdict) as connection:
             connection.execute(sa.insert(results).values(job_id=self.job_id, document=document))
+            connection.execute(sa.delete(sent_batches).where(sent_batches.c.job_id == self.job_id))
 
     def fail(self, error: SparsightError) -> None:
-        self._write(_failed(error))
+        """A batch that a quota refused is not in flight. Any other may have been counted."""
+        self._write(_failed(error) | ({"in_flight": None} if isinstance(error, QuotaError) else {}))
 
     def stop(self) -> None:
         """Let go of a job that was interrupted: it ends if it was cancelled, and is queued again if not."""
@@ -128,15 +131,20 @@ class Claim:
 
 
 class JobLedger:
-    """A job's answers, as `sparsight.run.ledger.Ledger` describes them."""
+    """A job's answers, as `Ledger` and `AnnouncingLedger` of `sparsight.run.ledger` describe them."""
 
     def __init__(self, claim: Claim) -> None:
         self._claim = claim
-        self._value_bytes = 8
+        self._sent = sent_batches.c.job_id == claim.job_id
+        self._on_grid = False
+        self._domain: Domain
 
     def open(self, function: dict[str, Any]) -> str:
+        from sparsight.space.domain import make_domain
+
         job = self._claim.job()
-        self._value_bytes = 16 if "shape" in function else 8
+        self._domain = make_domain(function.get("n"), function.get("shape"))
+        self._on_grid = "shape" in function
         if job.source != function:
             if job.queries:
                 raise LedgerError(
@@ -152,18 +160,40 @@ class JobLedger:
         from sparsight.run.ledger import Entry
 
         query = sa.select(*ledger.c["key", "run", "draw", "pattern", "answer"]).order_by(ledger.c.id)
-        with self._claim.database.read() as connection:
+        with self._claim.database.read(lengthy=True) as connection:
             return [
                 Entry(*row) for row in connection.execute(query.where(ledger.c.job_id == self._claim.job_id))
             ]
 
     def append(self, entry: Entry) -> None:
-        counted = {"queries": jobs.c.queries + len(entry.values) // self._value_bytes}
+        import numpy as np
+
+        values = np.frombuffer(entry.values, dtype="<c16" if self._on_grid else "<f8")
+        failures = int(np.isnan(values).sum())
+        counted = {"queries": jobs.c.queries + len(values), "failures": jobs.c.failures + failures}
         row = {"key": entry.key, "run": entry.run, "draw": entry.draw, "pattern": entry.pattern}
         with self._claim.writing(counted | {"in_flight": None, "crashes": 0}) as connection:
             connection.execute(
                 sa.insert(ledger), {"job_id": self._claim.job_id, "answer": entry.values, **row}
             )
+            connection.execute(sa.delete(sent_batches).where(self._sent))
+
+    def announce(self, entry: Entry) -> None:
+        from sparsight.space import patterns
+
+        row = {"key": entry.key, "run": entry.run, "draw": entry.draw, "pattern": entry.pattern}
+        size = patterns.decode(self._domain, entry.pattern).size
+        with self._claim.writing({"in_flight": {"queries": size}}) as connection:
+            connection.execute(sa.delete(sent_batches).where(self._sent))
+            connection.execute(sa.insert(sent_batches), {"job_id": self._claim.job_id, **row})
+
+    def announced(self) -> Entry | None:
+        from sparsight.run.ledger import Entry
+
+        query = sa.select(*sent_batches.c["key", "run", "draw", "pattern"]).where(self._sent)
+        with self._claim.database.read() as connection:
+            row = connection.execute(query).first()
+        return None if row is None else Entry(row.key, row.run, row.draw, row.pattern, b"")
 
     def close(self) -> None:
         pass

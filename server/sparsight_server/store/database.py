@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,38 +17,39 @@ import sqlalchemy as sa
 from sparsight.errors import InputError, SparsightError
 from sparsight_client.http_errors import DiskFullError, ServerError, UnavailableError
 from sparsight_server.settings import Settings
+from sparsight_server.store.schema import write_probes
+from sparsight_server.store.sqlite_file import LOCK_SECONDS, Reserve, create_sqlite_file, sqlite_engine
 
-_LOCK_SECONDS = 30
 _SERIAL_LOCK = 0x5350415253494748
 _POSTGRES_DISK_FULL = "53100"
 _SQLITE_IOERR_SHMSIZE = 4874
+_LENGTHY_SECONDS = 600.0
+_ROOM_BYTES = 1 << 20
+"""A disk with less than this free counts as full."""
 
 
 class Database:
-    def __init__(self, url: sa.URL) -> None:
-        self.url = url
-        self.is_sqlite = url.get_backend_name() == "sqlite"
+    def __init__(self, settings: Settings) -> None:
+        self.url = database_url(settings)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self._seconds = settings.database_timeout
         # SQLite has one writer. Threads that queue here need not poll its file lock.
-        self._writer: AbstractContextManager[object] = threading.Lock() if self.is_sqlite else nullcontext()
-        if self.is_sqlite:
-            connecting: dict[str, Any] = {"timeout": _LOCK_SECONDS, "isolation_level": None}
-            self.engine = sa.create_engine(
-                url, connect_args=connecting, max_overflow=16, hide_parameters=True
-            )
-        else:
-            self.engine = sa.create_engine(
-                url,
-                connect_args={"connect_timeout": 10},
-                max_overflow=3,
-                pool_pre_ping=True,
-                hide_parameters=True,
-            )
-        sa.event.listen(self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres)
+        self._writer = threading.Lock()
+        self._reserve: Reserve | None = None
+        self._was_full = False
+        self.engine = sqlite_engine(self.url) if self.is_sqlite else self.postgres_engine(5, 3)
+
+    def postgres_engine(self, pool_size: int, max_overflow: int) -> sa.Engine:
+        from sparsight_server.store.postgres_engine import postgres_engine
+
+        return postgres_engine(
+            self.url, seconds=self._seconds, pool_size=pool_size, max_overflow=max_overflow
+        )
 
     @classmethod
     def open(cls, settings: Settings) -> Database:
         """The database that the settings name, created or brought up to this version's schema."""
-        database = cls(database_url(settings))
+        database = cls(settings)
         try:
             if database.is_sqlite:
                 with database._translating():
@@ -58,22 +60,64 @@ class Database:
             raise
         return database
 
-    @contextmanager
-    def read(self) -> Iterator[sa.Connection]:
-        """A connection whose statements each see what has been committed."""
-        with self._translating(), self.engine.connect() as connection:
-            yield connection
+    def keep_reserve(self) -> None:
+        """Set room aside, so that `delete` works on a full disk. PostgreSQL deletes in place."""
+        if self.is_sqlite:
+            with suppress(OSError):
+                self._reserve = Reserve(Path(self.url.database or ""))
 
     @contextmanager
-    def write(self, *, serial: bool = False) -> Iterator[sa.Connection]:
-        """A transaction. Those that are `serial` run one at a time, as all do on SQLite."""
-        with self._writer, self.read() as connection:
+    def read(self, *, lengthy: bool = False) -> Iterator[sa.Connection]:
+        """A connection whose statements each see what has been committed."""
+        with self._connected(lengthy) as connection:
+            yield connection if self.is_sqlite else connection.execution_options(isolation_level="AUTOCOMMIT")
+
+    @contextmanager
+    def write(self, *, serial: bool = False, lengthy: bool = False) -> Iterator[sa.Connection]:
+        """A transaction. Those that are `serial` run one at a time, as all do on SQLite.
+
+        One that is `lengthy` grows with what is stored, so PostgreSQL may be silent on it for ten minutes.
+        """
+        with self._turn_to_write(), self._connected(lengthy) as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             elif serial:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_SERIAL_LOCK)))
             yield connection
             connection.commit()
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Keep out the other processes that are in such a block, on PostgreSQL. Transactions go on."""
+        with ExitStack() as stack:
+            if not self.is_sqlite:
+                connection = stack.enter_context(self._connected(lengthy=True))
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SERIAL_LOCK + 1})")
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '120s'")
+            yield
+
+    def delete(self, key: sa.Column[str], value: str, dependent: sa.Column[str]) -> None:
+        """Delete a row and all that belongs to it, of which `dependent`'s table holds the most."""
+        try:
+            with self.write(lengthy=True) as connection:
+                connection.execute(sa.delete(key.table).where(key == value))
+        except DiskFullError:
+            if self._reserve is None:
+                raise
+            with self._turn_to_write(), self._translating():
+                self._reserve.delete(key, value, dependent)
+
+    def check_writable(self) -> None:
+        """Commit a write. A small one may fit a full disk, so once it was full a large one has to pass."""
+        if self._reserve is not None:
+            self._reserve.refill()
+            if self._reserve.free_bytes() < _ROOM_BYTES:
+                raise _disk_full("less than 1 MiB is free")
+        with self.write() as connection:
+            filler = os.urandom(_ROOM_BYTES // 4 if self._was_full else 1)
+            connection.execute(sa.delete(write_probes))
+            connection.execute(sa.insert(write_probes), {"filler": filler})
+        self._was_full = False
 
     def clock(self) -> sa.ColumnElement[int]:
         """Milliseconds since 1970 by a clock that all processes share."""
@@ -83,6 +127,8 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        if self._reserve is not None:
+            self._reserve.close()
 
     def __str__(self) -> str:
         return f"{self.url.database}" if self.is_sqlite else f"{self.url.database} on PostgreSQL"
@@ -92,7 +138,7 @@ class Database:
 
         alembic = config.Config()
         alembic.set_main_option("script_location", "sparsight_server.store:migrations")
-        with self.write(serial=True) as connection:
+        with self.write(serial=True, lengthy=True) as connection:
             alembic.attributes["connection"] = connection
             try:
                 command.upgrade(alembic, "head")
@@ -102,26 +148,47 @@ class Database:
                 ) from error
 
     @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            if self.is_sqlite:
+                if not self._writer.acquire(timeout=LOCK_SECONDS):
+                    raise UnavailableError(f"The database is unavailable: it was busy for {LOCK_SECONDS} s.")
+                stack.callback(self._writer.release)
+            yield
+
+    @contextmanager
+    def _connected(self, lengthy: bool) -> Iterator[sa.Connection]:
+        with self._translating(), self.engine.connect() as connection:
+            if lengthy and not self.is_sqlite:
+                driver: Any = connection.connection.driver_connection
+                driver.patience = max(self._seconds, _LENGTHY_SECONDS)
+            yield connection
+
+    @contextmanager
     def _translating(self) -> Iterator[None]:
         try:
             yield
         except (sa.exc.IntegrityError, sa.exc.DataError):
             raise
-        except sa.exc.DBAPIError as error:
-            raise _failure(error.orig or error) from error
-        except (sqlite3.Error, sa.exc.TimeoutError) as error:
-            raise _failure(error) from error
+        except (sa.exc.DBAPIError, sqlite3.Error, sa.exc.TimeoutError) as error:
+            failure = _failure(getattr(error, "orig", None) or error)
+            self._was_full |= isinstance(failure, DiskFullError)
+            raise failure from error
 
 
 def _failure(cause: BaseException) -> SparsightError:
     reason = (str(cause).splitlines() or [type(cause).__name__])[0]
     no_room = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, _SQLITE_IOERR_SHMSIZE, _POSTGRES_DISK_FULL)
     if getattr(cause, "sqlite_errorcode", getattr(cause, "sqlstate", None)) in no_room:
-        return DiskFullError(
-            f"The database's disk is full or cannot be written ({reason}). What was stored is safe. "
-            "Free some space, and try again."
-        )
+        return _disk_full(reason)
     return UnavailableError(f"The database is unavailable: {reason}")
+
+
+def _disk_full(reason: str) -> DiskFullError:
+    return DiskFullError(
+        f"The database's disk is full or cannot be written ({reason}). What was stored is safe. "
+        "Free some space, or delete a job or an oracle, and try again."
+    )
 
 
 def database_url(settings: Settings) -> sa.URL:
@@ -135,43 +202,16 @@ def database_url(settings: Settings) -> sa.URL:
     except (sa.exc.ArgumentError, ValueError):
         raise InputError(rule) from None
     if url.get_backend_name() in ("postgres", "postgresql"):
+        if "@" in (url.host or ""):
+            # The rest of the password would be taken for the host, and shown in the error.
+            raise InputError(
+                "SPARSIGHT_DATABASE_URL has more than one '@'. In a password, write '@' as %40 and '%' as "
+                "%25, or leave the password out and set PGPASSWORD."
+            )
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite" or not url.database or url.database == ":memory:":
         raise InputError(rule)
     return sa.URL.create("sqlite", database=str(Path(url.database).resolve()))
-
-
-def create_sqlite_file(path: Path) -> None:
-    """Make a database that only its owner reads, that readers never block, and that shrinks on deletion."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(mode=0o600)
-    except OSError as error:
-        raise InputError(f"Cannot keep the database in {path.parent}: {error.strerror}.") from error
-    deadline = time.monotonic() + _LOCK_SECONDS
-    with closing(sqlite3.connect(path, timeout=_LOCK_SECONDS, isolation_level=None)) as connection:
-        while True:
-            try:
-                if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
-                    connection.execute("PRAGMA auto_vacuum = FULL")
-                    connection.execute("PRAGMA journal_mode = WAL")
-                return
-            except sqlite3.OperationalError as error:
-                # A change of mode does not wait for another process that is making the same change.
-                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                    raise
-                time.sleep(0.05)
-
-
-def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    for pragma in ("foreign_keys = ON", "synchronous = FULL", "journal_size_limit = 16777216"):
-        connection.execute(f"PRAGMA {pragma}")
-
-
-def _prepare_postgres(connection: Any, _: object) -> None:
-    # A frozen process must not keep its row locks.
-    connection.execute(f"SET idle_in_transaction_session_timeout = '{_LOCK_SECONDS}s'")
-    connection.commit()
 
 
 def now() -> int:

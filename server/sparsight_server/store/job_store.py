@@ -7,7 +7,6 @@ A job's row is the truth. Workers read it to feed the queue, so a job is accepte
 from __future__ import annotations
 
 import secrets
-import zlib
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -18,7 +17,7 @@ from sparsight_client.http_errors import ConflictError, NotFoundError, QueueFull
 from sparsight_client.models import Job, JobRequest, JobState, ResumeRequest, is_name
 from sparsight_server.store.database import Database, moment, now
 from sparsight_server.store.key_store import digest
-from sparsight_server.store.schema import jobs, results
+from sparsight_server.store.schema import jobs, ledger, results
 
 ACTIVE = ("queued", "running")
 SHARED_QUEUE = "jobs"
@@ -111,14 +110,14 @@ class Jobs:
             return [(row.number, _as_job(row)) for row in rows]
 
     def result(self, job_id: str) -> bytes:
-        """The result document as JSON."""
+        """The result document as JSON, compressed by zlib."""
         with self._database.read() as connection:
             job = _as_job(_row(connection, job_id))
             document = connection.scalar(sa.select(results.c.document).where(results.c.job_id == job_id))
         if document is None:
             cause = f" {job.error.detail}" if job.error else ""
             raise ConflictError(f"Job {job_id} has no result: its state is {job.state}.{cause}")
-        return zlib.decompress(document)
+        return document
 
     def cancel(self, job_id: str, alive: set[str]) -> Job:
         """A job in the hands of a worker that is `alive` is asked to stop. Any other is cancelled at once."""
@@ -140,7 +139,7 @@ class Jobs:
                 return _as_job(row)
             budget = request.budget or row.budget
             method = row.method if request.method is None else request.method.to_document()
-            _check_resumable(_as_job(row), budget, method)
+            _check_resumable(_as_job(row), budget, method, row.planned_budget or row.budget)
             _check_room(connection, most_queued)
             connection.execute(sa.delete(results).where(results.c.job_id == job_id))
             cleared = dict.fromkeys(("status", "stop_reason", "error", "finished_at"))
@@ -150,9 +149,7 @@ class Jobs:
 
     def remove(self, job_id: str) -> None:
         """Delete a job with its ledger and result. If it is running, its worker sees that and stops it."""
-        with self._database.write() as connection:
-            _row(connection, job_id, lock=True)
-            connection.execute(sa.delete(jobs).where(jobs.c.id == job_id))
+        self._database.delete(jobs.c.id, self.get(job_id).id, ledger.c.job_id)
 
     def turns(self) -> list[Turn]:
         """The current turn of each job that has not ended, oldest first."""
@@ -205,14 +202,15 @@ def _check_room(connection: sa.Connection, most_queued: int) -> None:
         )
 
 
-def _check_resumable(job: Job, budget: int, method: dict[str, Any]) -> None:
+def _check_resumable(job: Job, budget: int, method: dict[str, Any], planned: int) -> None:
+    """`planned` is the budget of its result, which a quota may have made smaller than the job's."""
     if not job.done:
         raise ConflictError(f"Job {job.id} cannot be resumed: it is {job.state}.")
     if job.status == "exact":
         raise ConflictError(f"Job {job.id} has an exact result, so there is nothing to resume.")
-    if job.state == "succeeded" and budget <= job.budget and method == job.method:
+    if job.state == "succeeded" and budget <= planned and method == job.method:
         raise ConflictError(
-            f"Job {job.id} would end as it did. Give a budget above {job.budget:,}, or another method."
+            f"Job {job.id} would end as it did. Give a budget above {planned:,}, or another method."
         )
     if budget < job.queries + job.in_flight:
         raise BudgetError(

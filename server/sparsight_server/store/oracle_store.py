@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sparsight_client.http_errors import ConflictError, NotFoundError
 from sparsight_client.models import is_name
 from sparsight_server.store.database import Database, now
-from sparsight_server.store.schema import definitions, oracles
+from sparsight_server.store.schema import definitions, oracles, query_log
 
 FUNCTION_KIND = "function"
 
@@ -117,8 +117,7 @@ class Oracles:
             connection.execute(sa.update(oracles).where(oracles.c.id == record.id).values(quota=quota))
 
     def remove(self, record: OracleRecord) -> None:
-        with self._database.write() as connection:
-            connection.execute(sa.delete(oracles).where(oracles.c.id == record.id))
+        self._database.delete(oracles.c.id, record.id, query_log.c.oracle_id)
 
     def query_counts(self) -> dict[str, int]:
         with self._database.read() as connection:

@@ -98,6 +98,7 @@ jobs = Table(
     Column("started_at", BigInteger),
     Column("finished_at", BigInteger),
     Column("on_failure", Text, nullable=False, server_default="raise"),
+    Column("planned_budget", BigInteger),
     Column("failures", BigInteger, nullable=False, server_default="0"),
     Index("jobs_state", "state", "number"),
 )

@@ -14,6 +14,7 @@ def upgrade() -> None:
         op.add_column(table, sa.Column(name, sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("query_log", sa.Column("cause", sa.Text))
     op.add_column("jobs", sa.Column("on_failure", sa.Text, nullable=False, server_default="raise"))
+    op.add_column("jobs", sa.Column("planned_budget", sa.BigInteger))
     # A function's request that was counted and has no stored answer is free when it is sent again.
     op.execute(
         "UPDATE query_log SET pending = queries "
