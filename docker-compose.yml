@@ -10,7 +10,9 @@ x-sparsight: &sparsight
   init: true
 
 x-solver-environment: &solver-environment
-  SPARSIGHT_DATABASE_URL: postgresql://sparsight:${POSTGRES_PASSWORD:-trial-password}@postgres:5432/sparsight
+  SPARSIGHT_DATABASE_URL: postgresql://sparsight@postgres:5432/sparsight
+  # Outside the URL, a password needs no escapes.
+  PGPASSWORD: ${POSTGRES_PASSWORD:-trial-password}
 
 services:
   postgres:
@@ -22,7 +24,16 @@ services:
     volumes:
       - postgres:/var/lib/postgresql/data
     healthcheck:
-      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "sparsight"]
+      # The image sets the password only on an empty volume. So each new container, which a new password
+      # brings about, sets it again through the local socket before it counts as healthy.
+      test:
+        - CMD-SHELL
+        - >-
+          pg_isready --host 127.0.0.1 --username sparsight && {
+          test -e /tmp/password-is-set || {
+          echo "ALTER ROLE sparsight PASSWORD :'password'" |
+          psql --username sparsight --set ON_ERROR_STOP=1 --set password="$$POSTGRES_PASSWORD" &&
+          touch /tmp/password-is-set; }; }
       interval: 2s
       retries: 30
 

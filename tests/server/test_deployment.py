@@ -45,8 +45,8 @@ def test_the_services_commands_learn_the_hypergraph_both_ways(
         ports = {name: stack.enter_context(reserved_port()) for name in ("oracle", "solver")}
         places = {f"http://{name}:8000": f"http://127.0.0.1:{port}" for name, port in ports.items()}
         places["0.0.0.0"] = "127.0.0.1"
-        user, password = login["POSTGRES_USER"], login["POSTGRES_PASSWORD"]
-        places[f"postgresql://{user}:{password}@postgres:5432/{user}"] = database
+        places["postgresql://{0}@postgres:5432/{0}".format(login["POSTGRES_USER"])] = database
+        assert services["worker"]["environment"]["PGPASSWORD"] == login["POSTGRES_PASSWORD"]
 
         def localised(name):
             text = json.dumps([services[name]["command"], services[name]["environment"]])
