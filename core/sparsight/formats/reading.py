@@ -28,6 +28,7 @@ from sparsight.formats.read_options import (
     how_to_pass,
 )
 from sparsight.formats.readers import OPTIONAL, READERS
+from sparsight.formats.records import uncommented
 from sparsight.formats.reshaping import reshaped
 from sparsight.formats.rows import Rows, measured_rows
 from sparsight.formats.source import Source, listed
@@ -176,6 +177,15 @@ def rows_from_bytes(
     """`read_rows` for untrusted content."""
     choices = Choices(format, value_column, variable_columns, reference, shape, sheet)
     return _read_rows(_File(data, name), choices, limits)
+
+
+def read_lines(path: str | os.PathLike[str]) -> list[str]:
+    """The lines of a text in any encoding, without blank ones and comments."""
+    file = _content(path, FILE_LIMITS)
+    with _naming(file.name):
+        return [
+            text.strip('"') for _, text in uncommented(Source(file.data, file.name, Choices(), FILE_LIMITS))
+        ]
 
 
 def _read_spec(file: _File, choices: Choices, limits: Limits) -> tuple[OracleSpec, str]:

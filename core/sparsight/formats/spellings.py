@@ -9,8 +9,10 @@ from sparsight.errors import InputError
 from sparsight.formats.alphabets import encode
 from sparsight.formats.mutations import Mutation, parse_mutations
 from sparsight.formats.source import listed, quote
+from sparsight.space.domain import Cube, Domain
 
 _POSITION = re.compile(r"-?[0-9]{1,9}")
+_INDEX = re.compile(r"[0-9]{1,19}")
 
 
 class Spelling:
@@ -21,17 +23,45 @@ class Spelling:
     [[1, 0], [0, 1], [1, 1], [1, 0]]
     """
 
-    def __init__(self, labels: Sequence[str] | None, alphabets: Sequence[Sequence[str]]) -> None:
+    def __init__(self, labels: Sequence[str] | None, alphabets: Sequence[Sequence[str] | int]) -> None:
+        """A number stands for the alphabet of the numbers below it."""
         self.labels = list(labels or map(str, range(len(alphabets))))
-        self.alphabets = alphabets
+        self._alphabets = alphabets
         self._axes = {label: at for at, label in enumerate(self.labels)}
-        self._codes = [{symbol: at for at, symbol in enumerate(alphabet)} for alphabet in alphabets]
+        self._codes = [
+            {} if isinstance(each, int) else {symbol: at for at, symbol in enumerate(each)}
+            for each in alphabets
+        ]
         self._has_positions = labels is not None and all(map(_POSITION.fullmatch, labels))
         self._context: str | None = None
         self.is_sequence = self._has_positions and all(
-            len(symbol) == 1 and not symbol.isdigit() for alphabet in alphabets for symbol in alphabet
+            codes and all(len(symbol) == 1 and not symbol.isdigit() for symbol in codes)
+            for codes in self._codes
         )
         """Whether the variables are letters at numbered positions."""
+
+    @classmethod
+    def of(cls, domain: Domain) -> Spelling:
+        """Without alphabets, a variable's symbols are the numbers from 0."""
+        sizes = (2,) * domain.n if isinstance(domain, Cube) else domain.shape
+        return cls(domain.labels, domain.alphabets or sizes)
+
+    def reference(self) -> str:
+        """The point 0, written out."""
+        symbols = [self._symbol(axis, 0) for axis in range(len(self.labels))]
+        if self._has_positions and set(map(len, symbols)) == {1}:
+            return "".join(symbols)
+        return self.changes(range(len(symbols)), [0] * len(symbols))
+
+    def changes(self, axes: Sequence[int], codes: Sequence[int]) -> str:
+        """The name of the point with these symbols, and symbol 0 elsewhere."""
+        new = [(at, self.labels[at], self._symbol(at, code)) for at, code in zip(axes, codes, strict=True)]
+        if self.is_sequence:
+            return ":".join(f"{self._symbol(at, 0)}{label}{symbol}" for at, label, symbol in new)
+        return ", ".join(f"{label}={symbol}" for _, label, symbol in new)
+
+    def _symbol(self, axis: int, code: int) -> str:
+        return str(code) if isinstance(alphabet := self._alphabets[axis], int) else alphabet[code]
 
     def point(self, text: str) -> list[int]:
         """Each variable's place in its alphabet. Raises `InputError`, with the cause."""
@@ -48,7 +78,7 @@ class Spelling:
         for symbols in (parts, text.split(), list(text)):
             if len(symbols) == count:
                 return self._changed(list(enumerate(symbols)))
-        if self._has_positions and text.replace("*", "").replace("-", "").isalnum():
+        if self.is_sequence and text.replace("*", "").replace("-", "").isalpha():
             places = [int(label) - 1 for label in self.labels]
             if min(places) >= 0 and max(places) < len(text):
                 self._check_context(text, places)
@@ -70,7 +100,7 @@ class Spelling:
 
     def _substitution(self, mutation: Mutation) -> tuple[int, str]:
         axis = self._axis(str(mutation.position))
-        if mutation.wild != (wild := self.alphabets[axis][0]):
+        if mutation.wild != (wild := self._symbol(axis, 0)):
             raise InputError(f"the reference has {wild} at position {mutation.position}, not {mutation.wild}")
         return axis, mutation.new
 
@@ -88,7 +118,11 @@ class Spelling:
         return [point.get(axis, 0) for axis in range(len(self.labels))]
 
     def _code(self, axis: int, symbol: str) -> int:
-        codes = self._codes[axis]
+        codes, alphabet = self._codes[axis], self._alphabets[axis]
+        if isinstance(alphabet, int):
+            if _INDEX.fullmatch(symbol) and int(symbol) < alphabet:
+                return int(symbol)
+            raise InputError(f"{quote(self.labels[axis])} runs from 0 to {alphabet - 1}; got {quote(symbol)}")
         for spelt in (symbol, symbol.upper()):
             if spelt in codes:
                 return codes[spelt]
@@ -96,5 +130,5 @@ class Spelling:
             return codes[number]
         raise InputError(
             f"the data have no {quote(symbol)} at {quote(self.labels[axis])}, "
-            f"only {listed([each[:20] for each in self.alphabets[axis]], most=22)}"
+            f"only {listed([each[:20] for each in alphabet], most=22)}"
         )

@@ -25,8 +25,6 @@ class TableOracle(Oracle):
     [6.0]
     """
 
-    paced = False
-
     def __init__(
         self,
         values: ArrayLike,
