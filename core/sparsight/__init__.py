@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sparsight.public.fitting import fit
     from sparsight.public.learning import Learner, learn
     from sparsight.public.planning import plan
+    from sparsight.public.predicting import predict
     from sparsight.public.sfft import sfft
     from sparsight.public.swht import swht
     from sparsight.run.driver import Progress
@@ -50,6 +51,7 @@ __all__ = [
     "methods",
     "oracles",
     "plan",
+    "predict",
     "sfft",
     "swht",
 ]
@@ -65,6 +67,7 @@ _HOMES = {
     "load_oracle": "formats.reading",
     "load_result": "run.result",
     "plan": "public.planning",
+    "predict": "public.predicting",
     "sfft": "public.sfft",
     "swht": "public.swht",
 }

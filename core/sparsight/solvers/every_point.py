@@ -13,9 +13,8 @@ from sparsight.space.domain import Cube, Domain
 from sparsight.space.patterns import whole_domain
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
-_MOST_FILLS = 200
-_FLOOR_SHARE, _ABOVE_FLOOR = 0.25, 10.0
-"""A quarter of a normal floor lies below 0.32 deviations, so this keeps what is above about three."""
+_FALL = 0.7
+"""What the bar for a term is multiplied by at each pass. A faster fall would outrun the floor."""
 
 
 def solve(session: Session) -> Solver:
@@ -33,21 +32,18 @@ def solve(session: Session) -> Solver:
 def filled(domain: Domain, values: Array) -> Array:
     """The table, with each NaN replaced by the value that leaves the spectrum sparsest.
 
-    Wrong values at the gaps spread over all coefficients as a floor. The terms above that floor give better
-    values, which lower it, and so on down to rounding if most coefficients are truly zero.
+    Wrong values at the gaps spread over all coefficients as a floor. The terms above a bar give better
+    values, which lower the floor, so the bar can fall too: down to rounding, if most coefficients are zero.
     """
     gaps = np.isnan(values)
     if not gaps.any() or gaps.all():
         return np.where(gaps, 0, values)
     table = np.where(gaps, values[~gaps].mean(), values)
-    for _ in range(_MOST_FILLS):
+    bar = float(np.abs(table).max())
+    while bar > arithmetic_error(table) / domain.size:
         coefficients = _transform(domain, table, inverse=False) / domain.size
-        sizes = np.abs(coefficients)
-        kept = np.where(sizes > _ABOVE_FLOOR * np.quantile(sizes, _FLOOR_SHARE), coefficients, 0)
-        guess = _transform(domain, kept, inverse=True)[gaps]
-        change, table[gaps] = np.abs(guess - table[gaps]).max(), guess
-        if change <= arithmetic_error(table) / 64:
-            break
+        coefficients[np.abs(coefficients) <= bar] = 0
+        table[gaps], bar = _transform(domain, coefficients, inverse=True)[gaps], _FALL * bar
     return table
 
 

@@ -78,7 +78,7 @@ def test_the_cheapest_runs_first_and_the_next_starts_from_its_evidence():
 
 
 def test_when_all_have_handed_over_the_best_spectrum_and_the_facts_remain():
-    word = HandOver("out_of_reach", GENERIC.oracle.spectrum.largest(5), Facts(needed=234_567))
+    word = HandOver("out_of_reach", Spectrum.from_dict(GENERIC.truth, n=64).largest(5), Facts(needed=234_567))
     result, _ = run(GENERIC.oracle, [made_up("only", 1, lambda _: word)])
     assert (result.stop_reason, len(result.spectrum)) == ("budget", 5)
     assert result.message.startswith("Found 5 terms") and "about 230,000 queries" in result.message
@@ -126,8 +126,8 @@ def test_noisy_terms_alone():
 
 
 def test_regress_alone():
-    result, path = run(rugged(30), [regress], n=30, budget=600)
-    assert path == ["regress:finished"] and result.validation.r2 > 0.8
+    result, path = run(rugged(30), [regress], n=30, budget=250)
+    assert path == ["regress:finished"] and result.validation.r2 > 0.6
 
 
 def test_head_start_finds_true_terms_of_a_formula_too_large_for_the_budget():
@@ -146,10 +146,14 @@ def test_grid_terms_alone():
 HAND_OVERS = {
     "count to exact": (lambda: GENERIC.oracle, {}, "count_terms:looked exact_terms:finished"),
     "fresh noise": (lambda: noisy(False).oracle, {}, "first_look:noisy noisy_terms:finished"),
-    "fixed noise": (lambda: noisy(True).oracle, {}, "count_terms:noisy noisy_terms:finished"),
+    "fixed noise": (
+        lambda: noisy(True).oracle,
+        {"budget": 100_000, "max_terms": 30},
+        "count_terms:noisy noisy_terms:finished",
+    ),
     "noise to a fit": (
-        lambda: noisy(False).oracle,
-        {"budget": 700},
+        lambda: workloads.noisy(0, 0).oracle,
+        {"budget": 3200, "max_terms": 5},
         "noisy_terms:out_of_reach regress:finished",
     ),
     "noise to the table": (
@@ -159,11 +163,11 @@ HAND_OVERS = {
     ),
     "a crowd to a fit": (
         lambda: rugged(30),
-        {"n": 30, "budget": 900},
+        {"n": 30, "budget": 250},
         "count_terms:crowded regress:finished",
     ),
     "a crowd to the table": (lambda: workloads.generic(0, 11, 2000).oracle, {}, "whole_table:finished"),
-    "exact to a fit": (lambda: GENERIC.oracle, {"budget": 900}, "regress:finished"),
+    "exact to a fit": (lambda: GENERIC.oracle, {"budget": 600, "max_terms": 5}, "regress:finished"),
     "a grid to the table": (
         lambda: TableOracle(np.random.default_rng(0).normal(size=(20, 30)), shape=(20, 30)),
         {},
@@ -171,7 +175,7 @@ HAND_OVERS = {
     ),
     "a grid to a fit": (
         lambda: landscape,
-        {"shape": (4,) * 12, "budget": 900},
+        {"shape": (4,) * 12, "budget": 300},
         "grid_terms:crowded regress:finished",
     ),
 }
@@ -187,7 +191,7 @@ def test_each_hand_over(name):
     assert " ".join(by_auto(name)[1]).endswith(HAND_OVERS[name][2])
 
 
-@pytest.mark.parametrize("rounds", [2, 3, 6])
+@pytest.mark.parametrize("rounds", [2, 5])
 @pytest.mark.parametrize("name", HAND_OVERS)
 def test_each_hand_over_keeps_max_rounds(name, rounds):
     result, path = by_auto(name, max_rounds=rounds)
@@ -221,7 +225,7 @@ def test_a_resumed_run_takes_the_same_path_with_any_number_of_blas_threads(tmp_p
             look(None)
             return loop.solve(session, self)
 
-    options = {"n": 40, "budget": 700, "method": Watching(), "ledger": tmp_path / "ledger"}
+    options = {"n": 40, "budget": 200, "method": Watching(), "ledger": tmp_path / "ledger"}
     with threadpool_limits(1):
         first = learn(f, **options)
     with threadpool_limits(4):

@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsight.arrays import Array
 from sparsight.run.session import Asking, Session
-from sparsight.run.validation import tolerance, validate
+from sparsight.run.validation import find_misses, validate
 from sparsight.solvers.auto.strategy import FIRST, LAST_RESORT, UNSUITED, Evidence, HandOver, Step
+from sparsight.solvers.gates.long_gates import hunt_gates
 from sparsight.solvers.relevance.bisection import Bisection
 from sparsight.solvers.relevance.restriction import Restriction
 from sparsight.solvers.walsh.exact.counting import terms_left
 from sparsight.space.domain import Cube
-from sparsight.spectrum.spectra import Spectrum
+from sparsight.spectrum.gated import with_gates
 
 _BLOCKS = 32
 """The steps of the look, which every run pays for. They tell up to about 40 variables from many."""
@@ -127,7 +127,7 @@ def _look(session: Session) -> Asking[_Search]:
 
 
 def _learn(evidence: Evidence, search: _Search) -> Step:
-    """Learn on the small domain. If the whole one then shows misses, those lead to more variables."""
+    """Learn on the small domain. Misses in the whole one lead to long gates, or to more variables."""
     session, bisection, domain = evidence.session, search.bisection, evidence.session.domain
     base = domain.to_points(domain.random_rows(np.random.default_rng(session.seed), 1))[0]
     small = Restriction(domain, np.flatnonzero(bisection.relevant), base)
@@ -139,18 +139,18 @@ def _learn(evidence: Evidence, search: _Search) -> Step:
         return outcome
     count = max(session.reserve, min(_CHECK_POINTS, session.remaining // 4))
     check = yield from validate(session, outcome.spectrum, count=count)
-    missed = [] if check.exact else _missed_points(session, outcome.spectrum)
-    if not missed or session.rounds_left < 4 or session.remaining < 4 * _PAIRS:
-        return replace(outcome, stop_reason="budget" if missed else "verified", check=check)
-    yield from bisection.try_walks([bisection.walk_between(point, base) for point in missed])
+    if (
+        not check.exact
+        and isinstance(domain, Cube)
+        and len(gates := (yield from hunt_gates(session, check.spectrum)))
+    ):
+        outcome = replace(outcome, spectrum=with_gates(outcome.spectrum, gates))
+        check = yield from validate(session, outcome.spectrum, count=count * (session.rounds_left >= 0))
+    missed = [] if check.exact else find_misses(session, outcome.spectrum, check.tolerance).rows[:_WALKS]
+    if not len(missed) or session.rounds_left < 4 or session.remaining < 4 * _PAIRS:
+        return replace(outcome, stop_reason="budget" if len(missed) else "verified", check=check)
+    yield from bisection.try_walks(
+        [bisection.walk_between(point, base) for point in domain.to_points(missed)]
+    )
     search.variables, search.learned = search.variables + len(bisection.walks), True
     return HandOver("unexplained", outcome.spectrum, again=bool(bisection.walks))
-
-
-def _missed_points(session: Session, spectrum: Spectrum) -> list[Array]:
-    """Some points whose answers the spectrum does not give."""
-    limit, missed = tolerance(session), []
-    for pattern, values in reversed(session.samples()):
-        wrong = np.flatnonzero(np.abs(values - spectrum.on_pattern(pattern)) > limit)[:_WALKS]
-        missed += list(session.domain.to_points(pattern.rows()[wrong])) if len(wrong) else []
-    return missed[:_WALKS]

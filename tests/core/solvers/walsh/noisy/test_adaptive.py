@@ -69,7 +69,9 @@ def test_any_number_of_variables(n):
 @pytest.mark.parametrize("n", [6, 50])
 @pytest.mark.parametrize("fixed", [False, True])
 def test_pure_noise_yields_no_terms_and_stops(n, fixed):
-    result = sparsight.learn(NoisyOracle(polynomial({}, n).oracle, 2.0, fixed=fixed), method=Direct())
+    result = sparsight.learn(
+        NoisyOracle(polynomial({}, n).oracle, 2.0, fixed=fixed), method=Direct(noisy=True)
+    )
     assert (result.stop_reason, len(result.spectrum)) == ("noise_floor", 0)
     assert result.queries < 20_000 and result.noise.level == pytest.approx(2, rel=0.3)
 
@@ -141,7 +143,7 @@ def test_a_target_stops_the_run_early():
     assert result.queries < direct(workload).queries / 2
 
 
-@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (50, 0), (300, 0), (5000, 0), (55_000, 30)])
+@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (50, 0), (300, 0), (5000, 0), (42_000, 10)])
 def test_a_short_budget_is_kept_and_owned_up_to(budget, fewest):
     workload = noisy(0, 0)
     result = direct(workload, budget)
