@@ -124,6 +124,11 @@ def test_a_file_is_uploaded_with_its_options_and_notes(start):
     added = server.http.post(upload + "&missing=7&quota=4", content=table).raise_for_status().json()
     assert added["notes"] and added["quota"] == 4
     assert values(server, "t", {"points": ["00", "01", "10", "11"]}) == [1, 2, 3, 7]
+    columns = b"a,id,b,y\n0,7,0,1\n0,8,1,2\n1,9,0,3\n1,6,1,4\n"
+    upload = "/v1/oracles/c/upload?filename=c.csv&variable_columns=a,b&value_column=y"
+    assert server.http.post(upload, content=columns).json()["labels"] == ["a", "b"]
+    upload = "/v1/oracles/g/upload?filename=g.txt&shape=2,3"
+    assert server.http.post(upload, content=b"1\n2\n3\n4\n5\n6\n").json()["shape"] == [2, 3]
 
 
 def test_a_retry_is_counted_once_and_noise_is_otherwise_fresh_across_restarts(tmp_path):

@@ -7,7 +7,7 @@ import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import ClientDisconnect, Request
@@ -98,7 +98,7 @@ class Evaluations:
             task.exception()  # With nobody left to ask for it, asyncio would log it as forgotten.
 
 
-async def _wait(flight: _Flight, left: asyncio.Future[T]) -> Attempt:
+async def _wait(flight: _Flight, left: asyncio.Future[Any]) -> Attempt:
     flight.waiters += 1
     try:
         await asyncio.wait([flight.task, left], return_when=asyncio.FIRST_COMPLETED)

@@ -30,9 +30,9 @@ from sparsight_server.store.oracle_store import OracleRecord
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 
 
-def _text(description: str, choices: Sequence[str] = (), alias: str | None = None) -> Any:
+def _text(description: str, choices: Sequence[str] = (), alias: str | None = None, longest: int = 255) -> Any:
     """The readers check the value. The choices are for the reference and the dashboard."""
-    return Query(max_length=255, description=description, examples=list(choices) or None, alias=alias)
+    return Query(max_length=longest, description=description, examples=list(choices) or None, alias=alias)
 
 
 @router.post("", status_code=201, dependencies=ADMIN_ONLY, openapi_extra=NEW_ORACLE.openapi())
@@ -60,6 +60,15 @@ async def upload_oracle(
     filename: Annotated[str, Query(max_length=255, description="Only hints at the format.")] = "the upload",
     file_format: Annotated[str | None, _text("By default, it is detected.", FORMATS, "format")] = None,
     value_column: Annotated[str | None, _text("The column of a table that has the values.")] = None,
+    variable_columns: Annotated[
+        str | None,
+        _text("The columns of a table that hold the point, with commas between them.", longest=10_000),
+    ] = None,
+    reference: Annotated[
+        str | None, _text("The wild type or base point, from which effects are counted.", longest=10_000)
+    ] = None,
+    shape: Annotated[str | None, _text("A grid for the values, such as 1024 or 32,32.")] = None,
+    sheet: Annotated[str | None, _text("The sheet of a workbook, or the file in a zip archive.")] = None,
     missing: Annotated[
         str | None, _text("A rule or a number for the points that a table lacks.", FILLS)
     ] = None,
@@ -81,6 +90,10 @@ async def upload_oracle(
             filename,
             format=file_format,
             value_column=value_column,
+            variable_columns=variable_columns,
+            reference=reference,
+            shape=shape,
+            sheet=sheet,
             missing=missing,
             repeated=repeated,
             limits=limits,

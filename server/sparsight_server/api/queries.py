@@ -46,7 +46,7 @@ _SMALL_REPLY_POINTS = 1024
 _LONGEST_KEY = 255
 _LONGEST_CAUSE = 300
 """Percent-encoded, it still fits the 4 KiB that proxies allow for a reply's headers."""
-_HEADERS = {
+_HEADERS: dict[str, tuple[dict[str, Any], str]] = {
     "Idempotency-Key": ({"maxLength": _LONGEST_KEY}, "The same for a retry, which then counts once."),
     JOB_HEADER: ({"pattern": NAME_PATTERN}, "A name for the query log."),
     ORACLE_ID_HEADER: ({}, "Refuse with 409 if the oracle has another id."),
@@ -139,7 +139,9 @@ def _reply(values: Array, cause: str, binary: bool) -> Response:
     headers = {FAILURE_CAUSE_HEADER: quote(cause[:_LONGEST_CAUSE], errors="replace")} if cause else None
     if binary:
         return Response(values.tobytes(), headers=headers, media_type=BINARY)
-    listed = (values.view(np.float64).reshape(-1, 2) if values.dtype.kind == "c" else values).tolist()
+    listed: list[Any] = (
+        values.view(np.float64).reshape(-1, 2) if values.dtype.kind == "c" else values
+    ).tolist()
     for at in np.flatnonzero(np.isnan(values)) if cause else ():
         listed[at] = None
     return Response(to_json({"values": listed}), headers=headers, media_type="application/json")
