@@ -10,7 +10,16 @@ import typer
 
 from sparsight import __version__
 from sparsight.errors import InputError, SparsightError
-from sparsight_client.commands import explain, fit, job_commands, learn, oracle_commands, plan, report
+from sparsight_client.commands import (
+    explain,
+    fit,
+    job_commands,
+    learn,
+    oracle_commands,
+    plan,
+    predict,
+    report,
+)
 from sparsight_client.commands.method_flags import MethodCommand
 from sparsight_client.commands.shared_flags import command_group
 from sparsight_client.commands.terminal import remark
@@ -24,6 +33,7 @@ app = command_group("Learn a black-box function from few queries, through its sp
 app.command()(demo.demo)
 app.command(cls=MethodCommand)(learn.learn)
 app.command()(fit.fit)
+app.command()(predict.predict)
 app.command()(explain.explain)
 app.command()(report.report)
 app.command(cls=MethodCommand)(plan.plan)
