@@ -7,6 +7,11 @@ from __future__ import annotations
 
 import ipaddress
 import re
+import socket
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 from urllib.request import getproxies
 
 import httpx
@@ -37,6 +42,28 @@ def proxy_for(url: httpx.URL) -> httpx.URL | None:
         f"{kind.upper()}_PROXY must look like http://HOST:PORT, https://HOST:PORT or socks5://HOST:PORT; "
         f"got {redact(text)!r:.200}. Mend it, or list {url.host} in NO_PROXY."
     )
+
+
+class HandshakeDeadline:
+    """For httpx's `trace` of one request. httpcore would wait for ever for a silent SOCKS proxy."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._timer: threading.Timer | None = None
+
+    def __call__(self, event: str, details: Mapping[str, Any]) -> None:
+        if event == "socks.connect_tcp.complete":
+            connection = details["return_value"].get_extra_info("socket")
+            self._timer = threading.Timer(self._seconds, _hang_up, (connection,))
+            self._timer.daemon = True
+            self._timer.start()
+        elif self._timer is not None and not event.endswith(".started"):
+            self._timer.cancel()
+
+
+def _hang_up(connection: socket.socket) -> None:
+    with suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)
 
 
 def _covers(entry: str, url: httpx.URL) -> bool:

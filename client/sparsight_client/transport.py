@@ -34,7 +34,7 @@ from sparsight_client.http_errors import (
     UnavailableError,
     error_class,
 )
-from sparsight_client.proxies import proxy_for
+from sparsight_client.proxies import HandshakeDeadline, proxy_for
 from sparsight_client.remote_options import holds_credentials
 from sparsight_client.urls import parse_url, without_credentials
 
@@ -193,8 +193,11 @@ class Transport:
             raise InputError(f"The connection to {self.url} has been closed.")
         try:
             response, content = self._exchange(request)
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError, socksio.SOCKSError) as error:
+        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
             raise _Setback(f"cannot be reached{self._route}: {error}", connected=False) from error
+        except socksio.SOCKSError as error:
+            cause = f"cannot be reached{self._route}, which does not answer as a SOCKS5 proxy"
+            raise _Setback(cause, connected=False) from error
         except httpx.TimeoutException as error:
             cause = f"timed out: it gave no answer within {self._timeout:g} s"
             if request.divisible:
@@ -235,6 +238,7 @@ class Transport:
             content=request.content,
             headers=request.headers,
             params=params,
+            extensions={"trace": HandshakeDeadline(self._timeout)} if self._route else None,
         ) as response:
             for chunk in response.iter_bytes():
                 content += chunk

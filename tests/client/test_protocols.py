@@ -1,5 +1,7 @@
 """`RemoteOracle` on the Open Inference Protocol, MLflow and UM-Bridge."""
 
+import json
+import struct
 import threading
 
 import numpy as np
@@ -40,6 +42,8 @@ def ask(respond, path="/v2/models/m", **options):
         ("/v2/models/m/versions/2/infer", None, "open-inference", "/v2/models/m/versions/2"),
         ("/v2/models/infer", None, "open-inference", "/v2/models/infer"),
         ("/serving/m/invocations", None, "mlflow", "/serving/m/invocations"),
+        ("/v1/models/m:predict", None, "kserve-v1", "/v1/models/m:predict"),
+        ("/v1/models/m", "kserve-v1", "kserve-v1", "/v1/models/m:predict"),
         ("/sim/Evaluate", None, "umbridge", "/sim"),
         ("", None, None, "/"),
         ("", "mlflow", "mlflow", "/invocations"),
@@ -291,3 +295,125 @@ def test_headers_are_sent_and_never_shown_and_redirects_are_not_followed(path):
     with mock_server(reached.append) as inner, pytest.raises(OracleError, match="Redirects are not followed"):
         ask(lambda _: Answer(307, headers={"Location": inner}), path, n=N)
     assert not reached
+
+
+def half_model(datatype, *, described=True):
+    """As Triton and KServe: a 16-bit float goes only as a binary tensor, either way."""
+
+    def unpack(data):
+        if datatype == "FP16":
+            return struct.unpack(f"<{len(data) // 2}e", data)
+        return [struct.unpack("<f", b"\0\0" + data[at : at + 2])[0] for at in range(0, len(data), 2)]
+
+    def pack(value):
+        return struct.pack("<e", value) if datatype == "FP16" else struct.pack("<f", value)[2:]
+
+    def respond(request):
+        if request.command == "GET":
+            return Answer.of_json({"name": "m", "inputs": [tensor("x", datatype, -1, N)] * described})
+        length = int(request.headers.get("Inference-Header-Content-Length", 0))
+        if not length:
+            return Answer.of_json({"error": f"sending {datatype} data via JSON is not supported"}, 400)
+        body, data = json.loads(request.content[:length]), request.content[length:]
+        (sent,) = body["inputs"]
+        assert body["parameters"]["binary_data_output"] and sent["parameters"]["binary_data_size"] == len(
+            data
+        )
+        y = score(np.reshape(unpack(data) if described else np.frombuffer(data), sent["shape"]))
+        outputs = {"label": ("BYTES", b"\3\0\0\0cat" * len(y)), "y": (datatype, b"".join(map(pack, y)))}
+        listed = [
+            tensor(name, kind, len(y)) | {"parameters": {"binary_data_size": len(raw)}}
+            for name, (kind, raw) in outputs.items()
+        ]
+        head = json.dumps({"outputs": listed}).encode()
+        tail = b"".join(raw for _, raw in outputs.values())
+        return Answer(200, head + tail, {"Inference-Header-Content-Length": len(head)})
+
+    return respond
+
+
+@pytest.mark.parametrize("described", [True, False])
+@pytest.mark.parametrize("datatype", ["FP16", "BF16"])
+def test_16_bit_floats_go_as_binary_tensors(datatype, described, pauses):
+    assert ask(half_model(datatype, described=described), n=N).tolist() == TRUTH.tolist() and not pauses
+
+
+def test_16_bit_floats_go_as_json_to_a_server_without_binary_tensors():
+    model = Inference([tensor("x", "FP16", -1, N)])
+
+    def respond(request):
+        return Answer(422) if "Inference-Header-Content-Length" in request.headers else model(request)
+
+    assert ask(respond).tolist() == TRUTH.tolist() and model.answered == [50]
+
+
+def test_kserves_first_protocol_is_sent_instances():
+    def respond(request):
+        assert (request.command, request.path) == ("POST", "/v1/models/m:predict")
+        return Answer.of_json(
+            {"predictions": [[0, y] for y in score(json.loads(request.content)["instances"])]}
+        )
+
+    assert ask(respond, "/v1/models/m:predict", n=N, output=1).tolist() == TRUTH.tolist()
+    with pytest.raises(InputError, match="does not tell the size"):
+        ask(respond, "/v1/models/m:predict")
+
+
+def signed(shapes):
+    """An MLflow model with a tensor signature, which its refusals quote after the data."""
+    schema = ", ".join(
+        f"{f'{name!r}: ' * bool(name)}Tensor('float32', {shape})" for name, shape in shapes.items()
+    )
+
+    def respond(request):
+        sent = json.loads(request.content)["inputs"]
+        arrays = {
+            name: np.array(data) for name, data in (sent if isinstance(sent, dict) else {"": sent}).items()
+        }
+        if arrays.keys() == shapes.keys() and all(
+            arrays[name].shape
+            == tuple(
+                got if size < 0 else size
+                for size, got in zip(shape, arrays[name].shape + (0,) * 3, strict=False)
+            )
+            for name, shape in shapes.items()
+        ):
+            points = np.hstack([arrays[name].reshape(len(arrays[name]), -1) for name in shapes])
+            return Answer.of_json({"predictions": score(points).tolist()})
+        message = f"Failed to enforce schema of data '{sent}' with schema '[{schema}]'. Error: {'no ' * 400}"
+        return Answer.of_json({"error_code": "INVALID_PARAMETER_VALUE", "message": message}, 400)
+
+    return respond
+
+
+@pytest.mark.parametrize(
+    "shapes", [{"": (-1, 2, 3)}, {"b": (-1, 1), "a": (-1, 5)}, {"x": (-1, -1, 2)}, {"": (1, 6)}], ids=str
+)
+def test_mlflow_is_sent_the_tensors_of_its_signature(shapes, pauses):
+    assert ask(signed(shapes), "/invocations", n=N).tolist() == TRUTH.tolist() and not pauses
+
+
+def test_a_signature_that_no_point_fits_is_no_failed_point(pauses):
+    with (
+        mock_server(signed({"": (-1, 7)})) as url,
+        pytest.raises(OracleError, match="6 variables do not fill"),
+    ):
+        sparsight.learn(RemoteOracle(f"{url}/invocations", n=N), on_failure="skip")
+    assert not pauses
+
+
+@pytest.mark.parametrize("path", ["/f", "/v2/models/m", "/invocations", "/v1/models/m:predict", "/Info"])
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (Answer(501), "501 Not Implemented"),
+        (Answer(200, b"<html>Welcome</html>", {"Content-Type": "text/html"}), "it is a web page"),
+        (Answer.of_json({"status": "ok"}), "invalid answer"),
+    ],
+    ids=["501", "html", "json"],
+)
+def test_what_is_no_oracle_is_asked_once(path, answer, cause, pauses):
+    sent = []
+    with pytest.raises(OracleError, match=cause):
+        ask(lambda request: sent.append(request) or answer, path, n=N)
+    assert len(sent) == 1

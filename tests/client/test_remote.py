@@ -1,9 +1,11 @@
 """`RemoteOracle`, against the real server and against servers that misbehave."""
 
 import json
+import os
 import threading
 import time
 from email.utils import formatdate
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -137,3 +139,18 @@ def test_a_ledger_follows_the_function_and_not_its_address(server, proxy, tmp_pa
         oracle(["00000"])
     with pytest.raises(LedgerError, match="another function"):
         sparsight.learn(server.client.oracle("books"), ledger=ledger)
+
+
+@pytest.mark.parametrize("zone", ["UTC-9", "UTC+8"])
+def test_an_asctime_retry_after_is_in_utc(zone, pauses):
+    answers = [
+        Answer.of_json({"n": 1}),
+        Answer(503, headers={"Retry-After": time.asctime(time.gmtime(time.time() + 300))}),
+    ]
+    try:
+        with mock.patch.dict(os.environ, TZ=zone), mock_server(lambda _: answers.pop()) as url:
+            time.tzset()
+            RemoteOracle(f"{url}/f")
+    finally:
+        time.tzset()
+    assert 200 < pauses[0] <= 300
