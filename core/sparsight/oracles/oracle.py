@@ -223,8 +223,8 @@ def as_attempt(answer: ArrayLike, pattern: Pattern) -> Attempt:
 def _numbers(answer: ArrayLike, pattern: Pattern) -> Array:
     try:
         values = np.asarray(answer)
-        if hasattr(answer, "filled") and np.ma.is_masked(answer):
-            values = np.where(np.ma.getmaskarray(answer), np.nan, values)
+        if isinstance(answer, np.ma.MaskedArray):
+            values = np.where(answer.mask, np.nan, values)
         if values.dtype.kind == "O" and answer is not None:
             values = values.astype(pattern.domain.value_type)
     except (TypeError, ValueError, OverflowError) as error:

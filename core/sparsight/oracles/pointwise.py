@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import multiprocessing
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -145,6 +146,14 @@ def _start_worker(function: Callable[[Array], _Outcome]) -> None:
     _worker_function = function
     # Ctrl-C reaches the whole process group, and the parent decides whether the batch is finished first.
     signal.signal(signal.SIGINT, lambda *_: None)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A parent that a signal ends cannot close its pool."""
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
 
 
 def _in_worker(point: Array) -> _Outcome:

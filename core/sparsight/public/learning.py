@@ -132,6 +132,13 @@ class Learner:
         ledger keeps the other values: a new learner on it asks only the failed points.
         """
         driver, attempt = self._driver, as_attempt(values, self._round())
+        if (
+            self._order.skip
+            and attempt.failed.all()
+            and not self._receipts.any_value
+            and driver.needs_a_value
+        ):
+            raise OracleError("Every point so far has failed, so there is nothing to learn from.")
         ends = np.cumsum([len(batch.slots) for batch in driver.pending])
         parts = list(zip(driver.pending, np.split(attempt.values, ends[:-1]), strict=True))
         try:

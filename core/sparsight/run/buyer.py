@@ -2,7 +2,7 @@
 
 A batch that raises is asked again in eighths, and an eighth that raises in eighths again, until one point is
 left: that is at most 1/7 more than the batch. Each such search repeats evaluations, so later batches are kept
-to an eighth of the distance between exceptions. About one point in eight is then evaluated twice.
+to an eighth of the distance between exceptions. Only about one in eight of them then raises.
 """
 
 from __future__ import annotations

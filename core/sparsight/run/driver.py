@@ -121,6 +121,15 @@ class Driver:
     def unspent(self) -> int:
         return self._budget - self.session.queries + self._waiting
 
+    @property
+    def needs_a_value(self) -> bool:
+        """Whether the solver could not go on if every point asked so far had failed.
+
+        It can after the two corners alone, where many functions have no value, if there is more to ask.
+        """
+        session = self.session
+        return session.queries > 2 or not (session.remaining and session.unasked)
+
     def _load(self, purchases: Sequence[Purchase], *, replay: bool) -> None:
         session, older = self.session, len(purchases)
         for run in reversed(self._runs) if replay else ():

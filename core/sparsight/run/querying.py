@@ -93,7 +93,7 @@ class Querying:
             budget = min(budget, left + self._receipts.held(failures=order.skip))
         if budget == order.task.allowance.queries:
             return self._drive(order, replay=replay)
-        limit = f"The oracle's quota left this run {budget:,} queries in all."
+        limit = f"The oracle left this run a quota of {budget:,} queries in all."
         if budget == 0:
             raise QuotaError("The oracle's quota is used up. Nothing was asked.")
         task = replace(order.task, allowance=replace(order.task.allowance, queries=budget))
@@ -163,7 +163,7 @@ class Querying:
                     self._receipts.withdraw_streak(driver.run)
                 advice = 'on_failure="skip" (--on-failure skip) works round points that fail.'
                 raise OracleError(f"{cause.rstrip('.')}. {advice}") from _origin(attempt)
-            if self._is_down(driver.run):
+            if self._is_down(driver):
                 count = counted(self._receipts.streak, "point")
                 self._receipts.withdraw_streak(driver.run)
                 raise OracleError(
@@ -174,14 +174,16 @@ class Querying:
         if attempt.error is not None:
             raise attempt.error
 
-    def _is_down(self, run: str) -> bool:
+    def _is_down(self, driver: Driver) -> bool:
         """After a long row of failures, a point that had a value tells an outage from a failing region."""
-        receipts = self._receipts
+        receipts, run = self._receipts, driver.run
+        if not receipts.any_value:
+            return receipts.streak >= _FAILURES_WITHOUT_WITNESS or (
+                not driver.pending and driver.needs_a_value
+            )
         if receipts.streak < OUTAGE_FAILURES:
             return False
         witness = receipts.witness()
-        if witness is None:
-            return receipts.streak >= _FAILURES_WITHOUT_WITNESS
         attempt = self._buy(witness.query, run)
         if attempt.error is not None:
             receipts.withdraw_streak(run)

@@ -69,10 +69,13 @@ class Receipts:
             table.add(purchase.query.keys())
         return len(table)
 
-    def witness(self) -> Purchase | None:
+    @property
+    def any_value(self) -> bool:
+        return self._last_good is not None
+
+    def witness(self) -> Purchase:
         """The last point that had a value."""
-        if self._last_good is None:
-            return None
+        assert self._last_good is not None
         purchase, at = self._purchases[self._last_good[0]], self._last_good[1]
         point = patterns.Points(self._domain, purchase.query.pattern.rows()[at : at + 1])
         return Purchase(purchase.run, Repeat(point, purchase.query.draw), purchase.values[at : at + 1])

@@ -1,11 +1,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks import workloads
 from sparsight import BudgetError, Learner, LedgerError, OracleError, learn
 from sparsight.oracles import FunctionOracle, Oracle
+from tests.core.run.dear_oracles import AskAgain, Remembering
 from tests.core.truth import Recorder
 
 WORK = workloads.sketch(1, n=70)
@@ -107,3 +109,23 @@ def test_a_ledger_of_version_1_opens_whole(path):
     shutil.copy(Path(__file__).parents[2] / "fixtures" / "0.1.0" / "answers.ledger", path)
     result = learn(lambda _: 1 / 0, n=5, method="dense", ledger=path)
     assert result.spectrum.to_dict() == workloads.cut_terms([[0, 1, 2], [3, 4]])
+
+
+def test_a_ledger_becomes_version_2_only_with_its_first_failure(path):
+    shutil.copy(Path(__file__).parents[2] / "fixtures" / "0.1.0" / "answers.ledger", path)
+    before = path.read_bytes()
+    with Learner(n=5, method="dense", ledger=path, on_failure="skip"):
+        assert path.read_bytes() == before
+    learn(lambda x: x[:, 0] * np.nan, n=5, method=AskAgain(), ledger=path, on_failure="skip")
+    assert path.read_bytes().startswith(before.replace(b'"version": 1', b'"version": 2'))
+    assert learn(lambda _: 1 / 0, n=5, method="dense", ledger=path).status == "exact"
+
+
+def test_a_ledger_of_version_2_opens_whole(path):
+    """It holds an outage, a failure at the origin, and a batch in flight at its end."""
+    shutil.copy(Path(__file__).parents[2] / "fixtures" / "0.2.0" / "answers.ledger", path)
+    oracle = Remembering(lambda x: x @ np.arange(9.0), 9)
+    result = learn(oracle, method="dense", ledger=path)
+    assert result.spectrum.to_dict() == pytest.approx({(): 18, **{(i,): -i / 2 for i in range(1, 9)}})
+    asked = [int(point @ (1 << np.arange(9))) for point in oracle.evaluated]
+    assert asked == [*range(16, 32), 0, *range(32, 512)]

@@ -1,0 +1,124 @@
+"""What failing points cost, and what sizing batches by the clock costs a fast function."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+
+import sparsight
+from benchmarks import workloads
+from benchmarks.exact import TARGETS, maker
+from benchmarks.record import arguments, publish, table
+from sparsight.arrays import Array, Flags
+from sparsight.oracles import FunctionOracle, Oracle
+from sparsight.run.buyer import Buyer
+from sparsight.space.patterns import Pattern, Points
+
+METHOD = """## Failing and slow functions
+
+`python -m benchmarks.failures`. The points that fail are fixed, and chosen by a hash.
+"""
+SKIPPING = """
+With `on_failure="skip"` and NaN at 1 point in 30, on the exact workloads. Queries are medians over
+{seeds} seeds, failed points included. A run is right if it is `exact` with the true support and values.
+"""
+NARROWING = """
+A function that loops over its batch and raises at the first failing point, asked for {points:,} uniform
+points. It counts its own evaluations.
+"""
+PACING = """
+A function of 64 variables and 100 terms that takes microseconds a point, with whole batches and with
+batches sized by the clock. The time is the least CPU time of a whole run in {repeats} repeats.
+"""
+
+
+def fails(keys: Array, every: int) -> Flags:
+    mixed = (keys ^ (keys >> np.uint64(29)) ^ np.uint64(0x5DEECE66D)) * np.uint64(0x9E3779B97F4A7C15)
+    failing: Flags = (mixed >> np.uint64(32)) % np.uint64(every) == 0
+    return failing
+
+
+class Failing(Oracle):
+    def __init__(self, oracle: Oracle) -> None:
+        self.domain, self._oracle = oracle.domain, oracle
+
+    def answer(self, pattern: Pattern, key: str | None = None) -> Array:
+        return np.where(fails(pattern.keys(), 30), np.nan, self._oracle.answer(pattern))
+
+
+def skipping(name: str, make: Callable[[int], workloads.Workload], seeds: int) -> list[object]:
+    plain, skipped, right = [], [], 0
+    for seed in range(seeds):
+        work = make(seed)
+        plain.append(sparsight.learn(work.oracle, seed=seed).queries)
+        result = sparsight.learn(Failing(work.oracle), seed=seed, budget=4 * plain[-1], on_failure="skip")
+        skipped.append(result.queries)
+        right += result.status == "exact" and work.matches(result)
+    ratio = median(skipped) / median(plain)
+    return [f"`{name}`", f"{right} of {seeds}", int(median(plain)), int(median(skipped)), f"{ratio:.2f}"]
+
+
+def narrowing(every: int, count: int) -> list[object]:
+    evaluated = []
+
+    def function(points: Array) -> Array:
+        failing = fails(oracle.domain.keys(oracle.domain.to_rows(points)), every)
+        evaluated.append(int(np.argmax(failing)) + 1 if failing.any() else len(points))
+        if failing.any():
+            raise ArithmeticError
+        return np.zeros(len(points))
+
+    oracle = FunctionOracle(function, 64)
+    points = Points(oracle.domain, oracle.domain.random_rows(np.random.default_rng(0), count))
+    failed = Buyer(oracle).settle(points).failed
+    assert (failed == fails(points.keys(), every)).all()
+    return [f"1 in {every:,}", int(failed.sum()), f"{sum(evaluated) / count - 1:.1%}", len(evaluated)]
+
+
+def pacing(paced: bool, repeats: int) -> list[object]:
+    oracle, calls, seconds = workloads.generic(0, terms=100).oracle, [], []
+
+    def function(points: Array) -> Array:
+        calls.append(len(points))
+        return oracle(points)
+
+    for _ in range(repeats):
+        calls.clear()
+        started = time.process_time()
+        sparsight.learn(function, 64, progress=(lambda _: None) if paced else None)
+        seconds.append(time.process_time() - started)
+    return [
+        "sized by the clock" if paced else "whole",
+        sum(calls),
+        len(calls),
+        f"{1000 * min(seconds):.0f} ms",
+    ]
+
+
+def main() -> None:
+    options = arguments(__doc__).parse_args()
+    seeds, points, repeats = (1, 30_000, 5) if options.quick else (3, 30_000, 15)
+    makers = {name: make for name, (source, _) in TARGETS.items() if (make := maker(source))}
+    parts = [
+        METHOD,
+        SKIPPING.format(seeds=seeds),
+        table(
+            ["workload", "right", "queries, no failures", "queries", "ratio"],
+            [skipping(name, make, seeds) for name, make in makers.items()],
+        ),
+        NARROWING.format(points=points),
+        table(
+            ["points that raise", "failed points", "repeated evaluations", "calls"],
+            [narrowing(every, points) for every in (5, 30, 1000)],
+        ),
+        PACING.format(repeats=repeats),
+        table(["batches", "queries", "calls", "time"], [pacing(paced, repeats) for paced in (False, True)]),
+    ]
+    publish("failures", "\n\n".join(part.strip() for part in parts), write=options.write)
+
+
+if __name__ == "__main__":
+    main()
