@@ -46,6 +46,13 @@ def test_skipped_points_are_counted_and_never_asked_again(path):
     assert (other.queries, other.failures, f.repeats) == (len(f.evaluated), failed_among(f.evaluated), 0)
 
 
+@pytest.mark.parametrize("n", [7, N])
+def test_an_exact_result_claims_nothing_of_the_points_that_failed(n):
+    result = learn(Simulator(), n, **SKIP)
+    assert result.status == "exact" and result.validation.mismatch_bound > 0
+    assert "at which it does not fail" in result.message and f"at {result.failures} points" in result.message
+
+
 def test_raise_keeps_the_good_answers_and_a_mended_function_is_asked_only_where_it_failed(path):
     f = Simulator()
     for _ in range(3):
