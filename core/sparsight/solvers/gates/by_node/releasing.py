@@ -1,0 +1,135 @@
+"""Learning a function node by node, from the degrees to a validated spectrum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sparsight.arrays import Ints, Words
+from sparsight.run.session import Asking, Check
+from sparsight.run.validation import find_misses, reproduces_answers, tolerance, validate
+from sparsight.solvers.gates.by_node import degrees as node_degrees
+from sparsight.solvers.gates.by_node.learned_gates import Edges, settled_part
+from sparsight.solvers.gates.by_node.node_equations import TooManyMovesError
+from sparsight.solvers.gates.by_node.recognition import Census
+from sparsight.solvers.gates.by_node.repair import audit_head, repair
+from sparsight.solvers.gates.by_node.waves import Halt, Waves
+from sparsight.spectrum.spectra import WalshSpectrum
+
+_PILOT, _FEWEST_FOR_PILOT = 8, 200
+"""With this many nodes, a few are released before all degrees are bought. That takes some eight rounds, and
+shows most functions that only look like cuts for what they are."""
+_MOST_REPAIRS = 12
+_SHARE_TO_CONFIRM = 0.1
+"""Of a budget that looks too small, this much is kept for asking which prefixes are whole edges."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    kind: Literal["verified", "unverified", "budget", "unsuited"]
+    spectrum: WalshSpectrum | None = None
+    check: Check | None = None
+    needed: float | None = None
+    """About how many queries the whole run takes, where the allowance ended first."""
+
+
+class Releasing:
+    def __init__(self, census: Census) -> None:
+        self._census, self._view = census, census.shape.view
+        self._waves = Waves(self._view, census.grain, census.typical_weight)
+        self._admitted = np.zeros(self._view.n, dtype=bool)
+        self._repairs = 0
+
+    def run(self) -> Asking[Ending]:
+        session, view, census = self._view.session, self._view, self._census
+        session.report("nodes")
+        short = not view.cuts and census.queries() > session.remaining
+        try:
+            with session.limited(queries=session.budget - short * _SHARE_TO_CONFIRM * session.remaining):
+                halt = yield from self._release_all()
+            if halt == "budget" and short and self._needed() <= session.budget:
+                halt = yield from self._release()
+            while halt == "done":
+                spectrum = self._spectrum()
+                check = yield from validate(session, spectrum)
+                if check.exact or not (misses := find_misses(session, spectrum, check.tolerance)).count:
+                    return Ending("verified", spectrum, check)
+                if not (yield from self._mend(view.turned(misses.rows))):
+                    return Ending("unverified", spectrum, check)
+                halt = yield from self._release()
+        except TooManyMovesError:
+            return Ending("unsuited")
+        if halt != "budget":
+            return Ending("unsuited")
+        shape, waves = census.shape, self._waves
+        spectrum = yield from settled_part(
+            view, waves.prefixes, shape.mean, shape.far_corner, waves.tolerance
+        )
+        return Ending("budget", spectrum, needed=self._needed())
+
+    def _release_all(self) -> Asking[Halt]:
+        view, census = self._view, self._census
+        if view.n * census.share >= _FEWEST_FOR_PILOT:
+            self._admit(census.active[~view.unsure_degrees[census.active]], _PILOT)
+            if (halt := (yield from self._release())) != "done":
+                return halt
+        unknown = view.session.rng.permutation(np.flatnonzero(np.isnan(census.degrees)))
+        likely = yield from node_degrees.in_edges(view, unknown, census.share, census.grain.tolerance)
+        halt = yield from self._measure(unknown[likely])
+        return halt or (yield from self._release())
+
+    def _measure(self, nodes: Ints) -> Asking[Halt | None]:
+        """Buy these nodes' degrees, and admit all that are in an edge."""
+        degrees = self._census.degrees.copy()
+        if not (yield from node_degrees.measure(self._view, nodes, degrees)):
+            return "budget"
+        self._census = census = Census.of(self._census.shape, degrees)
+        if (degrees < -census.grain.tolerance).any():
+            return "misfit"
+        self._waves.grain = census.grain
+        new = ((degrees > census.grain.tolerance) | self._view.unsure_degrees) & ~self._admitted
+        self._admit(np.flatnonzero(new), len(new))
+        return None
+
+    def _admit(self, nodes: Ints, most: int) -> None:
+        """By falling degree: the nodes with the most moves then choose among the fewest prefixes.
+
+        Those of unsure degree come last, where an error in it touches the fewest others.
+        """
+        degrees, nodes = self._census.degrees, self._view.session.rng.permutation(nodes)
+        nodes = nodes[np.lexsort((-degrees[nodes], self._view.unsure_degrees[nodes]))[:most]]
+        self._admitted[nodes] = True
+        self._waves.admit(nodes, degrees[nodes])
+
+    def _release(self) -> Asking[Halt]:
+        while (halt := (yield from self._waves.run())) == "misfit":
+            self._repairs += 1
+            if self._repairs > _MOST_REPAIRS or not (yield from audit_head(self._view, self._waves)):
+                break
+        return halt
+
+    def _spectrum(self) -> WalshSpectrum:
+        session, edges = self._view.session, Edges(self._view, self._waves.prefixes)
+        limit = tolerance(session)
+        if not self._waves.whole and not reproduces_answers(session, edges.spectrum(limit), limit / 2):
+            edges.refit()
+        return edges.spectrum(limit)
+
+    def _mend(self, misses: Words) -> Asking[bool]:
+        """Act on points that the finished spectrum misses. False if there is nothing to try."""
+        unknown, before = np.flatnonzero(np.isnan(self._census.degrees)), self._admitted.sum()
+        if len(unknown) and (yield from self._measure(unknown)):
+            return False
+        self._repairs += 1
+        if self._admitted.sum() > before:
+            return True
+        return self._repairs <= _MOST_REPAIRS and (yield from repair(self._view, self._waves, misses))
+
+    def _needed(self) -> float:
+        census, session = self._census, self._view.session
+        if np.isfinite(census.degrees).sum() < self._view.n * census.share:
+            return session.queries + session.reserve + census.queries()
+        left = census.active[~self._waves.settled_nodes[census.active]]
+        return session.queries + session.reserve + census.queries(left)
