@@ -13,6 +13,7 @@ from sparsight.run.facts import Facts
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.solvers.auto.strategies import (
     count_terms,
+    cuts,
     exact_terms,
     few_variables,
     first_look,
@@ -31,6 +32,7 @@ CUBE: list[Strategy] = [
     whole_table,
     first_look,
     few_variables,
+    cuts,
     count_terms,
     exact_terms,
     noisy_terms,
