@@ -4,18 +4,25 @@ from sparsight.analysis.bursts import guaranteed_burst
 from sparsight.analysis.cuts.sketching import hyperedges
 from sparsight.analysis.exports import to_csv, to_qubo
 from sparsight.analysis.extreme import Extremes, extremes
+from sparsight.analysis.formula import Formula
+from sparsight.analysis.formulas.shortest import clauses
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, energy_by_degree, shapley_values, sobol_indices
 from sparsight.analysis.interaction import Interactions, interactions
 from sparsight.analysis.monomials import moebius
+from sparsight.analysis.substitutions import Effects, effects
 from sparsight.numerics.density_evolution import density_evolution, peeling_threshold
 
 __all__ = [
+    "Effects",
     "Extremes",
+    "Formula",
     "Hypergraph",
     "Interactions",
     "banzhaf_values",
+    "clauses",
     "density_evolution",
+    "effects",
     "energy_by_degree",
     "extremes",
     "guaranteed_burst",

@@ -11,6 +11,8 @@ from pydantic import Field
 from sparsight.algebra import gf2
 from sparsight.analysis.cuts.sketching import hyperedges
 from sparsight.analysis.extreme import Extremes, extremes
+from sparsight.analysis.formula import Formula
+from sparsight.analysis.formulas.shortest import clauses
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, shapley_values
 from sparsight.analysis.interaction import Index, interactions
@@ -42,6 +44,8 @@ class ExplainOptions(StrictModel):
     """Read the function as the cuts of a hypergraph."""
     max_size: int | None = Field(default=None, ge=2)
     """The most nodes in an edge. It implies `hyperedges`."""
+    clauses: bool = False
+    """Read the function as weighted clauses."""
 
 
 class Term(Record):
@@ -110,9 +114,9 @@ class Explanation(Record):
     r2: float | None
     term_count: int
     """The terms that are listed."""
-    complete: bool
+    complete: bool = True
     """Whether those are all. Every index is of the whole function either way."""
-    gate_count: int
+    gate_count: int = 0
     variable_count: int
     terms: list[Term]
     """The largest."""
@@ -120,15 +124,16 @@ class Explanation(Record):
     """Those that have a term."""
     variables: list[Variable]
     """Those that are in a term or a gate, by falling total Sobol index. Every index of the others is zero."""
-    shapley_caution: str | None
+    shapley_caution: str | None = None
     """Set where the Shapley values come from a fit whose R² does not vouch for them."""
     efficiency: Efficiency | None
     """None on a grid, where there are no Shapley values."""
     interactions: InteractionList | None
     extremes: Extremes | None
     hypergraph: Hypergraph | None
+    formula: Formula | None = None
     refusals: dict[str, str]
-    """For each of the three fields above that was asked for and is None, the reason."""
+    """For each of the four fields above that was asked for and is None, the reason."""
 
 
 def explain(
@@ -156,6 +161,7 @@ def explain(
         chosen.hyperedges or chosen.max_size,
         lambda: hyperedges(spectrum, max_size=chosen.max_size),
     )
+    formula = section("formula", chosen.clauses, lambda: clauses(spectrum))
     variables = _variables(spectrum, split)
     return Explanation(
         status=result.status,
@@ -172,6 +178,7 @@ def explain(
         interactions=listed,
         extremes=found,
         hypergraph=edges,
+        formula=formula,
         refusals=refusals,
     )
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sparsight.analysis.formula import Formula
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.interaction import Interactions
 from sparsight.analysis.monomials import moebius
@@ -67,8 +68,12 @@ def to_qubo(spectrum: Spectrum) -> Qubo:
     return Qubo(walsh.n, coefficients, form.baseline)
 
 
-def to_csv(table: Spectrum | Interactions | Hypergraph, path: str | os.PathLike[str] | None = None) -> str:
-    """A spectrum, interactions or hyperedges as CSV, one row each. It is also written to `path`, if given.
+def to_csv(
+    table: Spectrum | Interactions | Hypergraph | Formula, path: str | os.PathLike[str] | None = None
+) -> str:
+    """A spectrum, interactions, edges or clauses as CSV, one row each. It is written to `path`, if given.
+
+    The largest terms of a spectrum that is not complete get a column `complete`, which says "no".
 
     A label that a spreadsheet would run as a formula, or turn into a number or a date, gets a leading
     apostrophe. A file is UTF-8 with a byte-order mark, without which Excel garbles accents.
@@ -100,15 +105,22 @@ def _rows(table: object) -> Iterator[_Row]:
         yield "nodes", "labels", "size", "weight", "certain"
         for edge in table.edges:
             yield *_set_cells(edge.nodes, table.labels), edge.weight, "yes" if edge.certain else "no"
+    elif isinstance(table, Formula):
+        yield "literals", "labels", "size", "weight"
+        for clause in table.clauses:
+            words = " | ".join(clause.words()) if clause.labels else ""
+            yield str(list(clause.literals)), _as_text(words), len(clause.literals), clause.weight
+        if table.offset:
+            yield "[]", "", 0, table.offset
     else:
         raise InputError(
-            "to_csv takes a spectrum, or what interactions, moebius or hyperedges returned; "
+            "to_csv takes a spectrum, or what interactions, moebius, hyperedges or clauses returned; "
             f"got {type(table).__name__}."
         )
 
 
 def _spectrum_rows(spectrum: Spectrum) -> Iterator[_Row]:
-    terms = spectrum.to_dict().items()
+    terms = zip(spectrum.places(), spectrum.values.tolist(), strict=True)
     rows: list[_Row]
     if isinstance(spectrum, WalshSpectrum):
         rows = [("variables", "labels", "degree", "value")]
@@ -118,6 +130,8 @@ def _spectrum_rows(spectrum: Spectrum) -> Iterator[_Row]:
         for place, value in terms:
             _, labels, degree = _set_cells(np.flatnonzero(place).tolist(), spectrum.labels)
             rows.append((str(list(place)), labels, degree, value.real, value.imag))
+    if not spectrum.complete:
+        return ((*row, "no" if at else "complete") for at, row in enumerate(rows))
     if spectrum.standard_errors is None:
         return iter(rows)
     errors = ["standard_error", *spectrum.standard_errors.tolist()]

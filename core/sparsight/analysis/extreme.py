@@ -17,6 +17,7 @@ from sparsight.checks import whole_number
 from sparsight.errors import InputError
 from sparsight.oracles.oracle import Oracle, as_oracle
 from sparsight.space.domain import Cube, Grid
+from sparsight.space.merging import merge_terms
 from sparsight.spectrum.gated import GatedSpectrum
 from sparsight.spectrum.spectra import Spectrum
 
@@ -92,10 +93,8 @@ def _require_real(spectrum: Spectrum, grid: Grid) -> None:
     if not len(spectrum):
         return
     values = spectrum.values / abs(spectrum.values[0])
-    keys = grid.keys(np.concatenate([spectrum.locations, -spectrum.locations % np.array(grid.shape)]))
-    _, which = np.unique(keys, return_inverse=True)
-    doubled = np.zeros(len(keys), dtype=np.complex128)
-    np.add.at(doubled, which, np.concatenate([values, -values.conj()]))
+    mirrored = np.concatenate([spectrum.locations, -spectrum.locations % np.array(grid.shape)])
+    _, doubled = merge_terms(grid, mirrored, np.concatenate([values, -values.conj()]))
     imaginary = float((np.abs(doubled) ** 2).sum()) / 4
     variance = float((np.abs(values[spectrum.locations.any(axis=1)]) ** 2).sum())
     if imaginary > _MOST_IMAGINARY * variance + 1e-24:

@@ -31,7 +31,8 @@ class Hyperedge(Edge):
     """Every explanation within `max_size` has this edge with this weight. Where one without negative
     weights exists, only those count."""
     alternative: Alternative | None
-    """For an edge that is not certain, the way to an explanation where its weight differs."""
+    """For an edge that is not certain, the way to an explanation where its weight differs. It is None if the
+    bounded search neither found one nor ruled one out, or if it is too long to list."""
 
 
 class Hypergraph(Record):
@@ -42,7 +43,8 @@ class Hypergraph(Record):
     edges: list[Hyperedge]
     max_size: int | None
     non_negative: bool
-    """No weight is negative. If false, the cuts have no explanation without negative weights."""
+    """No weight is negative. If false, the cuts have no explanation without them, or the bounded search
+    found none."""
     max_error: float
     """The largest difference between a term of the spectrum and that of these edges: rounding or noise."""
 

@@ -8,24 +8,36 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from sparsight.analysis.cuts.sketching import find_edges
 from sparsight.analysis.hypergraph import Edge, Hyperedge, Hypergraph
+from sparsight.analysis.work import QUICK, TooMuchWorkError, Work
 from sparsight.arrays import Floats
 from sparsight.checks import counted
 from sparsight.errors import InputError
 from sparsight.report import node_places
 from sparsight.report.charts import legend
+from sparsight.report.incidence_picture import fitting, incidence_grid, size_chart
 from sparsight.report.markup import Html, join, scrolling, section, table, tag
-from sparsight.report.screening import TooSlowError, quick_hyperedges
 from sparsight.report.structure import with_error
-from sparsight.report.wording import TIMES, listing, number, shorten, variable_chips, variable_name
+from sparsight.report.wording import (
+    MOST_MEMBERS,
+    TIMES,
+    listing,
+    number,
+    shorten,
+    variable_chips,
+    variable_name,
+)
 from sparsight.run.result import Result
 from sparsight.space.domain import Domain
-from sparsight.spectrum.spectra import WalshSpectrum
 
 _DRAWN_NODES = 80
 _DRAWN_PAIRS = 300
 """Pairs of nodes that share an edge. With more, the picture is a blot."""
+_LARGEST_OUTLINE = 12
+"""With a larger edge, the picture is a grid."""
 _LISTED_EDGES = 50
+_OPEN_EDGES = 10
 _LONGEST_LABEL = 18
 _SPACING = 60.0
 _SPACING_WITH_LABELS = 80.0
@@ -36,47 +48,60 @@ _RING = np.exp(2j * np.pi * np.arange(24) / 24).view(np.float64).reshape(-1, 2)
 def hypergraph(result: Result, max_size: int | None) -> Html | None:
     """Nothing for a function that is no cut function, unless `max_size` shows that edges were expected."""
     spectrum = result.spectrum
-    even = isinstance(spectrum, WalshSpectrum) and not (spectrum.degrees % 2).any()
     try:
-        graph = quick_hyperedges(spectrum, max_size=max_size)
+        graph = find_edges(spectrum, max_size, Work(QUICK))
     except InputError as error:
-        expected = max_size is not None or (even and isinstance(error, TooSlowError))
-        return (
-            section("Hypergraph", None, tag("p.note.unsought", shorten(str(error), 1000)), wide=True)
-            if expected
-            else None
-        )
+        reason = shorten(str(error), 1000)
+        if isinstance(error, TooMuchWorkError):
+            reason = (
+                "These cuts need many edges that overlap or cancel, so this view leaves them out. Use "
+                "sparsight.analysis.hyperedges, or a job's hyperedges."
+            )
+        elif max_size is None:
+            return None
+        return section("Hypergraph", None, tag("p.note.unsought", reason), wide=True)
     if not graph.edges:
         return None
-    drawn = _heaviest(graph.edges)
-    parts = sorted(node_places.connected_parts([edge.nodes for edge in drawn]), key=len, reverse=True)
-    heaviest = abs(drawn[0].weight)
-    pictures = (_picture([drawn[at] for at in part], spectrum.domain, heaviest) for part in parts)
+    sizes = [len(edge.nodes) for edge in graph.edges]
+    large = max(sizes) > _LARGEST_OUTLINE
+    edges = sorted(graph.edges, key=lambda edge: -len(edge.nodes)) if large else graph.edges
+    first, drawn = ("largest", fitting(edges)) if large else ("heaviest", _heaviest(edges))
+    part = f" The picture has the {len(drawn):,} {first}." if len(drawn) < len(edges) else ""
+    doubt = "has an alternative with the same cuts"
+    if any(not edge.certain and edge.alternative is None for edge in edges):
+        doubt = "not shown to be certain"
     return section(
         "Hypergraph",
-        _caption(result, graph, len(drawn)),
-        scrolling("Picture of the hypergraph", tag("div.parts", *pictures)),
-        legend({"certain": "certain", "uncertain": "has an alternative with the same cuts"}),
-        _edge_table(graph, spectrum.domain),
+        _caption(result, graph) + part,
+        (incidence_grid if large else _outlines)(drawn, spectrum.domain),
+        legend({"certain": "certain", "uncertain": doubt}),
+        size_chart(sizes, "edge", "node") if large and len(sizes) > _LISTED_EDGES else None,
+        _edge_table(edges, first, spectrum.domain),
         wide=True,
     )
 
 
-def _caption(result: Result, graph: Hypergraph, drawn: int) -> str:
+def _outlines(edges: Sequence[Hyperedge], domain: Domain) -> Html:
+    parts = sorted(node_places.connected_parts([edge.nodes for edge in edges]), key=len, reverse=True)
+    pictures = (_picture([edges[at] for at in part], domain, abs(edges[0].weight)) for part in parts)
+    return scrolling("Picture of the hypergraph", tag("div.parts", *pictures))
+
+
+def _caption(result: Result, graph: Hypergraph) -> str:
     certain, nodes = sum(edge.certain for edge in graph.edges), {v for e in graph.edges for v in e.nodes}
     subject = "The function" if result.status == "exact" else "The fit, which may differ from the function,"
     limit = f", if none has over {graph.max_size} nodes" if graph.max_size else ""
+    count = "all" if certain == len(graph) else f"{certain:,}"
+    least = "at least " if any(not edge.certain and not edge.alternative for edge in graph.edges) else ""
     parts = [
         f"{subject} has the cuts of {counted(len(graph), 'edge')}",
         f"on {'all' if len(nodes) == graph.n else f'{len(nodes):,} of'} its {graph.n:,} nodes.",
-        f"The cuts determine {'all' if certain == len(graph) else f'{certain:,}'} of these edges{limit}.",
+        f"The cuts determine {least}{count} of these edges{limit}.",
     ]
     if not graph.non_negative:
         parts.append("Some weights must be negative.")
     if max(len(edge.nodes) for edge in graph.edges) == 3 and graph.max_size is None:
         parts.append("If it is a graph, set the largest edge (max_size) to 2.")
-    if drawn < len(graph):
-        parts.append(f"The picture has the {drawn:,} heaviest.")
     return " ".join(parts)
 
 
@@ -149,18 +174,22 @@ def _names(edge: Edge, domain: Domain) -> str:
     return listing([variable_name(domain, node) for node in edge.nodes])
 
 
-def _edge_table(graph: Hypergraph, domain: Domain) -> Html:
+def _edge_table(edges: Sequence[Hyperedge], first: str, domain: Domain) -> Html:
+    """A grid names no node, so its table starts open."""
     rows = [
         (
-            join([variable_chips(domain, edge.nodes), _alternative(edge, domain)]),
+            join([variable_chips(domain, edge.nodes, MOST_MEMBERS), _alternative(edge, domain)]),
+            f"{len(edge.nodes):,}",
             with_error(number(edge.weight), edge.standard_error),
             "yes" if edge.certain else "no",
         )
-        for edge in graph.edges[:_LISTED_EDGES]
+        for edge in edges[:_LISTED_EDGES]
     ]
-    title = "The edges" if len(rows) == len(graph) else f"The {len(rows)} heaviest edges"
-    listed = table("Edges", ("Nodes", "Weight", "Certain"), rows, folded=_LISTED_EDGES)
-    return tag("details", tag("summary", f"{title}, with weights and alternatives"), listed)
+    title = "The edges" if len(rows) == len(edges) else f"The {len(rows)} {first} edges"
+    header, shown = ("Nodes", "Size", "Weight", "Certain"), first == "largest"
+    listed = table("Edges", header, rows, folded=_OPEN_EDGES if shown else _LISTED_EDGES)
+    summary = tag("summary", f"{title}, with weights and alternatives")
+    return tag("details", summary, listed, attributes={"open": ""} if shown else None)
 
 
 def _alternative(edge: Hyperedge, domain: Domain) -> Html | None:

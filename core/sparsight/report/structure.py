@@ -17,6 +17,8 @@ from sparsight.space.domain import Domain, Grid
 _MOST_VARIABLES = 50
 _MOST_COLUMNS = 200
 _RANKS = 120
+_LEAST_SHARE = 1e-6
+"""A large gate has a trace of energy at every degree, which would stretch the chart."""
 
 
 def largest_terms(explanation: Explanation, domain: Domain) -> Html:
@@ -34,10 +36,11 @@ def largest_terms(explanation: Explanation, domain: Domain) -> Html:
         )
         for term in terms
     ]
+    count = f"{explanation.term_count:,}" if explanation.complete else "more than can be listed"
     note = "Each with its share of the learned function's variance."
-    if len(terms) < explanation.term_count:
+    if len(terms) < explanation.term_count or not explanation.complete:
         note = (
-            f"The {len(terms)} largest of {explanation.term_count:,}, which hold "
+            f"The {len(terms)} largest of {count}, which hold "
             f"{percent(sum(term.share for term in terms))} of the learned function's variance."
         )
     header = ("Variables" if terms[0].frequency is None else "Frequency", "Value", "Share", "")
@@ -66,12 +69,12 @@ def with_error(value: str, standard_error: float | None) -> Html:
 
 def importance(explanation: Explanation, domain: Domain) -> Html | None:
     variables = explanation.variables[:_MOST_VARIABLES]
-    if not variables or _is_signal(domain):
+    if not variables or not explanation.terms or _is_signal(domain):
         return None
     # Terms that cancel leave rounding, which would read as a small effect.
     least = 1e-10 * float(np.abs(explanation.terms[0].value).max())
     shapley = [_above(each.shapley or 0, least) for each in variables]
-    most = variables[0].sobol_total
+    most = variables[0].sobol_total or 1.0
     rows = [
         (
             variable_chips(domain, [each.variable]),
@@ -92,6 +95,7 @@ def importance(explanation: Explanation, domain: Domain) -> Html | None:
         table("Variable importance", header, rows),
         legend({"solid": "alone", "faint": "together with others"}),
         tag("p.note", _shapley_sum(efficiency, least)) if efficiency and any(shapley) else None,
+        tag("p.note", explanation.shapley_caution) if explanation.shapley_caution and any(shapley) else None,
     )
 
 
@@ -112,6 +116,8 @@ def _above(value: float, least: float) -> float:
 
 def energy(explanation: Explanation, domain: Domain) -> Html | None:
     degrees = [each for each in explanation.degrees if each.degree]
+    if not explanation.complete:
+        degrees = [each for each in degrees if each.share > _LEAST_SHARE]
     if not degrees or _is_signal(domain):
         return None
     first, last = (
@@ -126,10 +132,11 @@ def energy(explanation: Explanation, domain: Domain) -> Html | None:
     x = replace(x, ticks=range(first, last + 1)) if last - first < 12 else x
     plot = Plot(x, replace(Axis.from_zero("share of the variance", float(shares.max())), label=percent))
     hints, columns = {}, []
-    for band in np.flatnonzero(counts).tolist():
+    for band in np.flatnonzero((counts > 0) | (shares > 0)).tolist():
         low = first + band * width
         name = f"degree {low}" if width == 1 else f"degrees {low} to {low + width - 1}"
-        hints[band] = f"{name}: {percent(shares[band])} in {counted(counts[band], 'term')}"
+        terms = f" in {counted(counts[band], 'term')}" if explanation.complete else ""
+        hints[band] = f"{name}: {percent(shares[band])}{terms}"
         columns.append(plot.column(low + (width - 1) / 2, width, shares[band], hints[band]))
     unit = "axes" if explanation.efficiency is None else "variables"
     return section(
@@ -141,7 +148,7 @@ def energy(explanation: Explanation, domain: Domain) -> Html | None:
 
 def decay(result: Result) -> Html | None:
     sizes = np.abs(result.spectrum.values).clip(1e-300, 1e300)
-    if len(sizes) < 10:
+    if len(sizes) < 10 or not result.spectrum.complete:
         return None
     ranks = np.unique(np.geomspace(1, len(sizes), _RANKS).round().astype(int))
     floor = result.noise.smallest_visible_term if result.noise else 0.0

@@ -50,11 +50,16 @@ def _validation_in_words(result: Result) -> str:
 def headline_figures(result: Result) -> Html:
     terms, check = len(result.spectrum), result.validation
     cost = f"{number(result.queries / terms, 3)} per term, " if terms else ""
+    size = ("Terms", f"{terms:,}", f"of {_size(result.spectrum.domain)} possible")
+    if gates := result.spectrum.gates:
+        name = "Edges" if gates.cuts.all() else "Gates"
+        size = (name, f"{len(gates):,}", f"as learned, on up to {counted(gates.sizes.max(), 'variable')}")
+        cost = f"{number(result.queries / len(gates), 3)} per {name.lower()[:-1]}, "
     quality = "on every point" if check.exhaustive else f"on {counted(check.points, 'fresh point')}"
     if check.r2_interval is not None and result.status != "exact":
         quality = "95% interval {} to {}".format(*map(r_squared, check.r2_interval))
     tiles = [
-        ("Terms", f"{terms:,}", f"of {_size(result.spectrum.domain)} possible"),
+        size,
         ("Queries", f"{result.queries:,}", f"{cost}in {counted(result.rounds, 'round')}"),
         ("R²", "unknown", "not measured") if check.r2 is None else ("R²", r_squared(check.r2), quality),
         _domain_tile(result.spectrum.domain),

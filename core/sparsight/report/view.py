@@ -12,10 +12,13 @@ import numpy as np
 from sparsight.analysis.explanation import ExplainOptions, explain
 from sparsight.checks import whole_number
 from sparsight.report import structure, trust
+from sparsight.report.clause_table import formula
 from sparsight.report.edge_picture import hypergraph
+from sparsight.report.effect_table import largest_effects
 from sparsight.report.frequencies import frequencies
 from sparsight.report.markup import Html, join, tag
 from sparsight.run.result import Result
+from sparsight.space.domain import Grid
 from sparsight.version import __version__
 
 TOP = 50
@@ -58,7 +61,8 @@ def page(result: Result, *, title: str, top: int = TOP, max_size: int | None = N
 def notebook_cell(result: Result) -> str:
     """The verdict and the main figures, with the rest a click away."""
     *always, parts = _parts(result, TOP, None)
-    rest = tag("details", tag("summary", "Terms, charts and stages"), parts)
+    summary = "Gates, terms, charts and stages" if result.spectrum.gates else "Terms, charts and stages"
+    rest = tag("details", tag("summary", summary), parts)
     # The two other classes keep MathJax away from a label with dollar signs.
     cell = tag("div.sparsight.tex2jax_ignore.mathjax_ignore", *always, rest)
     return str(join([tag("style", Html(stylesheet())), cell]))
@@ -68,10 +72,13 @@ def _parts(result: Result, top: int, max_size: int | None) -> tuple[Html, Html, 
     domain = result.spectrum.domain
     with np.errstate(over="ignore", invalid="ignore"):
         explanation = explain(result, ExplainOptions(top=top))
+        changes = largest_effects(result.spectrum, top)
+        by_terms = changes is None or not isinstance(domain, Grid)
         sections = [
-            hypergraph(result, max_size),
-            frequencies(result.spectrum),
-            structure.largest_terms(explanation, domain),
+            hypergraph(result, max_size) or formula(result),
+            changes,
+            frequencies(result.spectrum) if by_terms else None,
+            structure.largest_terms(explanation, domain) if by_terms else None,
             structure.importance(explanation, domain),
             structure.energy(explanation, domain),
             structure.decay(result),

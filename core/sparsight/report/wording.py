@@ -12,6 +12,8 @@ MINUS = "\N{MINUS SIGN}"
 TIMES = " \N{MULTIPLICATION SIGN} "
 _LONGEST_LABEL = 60
 _MOST_NAMES = 8
+MOST_MEMBERS = 64
+"""Of an edge or a clause, in a table that has the page's whole width."""
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -72,12 +74,12 @@ def variable_name(domain: Domain, variable: int) -> str:
     return str(variable) if isinstance(domain, Cube) else f"axis {variable}"
 
 
-def chips(items: Sequence[int], name: Callable[[int], str]) -> Html:
+def chips(items: Sequence[int], name: Callable[[int], str], most: int = _MOST_NAMES) -> Html:
     """Each name in a box of its own, so that a comma or a right-to-left script cannot mislead."""
-    shown = items if len(items) <= _MOST_NAMES else items[: _MOST_NAMES - 1]
+    shown = items if len(items) <= most else items[: most - 1]
     more = tag("span.note", f"and {len(items) - len(shown):,} more") if len(shown) < len(items) else None
     return join([*(join([tag("bdi.chip", name(item)), " "]) for item in shown), more])
 
 
-def variable_chips(domain: Domain, variables: Sequence[int]) -> Html:
-    return chips(variables, lambda variable: variable_name(domain, variable))
+def variable_chips(domain: Domain, variables: Sequence[int], most: int = _MOST_NAMES) -> Html:
+    return chips(variables, lambda variable: variable_name(domain, variable), most)

@@ -19,6 +19,7 @@ from sparsight.checks import counted
 from sparsight.kernels.bits import scramble
 from sparsight.kernels.compile import in_threads
 from sparsight.kernels.logic import sum_gates
+from sparsight.space.merging import sum_by_key
 
 
 class Gate(NamedTuple):
@@ -70,9 +71,9 @@ class Gates:
         starts = np.append(0, np.cumsum(counts))
         running = np.append(np.uint64(0), np.cumsum(scramble(literals.astype(np.uint64))))
         keys = np.diff(running[starts]) + is_cut
-        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        first, sums = sum_by_key(keys, np.asarray(weights, dtype=np.float64) * fires)
         totals = np.zeros(len(counts))
-        np.add.at(totals, first[which], np.asarray(weights, dtype=np.float64) * fires)
+        totals[first] = sums
         return Gates(starts, literals >> 1, (literals & 1).astype(np.uint8), is_cut, totals).take(totals != 0)
 
     @staticmethod
@@ -168,9 +169,12 @@ class Gates:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Gates) and set(self) == set(other)
 
+    def __str__(self) -> str:
+        counts = {"edge": int(self.cuts.sum()), "product": int((~self.cuts).sum())}
+        return " and ".join(counted(count, noun) for noun, count in counts.items() if count) or "none"
+
     def __repr__(self) -> str:
-        edges = int(self.cuts.sum())
-        return f"<Gates: {counted(edges, 'cut edge')}, {counted(len(self) - edges, 'product')}>"
+        return f"<Gates: {self}>"
 
 
 NO_GATES = Gates(

@@ -111,6 +111,5 @@ def describe(spectrum: Spectrum) -> str:
     """What a spectrum is made of: "12 terms", or where not all can be listed, "301 edges and 1 term"."""
     if spectrum.complete or not isinstance(spectrum, WalshSpectrum):
         return counted(len(spectrum), "term")
-    edges = int(spectrum.gates.cuts.sum())
-    counts = {"edge": edges, "product": len(spectrum.gates) - edges, "term": len(spectrum.plain)}
-    return " and ".join(counted(count, noun) for noun, count in counts.items() if count)
+    terms = f" and {counted(len(spectrum.plain), 'term')}" if len(spectrum.plain) else ""
+    return f"{spectrum.gates}{terms}"

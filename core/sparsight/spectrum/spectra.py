@@ -17,6 +17,7 @@ from sparsight.errors import InputError
 from sparsight.kernels import hadamard
 from sparsight.kernels.compile import in_threads
 from sparsight.space.domain import Cube, Domain, Grid, make_domain
+from sparsight.space.merging import sum_by_key
 from sparsight.space.patterns import Cosets, Pattern, chunk_size, whole_domain
 from sparsight.spectrum import synthesis
 from sparsight.spectrum.gate_set import NO_GATES, Gates
@@ -222,12 +223,9 @@ def spectrum_from_terms(
     kinds, wanted = ("biuf", "real") if isinstance(domain, Cube) else ("biufc", "real or complex")
     if numbers.dtype.kind not in kinds or not np.isfinite(numbers).all():
         raise InputError(f"Each term's value must be a finite {wanted} number.")
-    _, first, which = np.unique(domain.keys(rows), return_index=True, return_inverse=True)
-    totals = np.zeros(len(first), dtype=domain.value_type)
-    np.add.at(totals, which, numbers)
-    order = np.argsort(first)
-    errors = None if standard_errors is None else np.asarray(standard_errors)[first[order]]
-    return make_spectrum(domain, rows[first[order]], totals[order], errors)
+    first, totals = sum_by_key(domain.keys(rows), numbers)
+    errors = None if standard_errors is None else np.asarray(standard_errors)[first]
+    return make_spectrum(domain, rows[first], totals, errors)
 
 
 def check_variables(places: Sequence[Sequence[int]], n: int, noun: str = "term") -> None:

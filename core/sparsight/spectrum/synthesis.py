@@ -11,6 +11,7 @@ from sparsight.kernels import tones
 from sparsight.kernels.compile import in_threads
 from sparsight.space.domain import Grid
 from sparsight.space.patterns import Lattice, Pattern, chunk_size
+from sparsight.spectrum.axis_tables import by_tables
 
 _LARGEST_TABLE = 1 << 24
 _TONES_PER_ENTRY = 12
@@ -25,6 +26,8 @@ def at_rows(frequencies: Ints, values: Complexes, rows: Ints, grid: Grid) -> Com
     shape = np.array(grid.shape)
     work = len(rows) * len(values)
     if work > 1 << 16:
+        if (tabled := by_tables(frequencies, values, rows, shape)) is not None:
+            return tabled
         spacing = np.gcd(np.gcd.reduce(rows - rows[0], axis=0), shape)
         counts = shape // spacing
         if math.prod(counts.tolist()) <= min(_LARGEST_TABLE, work // _TONES_PER_ENTRY):

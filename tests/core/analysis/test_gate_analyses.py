@@ -94,8 +94,8 @@ def test_large_edges_that_overlap():
         analysis.moebius(spectrum)
     with pytest.raises(InputError, match="gate of 40 variables"):
         analysis.to_qubo(spectrum)
-    with pytest.warns(UserWarning, match="largest terms"):
-        analysis.to_csv(spectrum)
+    header, first = analysis.to_csv(spectrum).splitlines()[:2]
+    assert header.endswith('"complete"') and first.endswith('"no"')
 
 
 def test_extremes_switch_a_large_gate_against_the_pull_of_small_terms():

@@ -10,14 +10,23 @@ from scipy.optimize import linprog
 from sparsight import InputError, Spectrum, learn, load_oracle
 from sparsight.analysis import Hypergraph, hyperedges
 from sparsight.analysis.cuts import sets
+from sparsight.analysis.cuts.forcing import forced
+from sparsight.analysis.cuts.sketching import find_edges
+from sparsight.analysis.work import Work
 from sparsight.oracles import HypergraphOracle
 from sparsight.space.domain import make_domain
+from sparsight.spectrum.gate_set import Gates
+from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import spectrum_from_terms
 from tests.core.analysis.truths import all_points, cut_spectrum, cut_terms, cuts, random_edges, subsets
 
 
 def as_dict(edges):
     return {edge.nodes: edge.weight for edge in edges}
+
+
+def as_gates(edges, n, plain=None):
+    return with_gates(Spectrum.from_dict(plain or {}, n=n), Gates.of_edges(list(edges), list(edges.values())))
 
 
 def assert_explains(found, hidden, tolerance=1e-9):
@@ -77,13 +86,13 @@ def test_nested_and_overlapping_edges(hidden):
     assert hyperedges(cut_spectrum(hidden, 6)).to_dict() == pytest.approx(hidden, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_certainty_is_what_linear_programs_over_all_edges_give(seed):
+@pytest.mark.parametrize(("seed", "gated"), [(seed, seed >= 30) for seed in range(50)])
+def test_certainty_is_what_linear_programs_over_all_edges_give(seed, gated):
     rng = np.random.default_rng(seed)
     n, max_size = 6, [None, None, 3, 4, 5][seed % 5]
     sizes = range(2, (max_size or n) + 1)
     hidden = random_edges(rng, n, rng.integers(2, 14), sizes, [1, 1, 2] if seed % 2 else None)
-    found = hyperedges(cut_spectrum(hidden, n), max_size=max_size)
+    found = hyperedges((as_gates if gated else cut_spectrum)(hidden, n), max_size=max_size)
     assert found.non_negative
     assert len(found) <= len(hidden)
     assert_explains(found, hidden)
@@ -244,3 +253,56 @@ def test_the_scenes_of_les_miserables(shared_data):
     assert len(found) <= len(hidden)
     assert_explains(found, hidden)
     assert all(hidden[edge.nodes] == edge.weight for edge in found.edges if edge.certain)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_forced_edge_has_one_weight_in_every_non_negative_explanation(seed):
+    hidden = random_edges(np.random.default_rng(seed), 7, 5, [2, 3, 4, 4, 5, 5, 6, 7], [1])
+    edges, matrix = all_edges(7, None)
+    target = matrix @ [hidden.get(edge, 0) for edge in edges]
+    for edge in forced(hidden, 7, Work()):
+        cost = np.array([other == edge for other in edges], dtype=float)
+        for sign in (1, -1):
+            assert sign * linprog(sign * cost, A_eq=matrix, b_eq=target).fun == pytest.approx(hidden[edge])
+
+
+def test_edges_of_any_size_among_small_ones():
+    large = {
+        tuple(range(2000)): 1.5,
+        tuple(range(40)): 2.0,
+        tuple(range(1, 40)): 1.0,
+        tuple(range(1, 42)): 3.0,
+    }
+    triangle, rest = {(0, 1): 1.0, (0, 2): 1.0, (1, 2): 1.0}, {(3, 4, 5, 6): 0.5}
+    halves = Gates.of_products([range(51, 81), range(-51, -81, -1), []], [-4, -4, 4])
+    spectrum = with_gates(as_gates(large | triangle, 2000, cut_terms(rest)), halves)
+    found = hyperedges(spectrum)
+    assert found.to_dict() == large | rest | {(0, 1, 2): 2.0, tuple(range(50, 80)): 4.0}
+    assert [edge.nodes for edge in found.edges if not edge.certain] == [(0, 1, 2)]
+    assert hyperedges(as_gates({(0, 1, 2): 2.0}, 3), max_size=2).to_dict() == triangle
+    with pytest.raises(InputError, match="max_size of at least 2000"):
+        hyperedges(spectrum, max_size=50)
+    with pytest.raises(InputError, match="product of 30 literals"):
+        hyperedges(with_gates(spectrum, Gates.of_products([range(51, 81)])))
+    with pytest.raises(InputError, match="all-zero point is 1"):
+        hyperedges(as_gates(large, 2000, {(): 1.0}))
+
+
+def test_large_edges_that_cannot_be_settled_are_not_called_certain():
+    twins = dict.fromkeys(combinations(range(31), 30), 1.0)
+    for hidden in (twins | {(0, 1): 1.0}, {tuple(range(30)): -1.0, tuple(range(5, 40)): 1.0}):
+        found = hyperedges(as_gates(hidden, 50))
+        assert found.to_dict() == hidden and not any(edge.certain or edge.alternative for edge in found.edges)
+
+
+@pytest.mark.parametrize("make", [as_gates, cut_spectrum])
+def test_with_little_work_the_cuts_are_right_and_no_more_is_certain(make):
+    hidden = random_edges(np.random.default_rng(0), 8, 30, range(2, 6), [1])
+    points, counts = all_points(8), set()
+    sure = {edge.nodes: edge.weight for edge in hyperedges(make(hidden, 8)).edges if edge.certain}
+    for steps in (1.5e4, 3e4, 1e5, 1e6):
+        found = find_edges(make(hidden, 8), None, Work(steps))
+        assert cuts(found.to_dict(), points) == pytest.approx(cuts(hidden, points))
+        assert {edge.nodes: edge.weight for edge in found.edges if edge.certain}.items() <= sure.items()
+        counts.add(sum(not edge.certain and not edge.alternative for edge in found.edges))
+    assert len(counts) > 1

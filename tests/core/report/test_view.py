@@ -11,6 +11,8 @@ from benchmarks.workloads import cut_terms, sketch
 from sparsight import InputError, Spectrum
 from sparsight.report import node_places
 from sparsight.report.view import page, stylesheet
+from sparsight.spectrum.gate_set import Gates
+from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import make_spectrum
 from tests.core.report.results import (
     AWKWARD,
@@ -186,3 +188,31 @@ def test_a_notebook_gets_a_fragment_that_styles_only_itself():
 def test_bad_options(option):
     with pytest.raises(InputError, match=f"{next(iter(option))} must be a whole number"):
         view(walsh({}, 1), **option)
+
+
+def test_large_edges_are_a_grid_and_a_table_of_all_their_nodes():
+    edges = [range(40), range(30, 62), [70, 71, 72], [0, 99]]
+    result = result_of(with_gates(Spectrum.from_dict({}, n=100), Gates.of_edges(edges, [1, 2, 3, 4])))
+    parts = sections(document := view(result))
+    assert next(iter(parts)) == "Hypergraph" and "Clauses" not in parts
+    assert text(marks(document, "tiles")[0]).startswith("Edges4")
+    runs = (re.findall(r"M(\d+) \d+H(\d+)", row.get("d")) for row in marks(document, "pins"))
+    assert sorted(sum(int(b) - int(a) for a, b in row) for row in runs) == [2, 3, 32, 40]
+    assert rows(parts["Hypergraph"])[0] == [" ".join(map(str, range(40))), "40", "1", "yes"]
+    assert "more than can be listed" in text(parts["Largest terms"])
+
+
+def test_clauses_come_first_whether_they_were_learned_as_gates_or_as_terms():
+    short = with_gates(
+        Spectrum.from_dict({}, n=40, labels=AWKWARD[:2] * 20), Gates.of_products([[1, -2, 3]], 2)
+    )
+    for spectrum in (short.largest(8), short, with_gates(short, Gates.of_products([range(5, 41)]))):
+        name, part = next(iter(sections(view(result_of(spectrum))).items()))
+        assert name == "Clauses"
+        assert rows(part)[-1] == [f"not {AWKWARD[0]} {AWKWARD[1]} not {AWKWARD[0]}", "3", "2"]
+
+
+def test_shapley_values_of_a_fit_come_with_a_caution():
+    assert "vouch" not in text(view(walsh({(0,): 1.0}, 3)))
+    fit = walsh({(0,): 1.0}, 3, status="approximate", stop_reason="budget")
+    assert 'goal="shapley"' in text(sections(view(fit))["Variable importance"])

@@ -5,21 +5,27 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate, pairwise, permutations
+from itertools import accumulate, islice, pairwise, permutations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import lsmr, splu
 
 from sparsight.analysis.cuts import sets
 from sparsight.analysis.cuts.sets import Heights, Loads, Nodes
 from sparsight.analysis.incidence import components
+from sparsight.analysis.work import TooMuchWorkError, Work
 from sparsight.arrays import Floats
 
 _LARGEST_INVERSE = 3000
+_STEPS_PER_TRY = 20
+_STEPS_PER_ENTRY = 3
+_MOST_PRODUCTS = 5_000_000
+"""Pairs of entries in one row, over all rows. Up to here least squares are solved by a factorisation."""
+_ITERATIONS = 100
 
 
-def peel(heights: Heights, max_size: int) -> Loads:
+def peel(heights: Heights, max_size: int, work: Work) -> Loads:
     """Edges that give these heights, though maybe with negative loads, or more of them than need be.
 
     What is left at a set of the highest size is the load of an edge there, unless most faces of an odd set
@@ -32,14 +38,15 @@ def peel(heights: Heights, max_size: int) -> Loads:
     loads: Loads = {}
     entries = 0
     for size in range(max(left, default=0), 0, -2):
-        for edge, load, slack in _edges_over(left[size], slacks, odd=size < max_size):
+        for edge, load, slack in _edges_over(left[size], slacks, work, odd=size < max_size):
             entries += sets.term_count(edge)
-            if entries > sets.MOST_ENTRIES:
-                raise sets.TooManySetsError(
+            if entries > sets.MOST_ENTRIES or _STEPS_PER_ENTRY * sets.term_count(edge) > work.left:
+                raise TooMuchWorkError(
                     f"This is not the cut function of any hypergraph of a size that can be listed: it calls "
                     f"for an edge of {len(edge)} nodes, which has 2^{len(edge) - 1} terms, and the spectrum "
                     f"has {len(heights.values):,}. Edges of both signs would have to cancel the others."
                 )
+            work.spend(_STEPS_PER_ENTRY * sets.term_count(edge))
             loads[edge] = load
             for term in sets.even_subsets(edge):
                 level = left[len(term)]
@@ -49,14 +56,18 @@ def peel(heights: Heights, max_size: int) -> Loads:
 
 
 def _edges_over(
-    level: dict[Nodes, float], slacks: dict[Nodes, float], *, odd: bool
+    level: dict[Nodes, float], slacks: dict[Nodes, float], work: Work, *, odd: bool
 ) -> Iterator[tuple[Nodes, float, float]]:
-    """The edges whose top terms are in `level`, with their loads and slacks. The caller subtracts each."""
+    """The edges whose top terms are in `level`, with their loads and slacks. The caller subtracts each.
+
+    Odd edges only make the explanation shorter, so the search for them takes at most a part of the work.
+    """
     present = [term for term, height in level.items() if abs(height) > slacks[term]]
     remaining = set(present)
     pairs = bool(present) and len(present[0]) == 2
     above = _tied_triangles(present, level, slacks, remaining) if pairs else sets.grown(present)
-    for edge in above if odd else ():
+    for edge in islice(above, int(work.left / _STEPS_PER_TRY) if odd else 0):
+        work.left -= 1
         if not remaining.issuperset(sets.faces(edge)):
             continue
         around = sorted(sets.faces(edge), key=level.__getitem__)
@@ -90,6 +101,8 @@ def _tied_triangles(
             neighbours[node].add(other)
             tied[node, rank].add(other)
     for (a, b), rank in ranks.items():
+        if (a, b) not in remaining:
+            continue
         for third in sorted(tied[a, rank] & neighbours[b] | tied[b, rank] & neighbours[a]):
             if (a, b) not in remaining:
                 break
@@ -102,11 +115,25 @@ def refit(matrix: sparse.csr_array, loads: Floats, values: Floats, slacks: Float
         return loads
     scaled = sparse.diags_array(slacks.min() / slacks) @ matrix
     errors = (values - matrix @ loads) * (slacks.min() / slacks)
+    if not errors.any():
+        return loads
+    if len(loads) > _LARGEST_INVERSE or _products(matrix) > _MOST_PRODUCTS:
+        lengths, unit = np.sqrt(scaled.power(2).sum(axis=0)), np.abs(errors).max()
+        even = scaled @ sparse.diags_array(1 / lengths)
+        return (
+            loads + unit * lsmr(even, errors / unit, atol=1e-10, btol=1e-10, maxiter=_ITERATIONS)[0] / lengths
+        )
     return loads + splu((scaled.T @ scaled).tocsc()).solve(scaled.T @ errors)
+
+
+def _products(matrix: sparse.csr_array) -> float:
+    return float(np.square(np.diff(matrix.indptr), dtype=np.float64).sum())
 
 
 def spreads(matrix: sparse.csr_array, errors: Floats) -> Floats:
     """The standard errors of `refit`, from those of the heights. NaN for a tangle too large to invert."""
+    if _products(matrix) > 100 * _MOST_PRODUCTS:
+        return np.full(matrix.shape[1], np.nan)
     scaled = sparse.diags_array(errors.min(initial=1.0) / errors) @ matrix
     normal = (scaled.T @ scaled).tocsr()
     variances = 1 / normal.diagonal()

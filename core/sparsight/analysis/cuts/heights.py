@@ -11,11 +11,11 @@ from statistics import median
 
 import numpy as np
 
-from sparsight.algebra import gf2
 from sparsight.analysis.cuts import sets
 from sparsight.analysis.cuts.first_explanation import peel
 from sparsight.analysis.cuts.sets import Heights, Loads, Nodes
 from sparsight.analysis.term_variables import names
+from sparsight.analysis.work import TooMuchWorkError, Work
 from sparsight.arrays import Floats
 from sparsight.errors import InputError
 from sparsight.spectrum.spectra import WalshSpectrum
@@ -29,6 +29,7 @@ _DUST = 1e-6
 _DUST_GAP = 1000
 _STRAY = 1e-4
 """A term that no edge could give is ignored up to this share of the most rounding."""
+_STEPS_PER_TERM = 15
 _STEP = 30
 _CHANCE = 30
 _FAINT = 4
@@ -38,8 +39,8 @@ _FAINT = 4
 class Reading:
     """The terms of a spectrum that passes for a cut function, scaled by a power of two to about 1."""
 
-    def __init__(self, spectrum: WalshSpectrum, max_size: int) -> None:
-        self._spectrum, self._max_size = spectrum, max_size
+    def __init__(self, spectrum: WalshSpectrum, max_size: int, work: Work) -> None:
+        self._spectrum, self._max_size, self._work = spectrum, max_size, work
         self.unit = 2.0 ** (math.frexp(spectrum.values[0])[1] - 1) if len(spectrum) else 1.0
         self._values = spectrum.values / self.unit
         errors = spectrum.standard_errors
@@ -56,7 +57,9 @@ class Reading:
         self._coarsest = max(self.finest, min(_COARSEST * scale, _BELOW_SMALLEST * visible.min(initial=1.0)))
         self._at_zero = math.fsum(self._values.tolist())
         self._check_degrees()
-        self._terms = gf2.to_sets(spectrum.locations[self._even])
+        work.spend(_STEPS_PER_TERM * len(spectrum), f"{len(spectrum):,} terms are too many to read as edges.")
+        self._places = spectrum.places()
+        self._terms = [self._places[at] for at in self._even.tolist()]
         self._hidden = _hidden_terms(self._heights(self.finest), self._faint_limit()) if self.noisy else {}
         self._check_constant(_COARSEST * scale)
 
@@ -70,11 +73,11 @@ class Reading:
             seen = self._heights(self.finest)
             wide = dict.fromkeys(self._hidden, _FAINT * seen.default_slack)
             heights = Heights(seen.values | self._hidden, seen.slacks | wide, seen.default_slack)
-            return heights, peel(heights, self._max_size)
+            return heights, peel(heights, self._max_size, self._work)
         if abs(self._at_zero) > self.finest:
             measured = max(self.finest, 10 * abs(self._at_zero) / math.sqrt(len(self._values)))
             return self._simplest(measured * _STEP**power for power in range(3))
-        with suppress(sets.TooManySetsError):
+        with suppress(TooMuchWorkError):
             heights, loads = self._simplest([self.finest])
             if not any(-self._coarsest < load < 0 for load in loads.values()):
                 return heights, loads
@@ -83,7 +86,7 @@ class Reading:
     def largest_error(self, heights: dict[Nodes, float]) -> float:
         """The most that a term differs from that of the cut function with these heights, unscaled."""
         explained = {term: -height for term, height in heights.items()} | {(): math.fsum(heights.values())}
-        terms = zip(gf2.to_sets(self._spectrum.locations), self._values.tolist(), strict=True)
+        terms = zip(self._places, self._values.tolist(), strict=True)
         errors = [value - explained.pop(term, 0.0) for term, value in terms]
         return self.unit * max(map(abs, [*errors, *explained.values()]))
 
@@ -95,8 +98,8 @@ class Reading:
         for rounding in roundings:
             heights = self._heights(rounding)
             try:
-                loads = peel(heights, self._max_size)
-            except sets.TooManySetsError:
+                loads = peel(heights, self._max_size, self._work)
+            except TooMuchWorkError:
                 if not options:
                     raise
                 break
@@ -141,7 +144,7 @@ class Reading:
             )
 
     def _describe(self, at: int) -> str:
-        (term,) = gf2.to_sets(self._spectrum.locations[at : at + 1])
+        term = self._spectrum.largest(at + 1).places()[at]
         shown = ", ".join(names(self._spectrum.labels, term[:8]) or map(str, term[:8]))
         more = ", ..." if len(term) > 8 else ""
         return (

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, combinations, islice
@@ -10,8 +11,8 @@ from itertools import chain, combinations, islice
 import numpy as np
 from scipy import sparse
 
+from sparsight.analysis.work import Work
 from sparsight.arrays import Flags, Floats
-from sparsight.errors import InputError
 
 Nodes = tuple[int, ...]
 """Ascending."""
@@ -20,10 +21,6 @@ Loads = dict[Nodes, float]
 MOST_ENTRIES = 4_000_000
 """Pairs of an edge and one of its terms that one explanation, or one system, may have."""
 _MOST_TRIANGLES = 100_000
-
-
-class TooManySetsError(InputError):
-    """The edges or the candidates are too many to list."""
 
 
 @dataclass(frozen=True)
@@ -49,14 +46,12 @@ class System:
     matrix: sparse.csr_array
 
 
-def build_system(edges: Iterable[Nodes]) -> System:
+def build_system(edges: Iterable[Nodes], work: Work | None = None) -> System:
+    """Without `work`, the edges must be those of an explanation that was already paid for."""
     listed = list(dict.fromkeys(edges))
     counts = [term_count(edge) for edge in listed]
-    if sum(counts) > MOST_ENTRIES:
-        raise TooManySetsError(
-            f"{len(listed):,} sets of up to {max(map(len, listed))} nodes could be edges here, which is too "
-            "many to choose among. Give a smaller max_size, if you know one."
-        )
+    if work is not None:
+        work.spend(sum(counts) if sum(counts) <= MOST_ENTRIES else math.inf)
     index: dict[Nodes, int] = {}
     rows = [index.setdefault(term, len(index)) for edge in listed for term in even_subsets(edge)]
     arrays = np.ones(len(rows)), np.array(rows, dtype=np.int32), np.cumsum([0, *counts], dtype=np.int32)
@@ -92,16 +87,6 @@ def by_size(sets: Iterable[Nodes]) -> defaultdict[int, list[Nodes]]:
     return levels
 
 
-def entangled(loads: Loads) -> list[Nodes]:
-    """All edges but those that every explanation has: positive, of 4 or more nodes, and sharing no pair."""
-    uses = Counter(pair for edge in loads for pair in combinations(edge, 2))
-    return [
-        edge
-        for edge, load in loads.items()
-        if len(edge) < 4 or load < 0 or any(uses[pair] > 1 for pair in combinations(edge, 2))
-    ]
-
-
 def grown(level: Collection[Nodes]) -> Iterator[Nodes]:
     """The sets of one more node whose faces are all in `level`."""
     endings: defaultdict[Nodes, set[int]] = defaultdict(set)
@@ -116,7 +101,9 @@ def grown(level: Collection[Nodes]) -> Iterator[Nodes]:
         yield from ((*nodes, last) for last in sorted(common))
 
 
-def candidates(heights: Mapping[Nodes, float], margins: Mapping[Nodes, float], max_size: int) -> list[Nodes]:
+def candidates(
+    heights: Mapping[Nodes, float], margins: Mapping[Nodes, float], max_size: int, work: Work
+) -> list[Nodes]:
     """Sets among which are all the edges of every non-negative explanation. Heights must be positive.
 
     An edge has all its even subsets among the terms. And if a term is no higher than a term above it
@@ -125,6 +112,7 @@ def candidates(heights: Mapping[Nodes, float], margins: Mapping[Nodes, float], m
     levels = by_size(heights)
     if max_size > 2 and max(levels, default=0) == 2 and (some := _some_triangles(levels[2])) is not None:
         return [*levels[2], *some]
+    work.spend(sum(len(terms) * size**2 / 4 for size, terms in levels.items()))
     implied: defaultdict[Nodes, set[int]] = defaultdict(set)
     for term, height in heights.items():
         for below in combinations(term, len(term) - 2):
@@ -137,9 +125,12 @@ def candidates(heights: Mapping[Nodes, float], margins: Mapping[Nodes, float], m
         if size > max_size or not level:
             break
         above = grown(level) if size % 2 else (t for t in levels[size] if all(f in level for f in faces(t)))
+        most = int(min(work.left / 2, MOST_ENTRIES) / size)
+        larger = list(islice(above, most + 1))
+        work.spend(len(level) * size + 2 * size * len(larger) if len(larger) <= most else math.inf)
         level = {
             nodes: set(implied.get(nodes, ())).union(*(level[face] for face in faces(nodes)))
-            for nodes in islice(above, MOST_ENTRIES // 3 + 1)
+            for nodes in larger
         }
     return found
 
