@@ -7,9 +7,11 @@ import math
 
 import numpy as np
 
-from sparsight.analysis import hyperedges, interactions, to_csv
+from sparsight.analysis import clauses, hyperedges, interactions, to_csv
 from sparsight.analysis.explanation import ExplainOptions, explain
 from sparsight.analysis.interaction import Index
+from sparsight.analysis.subset_sums import subset_count
+from sparsight.analysis.term_variables import used_variables
 from sparsight.report import view
 from sparsight.run.result import Result
 from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
@@ -42,6 +44,22 @@ def edges_csv(result: Result, *, max_size: int | None) -> str:
     return _BYTE_ORDER_MARK + to_csv(hyperedges(result.spectrum, max_size=max_size))
 
 
+def formula(result: Result) -> str:
+    return clauses(result.spectrum).model_dump_json()
+
+
+def formula_wcnf(result: Result) -> str:
+    return clauses(result.spectrum).to_wcnf()
+
+
+def formula_opb(result: Result) -> str:
+    return clauses(result.spectrum).to_opb()
+
+
+def formula_csv(result: Result) -> str:
+    return _BYTE_ORDER_MARK + to_csv(clauses(result.spectrum))
+
+
 def terms_csv(result: Result) -> str:
     return _BYTE_ORDER_MARK + to_csv(result.spectrum)
 
@@ -58,14 +76,15 @@ def report(result: Result, *, title: str, top: int, max_size: int | None) -> str
 
 
 def _check_interactions(spectrum: Spectrum, index: Index | None, order: int) -> None:
-    """Refuse from the terms' degrees alone. Banzhaf and Sobol indices have at most one value a term."""
-    if not isinstance(spectrum, WalshSpectrum) or index in ("banzhaf", "sobol"):
+    """Refuse from the sizes alone. Banzhaf and Sobol indices have at most one value a plain term."""
+    if not isinstance(spectrum, WalshSpectrum):
         return
-    degrees = list(zip(*np.array(np.unique(spectrum.degrees, return_counts=True)).tolist(), strict=True))
-    used = int(np.bitwise_count(np.bitwise_or.reduce(spectrum.locations, axis=0)).sum())
+    degrees, used = spectrum.gates.as_products().sizes, len(used_variables(spectrum))
+    if index not in ("banzhaf", "sobol"):
+        degrees = np.append(degrees, spectrum.plain.degrees)
     additions = values = 0
     for size in range(1, order + 1):
-        subsets = sum(count * math.comb(degree, size) for degree, count in degrees)
+        subsets = subset_count(degrees, size)
         additions, values = additions + subsets, values + min(subsets, math.comb(used, size))
     if values > _MOST_VALUES or additions > _MOST_ADDITIONS:
         raise LimitError(

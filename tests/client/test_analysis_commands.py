@@ -9,6 +9,9 @@ import pytest
 
 import sparsight
 from sparsight.oracles import HypergraphOracle
+from sparsight.spectrum.gate_set import Gates
+from sparsight.spectrum.gated import with_gates
+from tests.core.report.results import result_of
 from tests.server.harness import TONES_TERMS
 
 NAMES = ["age", "income", "rent", "debt"]
@@ -198,3 +201,23 @@ def test_plan_takes_method_options_as_flags(cli):
         (["--n", 9, "-m", "auto"], "no plan"),
     ]:
         assert cause in cli("plan", *arguments, status=2).err
+
+
+def test_clauses_are_shown_and_saved(cli, saved, tmp_path):
+    path = saved(lambda x: 2.0 * x[:, 0] * (1 - x[:, 1]) * x[:, 3], n=4, labels=NAMES)
+    shown = cli("explain", path, "--clauses", "--wcnf", tmp_path / "f.wcnf", "--opb", tmp_path / "f.opb")
+    assert "not age or income or not debt 2" in lines(shown)
+    assert (tmp_path / "f.wcnf").read_text() == "p wcnf 4 1\n2 -1 2 -4 0\n"
+    assert "min: +2 x1 ~x2 x4 ;" in (tmp_path / "f.opb").read_text()
+    assert json.loads(cli("explain", path, "--clauses", "--json").out)["formula"]["offset"] == 0
+    assert "not x1 or x2 or not x4 2" in lines(cli("learn", tmp_path / "f.opb", "--clauses"))
+
+
+def test_gates_come_before_terms_and_a_fit_does_not_vouch_for_shapley_values(cli, tmp_path):
+    spectrum = with_gates(sparsight.Spectrum.from_dict({}, n=50), Gates.of_edges([range(40), [48, 49]]))
+    result_of(spectrum).save(tmp_path / "result.json")
+    shown = cli("explain", tmp_path / "result.json")
+    assert {"gates 2 edges", "terms too many to list", "48, 49 1 yes"} <= set(lines(shown))
+    assert shown.out.index("cuts of 2 edges") < shown.out.index("(constant)") and "vouch" not in shown.out
+    result_of(spectrum, status="approximate", stop_reason="budget").save(tmp_path / "result.json")
+    assert 'goal="shapley"' in cli("explain", tmp_path / "result.json").out

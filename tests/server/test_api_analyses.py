@@ -18,6 +18,7 @@ from tests.server import functions
 from tests.server.harness import BOOKS, polynomial, refusal
 
 ROUTES = "explanation hyperedges hyperedges.hif.json hyperedges.csv terms.csv interactions.csv report".split()  # noqa: SIM905
+ROUTES += ["clauses", "clauses.wcnf", "clauses.opb", "clauses.csv"]
 SCORE = {"kind": "objective", "n": 4, "products": [[1], [2, 3], [1, 4]], "weights": [3, 2, -1]}
 
 
@@ -149,3 +150,16 @@ def test_a_download_is_unpacked_in_bounded_parts():
     content = np.random.default_rng(0).bytes(600_000) + bytes(3_000_000)
     parts = list(downloads._unpacked(zlib.compress(content)))
     assert b"".join(parts) == content and max(map(len, parts)) <= 1 << 18
+
+
+def test_clauses_and_their_exports(server):
+    job = solved(
+        server, "rules", {"kind": "objective", "n": 4, "products": [[1, -2, 4], [3]], "weights": [3, 1]}
+    )
+    found, wcnf, opb, table = (
+        server.http.get(f"/v1/jobs/{job}/clauses{suffix}") for suffix in ("", ".wcnf", ".opb", ".csv")
+    )
+    assert [(c["literals"], c["weight"]) for c in found.json()["clauses"]] == [([-1, 2, -4], 3), ([-3], 1)]
+    assert wcnf.text == "p wcnf 4 2\n3 -1 2 -4 0\n1 -3 0\n"
+    assert opb.text.endswith("min: +3 x1 ~x2 x4 +1 x3 ;\n")
+    assert cells(table.text)[1] == ["[-1, 2, -4]", "", "3", "3.0"]

@@ -18,10 +18,13 @@ from tests.server.harness import BOOKS, TONES, WIDE, refusal
 ADMIN_KEY = "an-admin-key-for-tests"
 PHONE = {"width": 360, "height": 740}
 GATED = """
-import threading
-gate = threading.Semaphore(0)
+import pathlib, time
+calls = []
 def gated(x):
-    assert gate.acquire(timeout=60)
+    calls.append(len(x))
+    gate, deadline = pathlib.Path(__file__).with_name("gate"), time.monotonic() + 60
+    while gate.stat().st_size < len(calls) and time.monotonic() < deadline:
+        time.sleep(0.02)
     return 1.0 * (x[:, 0] ^ x[:, 2])
 """
 
@@ -126,7 +129,7 @@ def test_watch_cancel_and_resume(start, visit, tmp_path, monkeypatch):
     (tmp_path / "gated_function.py").write_text(GATED)
     monkeypatch.syspath_prepend(tmp_path)
     server = start(function=["gated_function:gated"], n=30)
-    from gated_function import gate
+    (gate := tmp_path / "gate").touch()  # Each byte in it lets one call through.
 
     page = visit(server.url + "/#/oracles/gated")
     page.route("**/events", lambda route: route.abort(), times=1)
@@ -138,13 +141,13 @@ def test_watch_cancel_and_resume(start, visit, tmp_path, monkeypatch):
         try:
             expect(page.locator(".verdict")).to_contain_text("Running")
             expect(page.get_by_text("was lost")).to_have_count(0)
-            gate.release()
+            gate.write_bytes(bytes(1))
             expect(tile(page, "Queries")).not_to_have_text("0")
             expect(page.get_by_role("img", name="Queries over time")).to_be_visible()
             press(page, "Cancel")
             shown(page, "The job was stopped.")
         finally:
-            gate.release(1000)
+            gate.write_bytes(bytes(10_000))
         running.result()
     press(page, "Resume…")
     press(page, "Resume")

@@ -15,7 +15,7 @@ from sparsight.errors import InputError
 from sparsight_client.commands import explanation_tables, shared_flags
 from sparsight_client.commands.files import check_outputs, write_text
 from sparsight_client.commands.flag_groups import with_flag_groups
-from sparsight_client.commands.hyperedges import EdgeFlags, save_hif
+from sparsight_client.commands.hyperedges import EdgeFlags, save_clauses, save_hif
 from sparsight_client.commands.sources import RemoteFlags, SourceFlags, open_source
 from sparsight_client.commands.terminal import print_json, remark
 
@@ -39,7 +39,8 @@ class _Parts:
     csv: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Save the interactions, Möbius form or edges asked for, or else the terms."
+            metavar="FILE",
+            help="Save the interactions, Möbius form, edges or clauses asked for, or else the terms.",
         ),
     ] = None
     qubo: Annotated[
@@ -64,15 +65,20 @@ def explain(
     remote: RemoteFlags,
     reach: SourceFlags,
 ) -> None:
-    """Show a result's indices, interactions, extremes or hyperedges.
+    """Show a result's indices, interactions, extremes, hyperedges or clauses.
 
     A part that cannot be given is refused with its reason and exit status 2, after the others.
     """
     from sparsight.analysis import explanation
 
-    check_outputs({"--csv": parts.csv, "--qubo": parts.qubo, "--hif": edges.hif}, [path, oracle])
-    if parts.csv and sum(map(bool, (parts.order or parts.index, parts.moebius, edges.wanted))) > 1:
-        raise InputError("--csv saves one table. Ask for only one of interactions, --moebius and the edges.")
+    check_outputs({"--csv": parts.csv, "--qubo": parts.qubo, **edges.outputs}, [path, oracle])
+    if (
+        parts.csv
+        and sum(map(bool, (parts.order or parts.index, parts.moebius, edges.wanted, edges.clauses))) > 1
+    ):
+        raise InputError(
+            "--csv saves one table. Ask for only one of interactions, --moebius, edges and clauses."
+        )
     if oracle is None and (given := remote.given()):
         raise InputError(f"{given[0]} needs --oracle URL.")
     chosen = explanation.ExplainOptions(
@@ -82,6 +88,7 @@ def explain(
         extremes=parts.extremes,
         hyperedges=edges.wanted,
         max_size=edges.max_size,
+        clauses=edges.clauses_wanted,
     )
     result = sparsight.load_result(path)
     with nullcontext() if oracle is None else open_source(ctx, oracle, reach, remote) as asked:
@@ -99,6 +106,8 @@ def explain(
                 write_text(parts.qubo, sparsight.analysis.to_qubo(result.spectrum).to_text())
         if edges.hif is not None and found.hypergraph is not None:
             save_hif(found.hypergraph, edges.hif)
+        if found.formula is not None:
+            save_clauses(found.formula, edges)
     finally:
         if as_json:
             monomials = None if form is None else _monomials(form, parts.top)
@@ -124,7 +133,7 @@ def _save_csv(spectrum: Spectrum, found: Explanation, form: Interactions | None,
         return
     if listed := found.interactions:
         form = sparsight.analysis.interactions(spectrum, index=listed.index, order=listed.order)
-    table = next(each for each in (form, found.hypergraph, spectrum) if each is not None)
+    table = next(each for each in (form, found.hypergraph, found.formula, spectrum) if each is not None)
     sparsight.analysis.to_csv(table, path)
 
 

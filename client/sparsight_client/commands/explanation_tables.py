@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from sparsight_client.commands.hyperedges import print_edges
+from sparsight_client.commands.hyperedges import print_clauses, print_edges, print_gates
 from sparsight_client.commands.results import print_summary, print_terms, term_name
 from sparsight_client.commands.terminal import print_fields, print_rest, print_table
 
@@ -15,20 +15,30 @@ if TYPE_CHECKING:
     from sparsight.analysis.interaction import Interactions
     from sparsight.run.result import Result
 
+_LEAST_SHARE = 1e-6
+"""A large gate has a trace of energy at every degree."""
 _INDICES = {"shapley": "Shapley", "faith-shap": "Faith-Shap", "banzhaf": "Banzhaf", "sobol": "Sobol"}
 
 
 def print_explanation(result: Result, found: Explanation, form: Interactions | None, top: int) -> None:
     labels = result.spectrum.labels
     print_summary(result)
+    if found.hypergraph is None and found.formula is None:
+        print_gates(result, top)
     print_terms(result.spectrum, top, "--top or --csv FILE")
     if found.degrees:
         print("\nEnergy by degree\n")
-        rows = [[each.degree, each.terms, each.energy, each.share] for each in found.degrees]
-        print_table(["degree", "terms", "energy", "share of variance"], rows)
+        rows = [
+            [each.degree, each.terms if found.complete else None, each.energy, each.share]
+            for each in found.degrees
+            if found.complete or not each.degree or each.share > _LEAST_SHARE
+        ]
+        print_table(["degree", "terms", "energy", "share of variance"], rows, skip_empty=not found.complete)
     _print_variables(found, top)
     if found.efficiency is not None:
         _print_efficiency(found.efficiency)
+    if found.shapley_caution:
+        print(f"\n{found.shapley_caution}")
     if (listed := found.interactions) is not None:
         values = {each.variables: each.value for each in listed.largest}
         _print_sets(
@@ -40,6 +50,8 @@ def print_explanation(result: Result, found: Explanation, form: Interactions | N
         _print_extremes(found.extremes, labels, binary=found.efficiency is not None)
     if found.hypergraph is not None:
         print_edges(found.hypergraph, top)
+    if found.formula is not None:
+        print_clauses(found.formula, top)
 
 
 def _print_variables(found: Explanation, top: int) -> None:

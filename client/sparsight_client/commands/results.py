@@ -12,8 +12,16 @@ import typer
 import sparsight
 from sparsight.errors import InputError
 from sparsight_client.commands import shared_flags
+from sparsight_client.commands.effects import print_effects
 from sparsight_client.commands.files import check_outputs
-from sparsight_client.commands.hyperedges import EdgeFlags, print_edges, save_hif
+from sparsight_client.commands.hyperedges import (
+    EdgeFlags,
+    print_clauses,
+    print_edges,
+    print_gates,
+    save_clauses,
+    save_hif,
+)
 from sparsight_client.commands.terminal import (
     print_fields,
     print_json,
@@ -40,14 +48,19 @@ class Delivery:
     """What to do with a result. What could not be done is refused now, before any query is spent."""
 
     def __init__(self, shown: ResultFlags, edges: EdgeFlags, reads: Iterable[str | Path | None] = ()) -> None:
-        check_outputs({"--output": shown.output, "--hif": edges.hif}, reads)
+        check_outputs({"--output": shown.output, **edges.outputs}, reads)
         if shown.as_json and edges.wanted and edges.hif is None:
             raise InputError(
                 "--json prints the result document, which holds no edges. Add --hif FILE, or use "
                 "'sparsight explain RESULT --hyperedges --json'."
             )
+        if shown.as_json and edges.clauses and edges.wcnf is None and edges.opb is None:
+            raise InputError(
+                "--json prints the result document, which holds no clauses. Add --wcnf or --opb, or "
+                "use 'sparsight explain RESULT --clauses --json'."
+            )
         self.as_json = shown.as_json
-        self.needs_result = shown.output is not None or edges.wanted
+        self.needs_result = shown.output is not None or edges.wanted or edges.clauses_wanted
         self._shown, self._edges = shown, edges
 
     def deliver(self, result: Result) -> None:
@@ -60,11 +73,20 @@ class Delivery:
                 print_json(result.to_document())
             else:
                 print_summary(result)
+                if not (self._edges.wanted or self._edges.clauses_wanted):
+                    print_gates(result, self._shown.top)
                 print_terms(result.spectrum, self._shown.top, "--top, --json or -o FILE")
         if result.status == "incomplete":
             if self._edges.wanted:
                 remark("No edges are given, since the result is incomplete.")
+            if self._edges.clauses_wanted:
+                remark("No clauses are given, since the result is incomplete.")
             raise typer.Exit(INCOMPLETE)
+        if self._edges.clauses_wanted:
+            formula = sparsight.analysis.clauses(result.spectrum)
+            if not self.as_json:
+                print_clauses(formula, self._shown.top)
+            save_clauses(formula, self._edges)
         if self._edges.wanted:
             graph = sparsight.analysis.hyperedges(result.spectrum, max_size=self._edges.max_size)
             if not self.as_json:
@@ -89,7 +111,8 @@ def print_summary(result: Result) -> None:
         {
             "status": f"{result.status} ({result.stop_reason})",
             "domain": result.spectrum.domain,
-            "terms": len(result.spectrum),
+            "gates": result.spectrum.gates or None,
+            "terms": len(result.spectrum) if result.spectrum.complete else "too many to list",
             "rows" if fitted else "queries": f"{result.queries:,}{rounds}",
             "validation": ", ".join(checked),
             "noise": result.noise and f"about {result.noise.level:.3g} per answer",
@@ -100,13 +123,18 @@ def print_summary(result: Result) -> None:
 
 
 def print_terms(spectrum: Spectrum, top: int, flags_for_more: str) -> None:
+    if print_effects(spectrum, top):
+        return
     terms = sorted(spectrum.largest(top).to_dict().items(), key=lambda term: -abs(term[1])) if top else []
     if not terms:
         return
     print()
     heading, name = ("variables", term_name) if hasattr(spectrum, "n") else ("frequency", _frequency_name)
     print_table([heading, "value"], [[name(place, spectrum.labels), value] for place, value in terms])
-    print_rest(len(spectrum) - len(terms), "term", flags_for_more)
+    if spectrum.complete:
+        print_rest(len(spectrum) - len(terms), "term", flags_for_more)
+    else:
+        print("... and more terms than can be listed")
 
 
 def term_name(place: tuple[int, ...], labels: tuple[str, ...] | None) -> str:

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse
 
-from sparsight.analysis import Hypergraph
+from sparsight.analysis import Formula, Hypergraph
 from sparsight.analysis.explanation import Explanation
 from sparsight.analysis.interaction import Index
 from sparsight.report import view
@@ -60,9 +60,33 @@ async def export_hyperedges(job_id: str, service: TheService, max_size: _MaxSize
     return await _file(service, job_id, "hyperedges.csv", tasks.edges_csv, max_size=max_size)
 
 
+@router.get("/clauses", response_model=Formula)
+async def show_clauses(job_id: str, service: TheService) -> Response:
+    """The result as weighted clauses, few and short. 422, with the reason, if it needs too many."""
+    return await _json(service, job_id, tasks.formula)
+
+
+@router.get("/clauses.wcnf", response_class=PlainTextResponse)
+async def export_wcnf(job_id: str, service: TheService) -> Response:
+    """The same clauses as a weighted MaxSAT problem."""
+    return await _file(service, job_id, "clauses.wcnf", tasks.formula_wcnf)
+
+
+@router.get("/clauses.opb", response_class=PlainTextResponse)
+async def export_opb(job_id: str, service: TheService) -> Response:
+    """The same clauses as a pseudo-Boolean objective."""
+    return await _file(service, job_id, "clauses.opb", tasks.formula_opb)
+
+
+@router.get("/clauses.csv", response_class=CsvResponse)
+async def export_clauses(job_id: str, service: TheService) -> Response:
+    """The same clauses as CSV."""
+    return await _file(service, job_id, "clauses.csv", tasks.formula_csv)
+
+
 @router.get("/terms.csv", response_class=CsvResponse)
 async def export_terms(job_id: str, service: TheService) -> Response:
-    """Every term as CSV, largest first."""
+    """The terms as CSV, largest first. Where they are too many to list, a column `complete` says "no"."""
     return await _file(service, job_id, "terms.csv", tasks.terms_csv)
 
 

@@ -40,7 +40,8 @@ function uploadForm(api) {
     const oracle = await json(`${oraclePath(name.value)}/upload`, { method: "POST", params, body });
     location.hash = oracleLink(oracle.name);
   };
-  const formats = "A graph or hypergraph, CNF, OPB, QUBO, a CSV table or a NumPy array.";
+  const formats =
+    "A graph or hypergraph, CNF, OPB, a QUBO or Ising model, a table (CSV or .xlsx), a WAV file or a NumPy array.";
   return form(
     "Upload",
     upload,

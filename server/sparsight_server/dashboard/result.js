@@ -29,7 +29,9 @@ export function resultPanel(job, signal) {
     button("button", text, alert, () => download(`${path}/${route}`, `${job.id}-${name}`, chosen()));
   const hif = file("Edges (HIF)", "hyperedges.hif.json", "hyperedges.hif.json");
   const limit = labelled("div.inline", "Largest edge", size);
-  hif.hidden = limit.hidden = true;
+  const wcnf = file("Clauses (WCNF)", "clauses.wcnf", "clauses.wcnf", () => ({}));
+  const opb = file("Clauses (OPB)", "clauses.opb", "clauses.opb", () => ({}));
+  hif.hidden = limit.hidden = wcnf.hidden = opb.hidden = true;
   let latest = 0;
 
   async function draw() {
@@ -39,7 +41,8 @@ export function resultPanel(job, signal) {
       if (turn !== latest) return;
       alert.textContent = "";
       content.replaceChildren(article(page));
-      hif.hidden = limit.hidden = !content.querySelector(".parts, .unsought");
+      hif.hidden = limit.hidden = !content.querySelector(".parts, .incidence, .unsought");
+      wcnf.hidden = opb.hidden = !content.querySelector(".clauses");
     } catch (error) {
       alert.textContent = error.message;
       if (!content.querySelector("article"))
@@ -53,6 +56,8 @@ export function resultPanel(job, signal) {
     file("Terms (CSV)", "terms.csv", "terms.csv", () => ({})),
     file("Report (HTML)", "report", "report.html"),
     hif,
+    wcnf,
+    opb,
   ];
   const downloads = el(
     "div.actions",
