@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import socket
 import time
@@ -83,6 +84,7 @@ def serve(settings: Settings) -> None:
         if not shutdown.begun.is_set():
             with log_context(url=server.url):
                 log.info("Listening on %s", server.url)
+            gc.freeze()  # Or each full collection would hold up the requests to walk every loaded module.
             server.run()
 
 
