@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from sparsight.errors import FormatError
 from sparsight.formats import column_roles as roles
 from sparsight.formats.entries import RowPoints
 from sparsight.formats.factor_columns import is_factor, looks_planned
+from sparsight.formats.numerals import is_number
 from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.sheets import Column, Sheet
 from sparsight.formats.source import Source, listed, quote
@@ -68,4 +71,19 @@ def check_factors_end(
         raise FormatError(
             f"{quote(values[0].name)} has two levels like a factor, so the design may have no results. "
             f"If it holds them, pass {how_to_pass('value_column', values[0].name[:100])}."
+        )
+
+
+def note_centre_points(source: Source, sheet: Sheet, keys: RowPoints) -> None:
+    """Runs at the middle of every range turn a design of two levels into a grid that is mostly empty."""
+    middles = [
+        codes == 1
+        for codes, alphabet in zip(keys.codes, keys.alphabets, strict=True)
+        if len(alphabet) == 3 and all(map(is_number, alphabet))
+    ]
+    if len(middles) > 1 and not keys.has_reference and all((each == middles[0]).all() for each in middles):
+        lines = [str(sheet.lines[row]) for row in np.flatnonzero(middles[0])]
+        source.notes.append(
+            f"The centre points, on line{'s' * (len(lines) > 1)} {listed(lines)}, give the factors a third "
+            "level. For the effects of a design of two levels, start those lines with #."
         )

@@ -14,7 +14,7 @@ import numpy as np
 from sparsight.errors import FormatError
 from sparsight.formats import column_roles as roles
 from sparsight.formats.alphabets import encode
-from sparsight.formats.column_doubts import check_factors_end, check_nothing_merges
+from sparsight.formats.column_doubts import check_factors_end, check_nothing_merges, note_centre_points
 from sparsight.formats.entries import Listing, RowPoints, table_from_rows
 from sparsight.formats.factor_columns import factor_keys, find_factors, is_factor
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
@@ -89,6 +89,7 @@ def list_rows(source: Source, sheet: Sheet, *, sample: bool = False) -> Listing:
         names = f"; left out: {listed([quote(each.name) for each in left_out], most=12)}" * bool(left_out)
         source.notes.append(f"The points are{keys.origin} and the value in {source.value}{names}.")
     keys = _varying(source, from_reference(source, _with_both_bits(keys), sample))
+    note_centre_points(source, sheet, keys)
     rows = np.repeat(np.delete(np.arange(len(sheet.lines)), keys.unusable), len(values))
     measured = np.column_stack([column_values(sheet, column) for column in values])
     if keys.unusable or len(values) > 1:

@@ -17,20 +17,29 @@ from sparsight.run.result import Result
 from sparsight.run.session import VALIDATION_POINTS, Check, Outcome, Session, Solver, Task
 from sparsight.run.validation import reproduces_answers, tolerance
 from sparsight.run.verdict import outlook
+from sparsight.solvers.regression import planned_runs
 from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, noise_estimate, root_mean_square
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.model import Model
 from sparsight.solvers.regression.observed import observe
-from sparsight.solvers.regression.reference import idle_axes, is_uneven
+from sparsight.solvers.regression.reference import commonest, idle_axes, is_scan, is_uneven
 from sparsight.solvers.regression.term_sets import Letters
 from sparsight.solvers.regression.uniform_sampling import ask_all, supports
 from sparsight.space.domain import Domain, make_domain
 from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, chunk_size
+from sparsight.spectrum.spectra import at_most
 
 _FEWEST_POINTS = 4
 _FEWEST_HELD_OUT = 8
 _MOST_HELD_OUT = 5000
+_NO_REFERENCE = (
+    "Every point is a single change from a reference that was not measured, so its value is a guess. Effects "
+    "and predictions for several changes depend on that value: add a row for it, such as WT."
+)
+_MAIN_EFFECTS_ONLY = (
+    "Only terms of one variable were fitted. Each is aliased, in part, with interactions of the others."
+)
 
 
 def fit(
@@ -56,7 +65,8 @@ def fit(
         seed: Chooses the points that are held out, about a tenth.
 
     The validation describes points drawn like those given. If every point of the domain is given, none is
-    held out, and the spectrum is the dense transform.
+    held out, and the spectrum is the dense transform. Nor is any run of a small designed experiment, and the
+    message then says which terms are aliased.
 
     >>> points = np.random.default_rng(0).integers(0, 2, (200, 30))
     >>> result = fit(points, 5.0 - 4.0 * (points[:, 3] ^ points[:, 17]))
@@ -85,6 +95,8 @@ class _Data:
         self.numbers, first = KeyTable().add(domain.keys(rows))
         """Each row's number among the distinct points."""
         self.distinct = int(first.sum())
+        self.rows = rows[first]
+        """The distinct points."""
         if self.distinct < min(_FEWEST_POINTS, domain.size):
             raise InputError(
                 f"points must hold at least {_FEWEST_POINTS} distinct points; got {self.distinct}."
@@ -122,8 +134,18 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
     session.report("regression")
     if data.distinct == session.domain.size:
         return (yield from _solve_complete(session, data, max_terms))
+    everywhere = session.domain.to_points(data.rows)
+    fraction = planned_runs.regular_fraction(everywhere, session.domain)
+    if data.distinct <= planned_runs.MOST_RUNS and (
+        fraction or planned_runs.is_orthogonal(everywhere, Letters(session.domain).sizes)
+    ):
+        return (yield from _solve_planned(session, data, fraction, max_terms))
     held = int(min(max(data.distinct // 10, min(data.distinct // 5, VALIDATION_POINTS), 2), _MOST_HELD_OUT))
-    unseen = session.rng.permutation(data.distinct) < held
+    changes = np.count_nonzero(everywhere != commonest(everywhere), axis=1)
+    order = session.rng.permutation(data.distinct)
+    # Where all other points are single changes, the reference alone gives the level that they count from.
+    singles = changes.max() == 1 and everywhere.shape[1] > 1
+    unseen = np.argsort(np.argsort(np.where(singles & (changes == 0), data.distinct, order))) < held
     yield from session.ask(*data.queries(~unseen))
     course, noise = _train(session, max_terms)
     last, queries = course.fits[-1], data.queries(unseen)
@@ -134,6 +156,8 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
     exact = held >= _FEWEST_HELD_OUT and reproduces_answers(session, last.spectrum, limit)
     error = root_mean_square(errors)
     advice = outlook(course.facts(error, noise, max_terms), "more data")
+    chains = planned_runs.alias_chains(fraction, last.spectrum) if fraction else []
+    note = planned_runs.alias_note(chains) if chains else _NO_REFERENCE * bool(singles and changes.min())
     return Outcome(
         last.spectrum,
         "budget",
@@ -141,7 +165,27 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
         check=Check(last.spectrum, truth, errors, held, limit, exact),
         noise=noise_estimate(error, noise, last.queries),
         curve=course.curve,
-        details={"fit": last.kind},
+        details={"fit": last.kind} | ({"aliases": chains} if chains else {}),
+        note=note,
+    )
+
+
+def _solve_planned(
+    session: Session, data: _Data, fraction: planned_runs.Fraction | None, max_terms: int | None
+) -> Solver:
+    yield from session.ask(*data.queries(np.ones(data.distinct, dtype=bool)))
+    observed, limit = observe(Letters(session.domain), session.samples()), tolerance(session)
+    design, nothing = observed.design, np.zeros(0)
+    spectrum = at_most(planned_runs.project(design, fraction, limit), max_terms, paired=design.mirrored)
+    chains = planned_runs.alias_chains(fraction, spectrum) if fraction else []
+    return Outcome(
+        spectrum,
+        "budget",
+        f"The {data.distinct} points are a designed experiment, so all were fitted.",
+        check=Check(spectrum, nothing, nothing, 0, limit, False),
+        noise=noise_estimate(0.0, observed.noise, session.queries),
+        details={"fit": "design", "aliases": chains},
+        note=planned_runs.alias_note(chains) if fraction else _MAIN_EFFECTS_ONLY,
     )
 
 
@@ -151,7 +195,7 @@ def _train(session: Session, max_terms: int | None) -> tuple[Course, float | Non
     letters = Letters(domain, idle_axes(domain.to_points(samples[0][0].rows())))
     observed = observe(letters, samples)
     design, limit = observed.design, tolerance(session)
-    uneven = len(design) >= FEWEST_TO_SCORE and is_uneven(design, session.rng)
+    uneven = is_scan(design) or (len(design) >= FEWEST_TO_SCORE and is_uneven(design, session.rng))
     course = Course(Model(letters, session.rng, session.report, max_terms=max_terms, uneven=uneven))
     order = session.rng.permutation(len(design))
     for part in (4, 2):
@@ -210,4 +254,6 @@ def _as_measured(result: Result) -> Result:
             f"The spectrum reproduces all {result.queries:,} values, to rounding. With 95% confidence it "
             f"differs from the function on at most {bound:.1%} of points drawn like those given."
         )
+        if chains := result.details.get("aliases"):
+            message += " " + planned_runs.alias_note(chains)
     return result.model_copy(update={"rounds": 0, "budget": None, "stages": stages, "message": message})

@@ -13,6 +13,7 @@ from sparsight.solvers.regression.blocks import Block, CosetBlock, Matrix, SignB
 from sparsight.solvers.regression.term_sets import Letters, Series, Terms
 from sparsight.space.domain import Cube
 from sparsight.space.patterns import Cosets, Pattern, Points
+from sparsight.spectrum.axis_tables import by_tables
 
 Sample = tuple[Pattern, Array]
 
@@ -22,6 +23,8 @@ _FEWEST_BIN_BITS = 6
 _MOST_ALIASED_BITS = 7
 _SIGN_BYTES = 1 << 25
 """The memory for the signs of terms that are only looked at once."""
+_TABLE_WORK = 1 << 24
+"""From this many terms times points, a twentieth of a second, it pays to see whether tables are quicker."""
 
 
 class LinearSystem:
@@ -71,6 +74,14 @@ class LinearSystem:
 
     def predict(self, series: Series) -> Array:
         """The series at each point, in bounded memory."""
+        letters = self.letters
+        if (
+            not (self._table or isinstance(letters.domain, Cube))
+            and len(self) * len(series.terms) > _TABLE_WORK
+        ):
+            tabled = by_tables(series.terms.locations(), series.values, self.points(), letters.sizes)
+            if tabled is not None:
+                return tabled
         parts = (series[chunk] for chunk in self._chunks(len(series.terms)))
         return sum((self.matrix(part.terms).combine(part.values) for part in parts), 0 * self.values)
 

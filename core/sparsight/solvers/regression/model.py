@@ -12,7 +12,7 @@ from sparsight.solvers.regression import links
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.estimator import Estimator
 from sparsight.solvers.regression.polish import exact_series, least_squares
-from sparsight.solvers.regression.reference import fit_about_reference
+from sparsight.solvers.regression.reference import fit_about_reference, is_scan
 from sparsight.solvers.regression.term_sets import Letters, Series
 from sparsight.spectrum.spectra import Spectrum, at_most, make_spectrum
 
@@ -106,6 +106,8 @@ class Model:
             fitted, self._bar = fit_about_reference(design, target, most, self._rng, self._report)
             contenders["reference"] = fitted
             yield fitted, self._bar
+            if is_scan(design):
+                return
         # A direct fit that has lost is tried again only once the answers have grown.
         if self._winner == "direct" or len(design) > 1.5 * self._direct_points:
             self._direct_points = len(design)

@@ -65,9 +65,10 @@ def ask_all(session: Session, max_terms: int | None) -> Solver:
     outcome = yield from every_point.solve(session)
     domain = session.domain
     if session.queries > domain.size:
-        table = np.empty(domain.size, dtype=domain.value_type)
+        table = np.full(domain.size, np.nan, dtype=domain.value_type)
         for pattern, values in mean_answers(session.samples())[0]:
             table[pattern.keys()] = values
+        table = every_point.filled(domain, table)
         spectrum = every_point.from_table(domain, table, session.rounding_error(), tolerance(session))
         outcome = replace(outcome, spectrum=spectrum)
     spectrum = at_most(outcome.spectrum, max_terms, paired=not session.answers.all_values().imag.any())
@@ -151,6 +152,10 @@ class _Regression:
         again = [Repeat(Points(session.domain, points.rows()[:repeats]), 1)] if repeats else []
         values, *_ = yield from session.ask(points, *again)
         self._bought += count
+        answered = ~np.isnan(values)
+        points, values = Points(session.domain, points.rows()[answered]), values[answered]
+        if not len(values):
+            return None
         if not self._course.fits:
             self._train(alone=self._next_count() == 0)
             return None
@@ -162,6 +167,8 @@ class _Regression:
     def _train(self, *, alone: bool) -> None:
         """Fit every answer. `alone`: no round will score this fit, so held-out answers choose its kind."""
         session, course = self._session, self._course
+        if not len(session.answers.all_values()):
+            return
         observed = observe(self._letters, session.samples())
         design, limit = observed.design, tolerance(session)
         self._noise = observed.noise
@@ -199,9 +206,9 @@ class _Regression:
         if session.remaining:
             count = max(VALIDATION_POINTS, _validation_size(2 * session.queries))
         check = yield from validate(session, fit.spectrum, count=count if session.rounds_left >= 0 else 0)
-        if check.uniform > 1 and course.fits:
+        if check.uniform > 1 and course.fits and check.rows is not None:
             truth, errors = check.truth[: check.uniform], check.errors[: check.uniform]
-            points = Points(session.domain, session.samples()[-1][0].rows()[: check.uniform])
+            points = Points(session.domain, check.rows[: check.uniform])
             course.record(LinearSystem(self._letters, [(points, truth)]), errors, check.tolerance)
             self._error = root_mean_square(errors)
         facts = course.facts(self._error, self._noise, self._max_terms)

@@ -10,7 +10,7 @@ from sparsight.solvers.regression.uniform_sampling import solve
 def regress(f, *, n=None, shape=None, budget=1_000_000, seed=0, probe=None, ledger=None, **options):
     """Run regression, after asking the queries that `probe(session)` lists."""
 
-    start = options.pop("start", None)
+    start, on_failure = options.pop("start", None), options.pop("on_failure", "raise")
 
     class Regression(Auto):
         def solve(self, session):
@@ -19,7 +19,14 @@ def regress(f, *, n=None, shape=None, budget=1_000_000, seed=0, probe=None, ledg
             return (yield from solve(session, max_terms=self.max_terms, start=start))
 
     return sparsight.learn(
-        f, n, shape=shape, method=Regression(**options), budget=budget, seed=seed, ledger=ledger
+        f,
+        n,
+        shape=shape,
+        method=Regression(**options),
+        budget=budget,
+        seed=seed,
+        ledger=ledger,
+        on_failure=on_failure,
     )
 
 

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ def spending_all(*patterns):
     """A probe that leaves only the queries for validation."""
 
     def probe(session):
-        session.budget = sum(pattern.size for pattern in patterns) + session.reserve
+        queries = sum(pattern.size for pattern in patterns) + session.reserve
+        session._allowance = replace(session.allowance, queries=queries)
         return patterns
 
     return probe
