@@ -20,14 +20,14 @@ from sparsight_client.models import Job, JobState, LogEntry, OnFailure, OracleIn
 from sparsight_client.transport import Request, Transport
 
 if TYPE_CHECKING:
-    from sparsight.analysis import Hypergraph
+    from sparsight.analysis import Formula, Hypergraph
     from sparsight.analysis.explanation import Explanation
     from sparsight.analysis.interaction import Index
     from sparsight.run.result import Result
     from sparsight_client.remote import RemoteOracle
 
 Model = TypeVar("Model", bound=BaseModel)
-_Table = Literal["terms", "interactions", "hyperedges"]
+_Table = Literal["terms", "interactions", "hyperedges", "clauses"]
 
 
 class Client:
@@ -185,6 +185,12 @@ class Client:
 
         return self._call(Hypergraph, self._once_succeeded(job_id, "hyperedges", {"max_size": max_size}))
 
+    def clauses(self, job_id: str) -> Formula:
+        """Wait for a job, and return its function as weighted clauses. See `to_wcnf()` and `to_opb()`."""
+        from sparsight.analysis import Formula
+
+        return self._call(Formula, self._once_succeeded(job_id, "clauses", {}))
+
     def export_csv(
         self,
         job_id: str,
@@ -194,7 +200,7 @@ class Client:
         index: Index | None = None,
         max_size: int | None = None,
     ) -> str:
-        """Wait for a job, and return its "terms", "interactions" or "hyperedges" as CSV."""
+        """Wait for a job, and return its "terms", "interactions", "hyperedges" or "clauses" as CSV."""
         if table not in get_args(_Table):
             raise InputError(f"table must be one of {', '.join(get_args(_Table))}; got {table!r:.60}.")
         params = {"order": order, "index": index, "max_size": max_size}
