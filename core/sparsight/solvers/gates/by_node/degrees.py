@@ -9,8 +9,8 @@ from sparsight.arrays import Flags, Floats, Ints
 from sparsight.run.session import Asking
 from sparsight.solvers.gates.by_node.corner_view import CornerView
 
-_PARTNERS = 6
-"""Where a node's own point fails, it is asked beside this many nodes of low degree, and as many others."""
+_PAIRS = 4
+"""Where a node's own point fails, it is asked beside this many pairs. One is likely in none of its edges."""
 _FEWEST_POOLED = 3
 """Smaller pools save too few queries to pay for their round."""
 
@@ -33,7 +33,8 @@ def measure(view: CornerView, nodes: Ints, degrees: Floats) -> Asking[bool]:
     """Fill in the degrees of these nodes. Unknown ones are NaN. False if the allowance does not reach.
 
     Where a point fails, cuts have the same value at its complement. Otherwise the node is turned on beside
-    others. Each takes what it shares off the gain, so the largest gain is the degree or a lower bound.
+    `u`, beside `w` and beside both. The first two gains less the third are the degree less the weight of the
+    edges that have all three nodes. So the largest such sum is the degree or a lower bound of it.
     """
     alone = gf2.units(nodes, view.n)
     for rows in (alone, alone ^ view.everything)[: 1 + view.cuts]:
@@ -45,12 +46,15 @@ def measure(view: CornerView, nodes: Ints, degrees: Floats) -> Asking[bool]:
     failed, known = nodes[np.isnan(degrees[nodes])], np.flatnonzero(np.isfinite(degrees))
     if not len(failed) or not len(known):
         return not len(failed)
-    lowest = known[np.argsort(degrees[known], kind="stable")[:_PARTNERS]]
-    partners = np.union1d(lowest, view.session.rng.choice(known, _PARTNERS))
-    pairs = (gf2.units(failed, view.n)[:, None] | gf2.units(partners, view.n)).reshape(-1, alone.shape[1])
-    if not view.affords(pairs):
+    lowest = known[np.argsort(degrees[known], kind="stable")[: max(2 * _PAIRS, len(known) // 2)]]
+    one, other = (
+        gf2.units(each, view.n) for each in np.resize(view.session.rng.permutation(lowest), (2, _PAIRS))
+    )
+    beside = np.concatenate([one, other, one | other])
+    rows = np.concatenate([beside, *(beside | each for each in gf2.units(failed, view.n))])
+    if not view.affords(rows):
         return False
-    gains = (yield from view.ask(pairs)).reshape(len(failed), -1) - degrees[partners]
-    degrees[failed] = np.fmax.reduce(gains, axis=1, initial=0.0)
+    values = (yield from view.ask(rows)).reshape(-1, 3, _PAIRS)
+    degrees[failed] = np.fmax.reduce(np.array([1, 1, -1]) @ (values[1:] - values[0]), axis=1, initial=0.0)
     view.unsure_degrees[failed] = True
     return True

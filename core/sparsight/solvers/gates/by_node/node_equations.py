@@ -56,6 +56,7 @@ class Team:
         """Whether there are several members, and every query has had them all on."""
         self.apart = len(nodes) == 1
         """Whether it is known that no two members share an edge."""
+        self.asked = 0
         self.failed: set[bytes] = set()
         """The points that gave no answer."""
         self._rows = [np.zeros((0, gf2.word_count(n)), dtype=np.uint64)]
@@ -90,6 +91,7 @@ class Team:
         """Take in the answers at these points, and those at the `direct` ones without the members."""
         good, before = np.isfinite(after), np.full(len(rows), np.nan)
         before[direct] = without
+        self.asked += len(rows)
         self.failed.update(row.tobytes() for row in rows[~good | direct & np.isnan(before)])
         self._rows.append(rows if good.all() else rows[good])
         self._after = np.concatenate([self._after, after[good]])

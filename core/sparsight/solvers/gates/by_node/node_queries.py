@@ -29,6 +29,8 @@ class Proof:
     """Which of them are also to be asked without the team, to weigh its moves."""
     doubtful: Moves
     """The moves in which readings of the same function differ."""
+    blocked: bool
+    """They differ also at a point that has failed."""
 
 
 def searching_points(
@@ -75,7 +77,7 @@ def everything_else(
     points = np.zeros((1, prefixes.n), dtype=bool)
     points[0, prefixes.nodes(guess.system.moves.prefixes)] = True
     points[0, near], points[0, team.nodes] = False, True
-    if team.failed and gf2.pack(points).tobytes() in team.failed:
+    if _have_failed(team, points).any():
         points = points & (rng.integers(2, size=prefixes.n) == np.arange(2)[:, None])
         points[:, team.nodes] = True
     return points
@@ -93,34 +95,14 @@ def prove(
 ) -> Proof | None:
     """The points that prove a guess, or None if that takes more than about `most` of them.
 
-    One point rules out all but the prefixes near the guess, and one all endings but the guess's. The others
-    make the columns that are still usable independent. With `weigh`, direct rows alone must do so.
-    `spare` are nodes with which a point can be varied, should it have failed.
+    After a few that rule out many moves at once, they make the columns that are still usable independent.
+    With `weigh`, direct rows alone must do so. `spare` are nodes with which a failed point can be varied.
     """
-    moves, matrix, support = guess.system.moves, guess.system.matrix, guess.amounts > 0
-    points, usable = [], None
-    if len(moves) <= _FEW_PER_ROW * len(matrix):
-        usable = usable_columns(matrix, support, most)
-    if usable is None or (usable != support).any():
-        near = near_nodes(prefixes, guess)
-        within = prefixes.fired(moves.prefixes, (~near[:, None]).astype(np.uint64))[0][:, 0] == 0
-        if not within[slice(None) if usable is None else usable].all():
-            points += list(everything_else(prefixes, team, guess, near, rng))
-            moves, matrix, support, usable = moves[within], matrix[:, within], support[within], None
-        if usable is None and (usable := usable_columns(matrix, support, most + support.sum())) is None:
-            return None
-        moves, matrix, support = moves[usable], matrix[:, usable], support[usable]
-        endings = moves.ends & ~support & (prefixes.sizes(moves.prefixes) > 1)
-        if endings.sum() >= _ENDS_WORTH_A_POINT and not team.failed:
-            near[team.nodes] = True
-            wider = np.vstack([matrix, _columns(prefixes, team, moves, near[None])])
-            usable = usable_columns(wider, support, math.inf)
-            if usable is not None and (~usable).sum() > 1:
-                points.append(near)
-                moves, matrix = moves[usable], wider[:, usable]
-    else:
-        moves, matrix = moves[support], matrix[:, support]
-    unseen, indirect = null_space(matrix), len(points)
+    narrowed = _narrow(prefixes, team, guess, most, rng)
+    if narrowed is None:
+        return None
+    moves, matrix, points = narrowed
+    unseen, indirect, blocked = null_space(matrix), len(points), False
     if unseen.shape[1] > most:
         return None
     if weigh:
@@ -129,18 +111,57 @@ def prove(
         pool = _pool(prefixes, team, moves[np.abs(unseen).max(axis=1) > _INVOLVED], unseen.shape[1], rng)
         if team.failed:
             pool = np.concatenate([pool, _varied(pool, spare, prefixes, moves, rng)])
-            pool[[row.tobytes() in team.failed for row in gf2.pack(pool)]] = False
         seen = _columns(prefixes, team, moves, pool) @ unseen
         # Small sets have small answers with small errors, and one node's own answer is known already.
         sizes = np.maximum(1, pool.sum(axis=1) - pool[:, team.nodes].sum(axis=1)) if weigh else 1.0
-        chosen = independent_rows(seen * (rng.uniform(1, 1.01, len(pool)) / sizes)[:, None])
+        worth = rng.uniform(1, 1.01, len(pool)) * ~_have_failed(team, pool) / sizes
+        chosen = independent_rows(seen * worth[:, None])
         points += list(pool[chosen])
+        blocked = not len(chosen) and bool(np.abs(seen).max() > _INVOLVED)
         unseen = unseen @ null_space(seen[chosen]) if len(chosen) else unseen
     return Proof(
         np.array(points, dtype=bool).reshape(-1, prefixes.n),
         (np.arange(len(points)) >= indirect) & weigh,
         moves[np.abs(unseen).max(axis=1, initial=0.0) > _INVOLVED],
+        blocked,
     )
+
+
+def _narrow(
+    prefixes: Prefixes, team: Team, guess: Guess, most: float, rng: np.random.Generator
+) -> tuple[Moves, Floats, list[Flags]] | None:
+    """The usable moves and their matrix, once some points have been answered as guessed. And these points.
+
+    One point rules out all but the prefixes near the guess, and one all endings but the guess's.
+    """
+    moves, matrix, support = guess.system.moves, guess.system.matrix, guess.amounts > 0
+    points: list[Flags] = []
+    usable = usable_columns(matrix, support, most) if len(moves) <= _FEW_PER_ROW * len(matrix) else None
+    if usable is not None and (usable == support).all():
+        return moves[support], matrix[:, support], points
+    near = near_nodes(prefixes, guess)
+    within = prefixes.fired(moves.prefixes, (~near[:, None]).astype(np.uint64))[0][:, 0] == 0
+    if usable is None or not (within[usable].all() or team.failed):
+        points += list(everything_else(prefixes, team, guess, near, rng)) if not within.all() else []
+        moves, matrix, support = moves[within], matrix[:, within], support[within]
+        usable = usable_columns(matrix, support, most + support.sum())
+    if usable is None:
+        return None
+    moves, matrix, support = moves[usable], matrix[:, usable], support[usable]
+    endings = moves.ends & ~support & (prefixes.sizes(moves.prefixes) > 1)
+    if endings.sum() >= _ENDS_WORTH_A_POINT and not team.failed:
+        near[team.nodes] = True
+        wider = np.vstack([matrix, _columns(prefixes, team, moves, near[None])])
+        usable = usable_columns(wider, support, math.inf)
+        if usable is not None and (~usable).sum() > 1:
+            return moves[usable], wider[:, usable], [*points, near]
+    return moves, matrix, points
+
+
+def _have_failed(team: Team, points: Flags) -> Flags:
+    if not team.failed:
+        return np.zeros(len(points), dtype=bool)
+    return np.array([row.tobytes() in team.failed for row in gf2.pack(points)])
 
 
 def _pool(prefixes: Prefixes, team: Team, moves: Moves, free: int, rng: np.random.Generator) -> Flags:

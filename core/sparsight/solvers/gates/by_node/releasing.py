@@ -15,6 +15,7 @@ from sparsight.solvers.gates.by_node.learned_gates import Edges, settled_part
 from sparsight.solvers.gates.by_node.node_equations import TooManyMovesError
 from sparsight.solvers.gates.by_node.recognition import Census
 from sparsight.solvers.gates.by_node.repair import audit_head, repair
+from sparsight.solvers.gates.by_node.team_solver import TeamSolver
 from sparsight.solvers.gates.by_node.waves import Halt, Waves
 from sparsight.spectrum.spectra import WalshSpectrum
 
@@ -38,7 +39,8 @@ class Ending:
 class Releasing:
     def __init__(self, census: Census) -> None:
         self._census, self._view = census, census.shape.view
-        self._waves = Waves(self._view, census.grain, census.typical_weight)
+        self._solver = TeamSolver(self._view, census.grain, census.typical_weight)
+        self._waves = Waves(self._solver)
         self._admitted = np.zeros(self._view.n, dtype=bool)
         self._repairs = 0
 
@@ -63,9 +65,9 @@ class Releasing:
             return Ending("unsuited")
         if halt != "budget":
             return Ending("unsuited")
-        shape, waves = census.shape, self._waves
+        shape, solver = census.shape, self._solver
         spectrum = yield from settled_part(
-            view, waves.prefixes, shape.mean, shape.far_corner, waves.tolerance
+            view, solver.prefixes, shape.mean, shape.far_corner, solver.tolerance
         )
         return Ending("budget", spectrum, needed=self._needed())
 
@@ -88,7 +90,7 @@ class Releasing:
         self._census = census = Census.of(self._census.shape, degrees)
         if (degrees < -census.grain.tolerance).any():
             return "misfit"
-        self._waves.grain = census.grain
+        self._solver.grain = census.grain
         new = ((degrees > census.grain.tolerance) | self._view.unsure_degrees) & ~self._admitted
         self._admit(np.flatnonzero(new), len(new))
         return None
@@ -106,14 +108,14 @@ class Releasing:
     def _release(self) -> Asking[Halt]:
         while (halt := (yield from self._waves.run())) == "misfit":
             self._repairs += 1
-            if self._repairs > _MOST_REPAIRS or not (yield from audit_head(self._view, self._waves)):
+            if self._repairs > _MOST_REPAIRS or not (yield from audit_head(self._waves)):
                 break
         return halt
 
     def _spectrum(self) -> WalshSpectrum:
-        session, edges = self._view.session, Edges(self._view, self._waves.prefixes)
+        session, edges = self._view.session, Edges(self._view, self._solver.prefixes)
         limit = tolerance(session)
-        if not self._waves.whole and not reproduces_answers(session, edges.spectrum(limit), limit / 2):
+        if self._solver.inexact_amounts and not reproduces_answers(session, edges.spectrum(limit), limit / 2):
             edges.refit()
         return edges.spectrum(limit)
 
@@ -125,11 +127,11 @@ class Releasing:
         self._repairs += 1
         if self._admitted.sum() > before:
             return True
-        return self._repairs <= _MOST_REPAIRS and (yield from repair(self._view, self._waves, misses))
+        return self._repairs <= _MOST_REPAIRS and (yield from repair(self._waves, misses))
 
     def _needed(self) -> float:
         census, session = self._census, self._view.session
         if np.isfinite(census.degrees).sum() < self._view.n * census.share:
             return session.queries + session.reserve + census.queries()
-        left = census.active[~self._waves.settled_nodes[census.active]]
+        left = census.active[~self._solver.settled[census.active]]
         return session.queries + session.reserve + census.queries(left)

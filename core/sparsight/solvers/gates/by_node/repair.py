@@ -12,7 +12,6 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.arrays import Words
 from sparsight.run.session import Asking
-from sparsight.solvers.gates.by_node.corner_view import CornerView
 from sparsight.solvers.gates.by_node.waves import Waves
 
 _AUDITED = 24
@@ -23,22 +22,23 @@ _ROUNDING = 8
 """An error of up to this many tolerances is put down to rounding that has added up."""
 
 
-def audit_head(view: CornerView, waves: Waves) -> Asking[bool]:
+def audit_head(waves: Waves) -> Asking[bool]:
     """Test the `f(X)` that the head of the queue relies on. False if no wrong step is to blame for it."""
     head = waves.head
     rows = head.without_members(head.rows())
-    return (yield from repair(view, waves, rows[view.session.rng.permutation(len(rows))[:_AUDITED]]))
+    return (yield from repair(waves, rows[waves.solver.rng.permutation(len(rows))[:_AUDITED]]))
 
 
-def repair(view: CornerView, waves: Waves, rows: Words) -> Asking[bool]:
+def repair(waves: Waves, rows: Words) -> Asking[bool]:
     """Reopen the step that is wrong at the worst of these sets of settled nodes. False if none is."""
+    solver, view = waves.solver, waves.solver.view
     if not len(rows) or not view.affords(rows):
         return False
     values = yield from view.ask(rows)
-    errors = np.nan_to_num(np.abs(values - waves.prefixes.at_points(gf2.unpack(rows, view.n))))
-    if errors.max() <= _ROUNDING * waves.tolerance:
-        drifts = errors.max() > waves.tolerance / 4 and waves.slack < _MOST_SLACK
-        waves.slack *= 4 if drifts else 1
+    errors = np.nan_to_num(np.abs(values - solver.prefixes.at_points(gf2.unpack(rows, view.n))))
+    if errors.max() <= _ROUNDING * solver.tolerance:
+        drifts = errors.max() > solver.tolerance / 4 and solver.slack < _MOST_SLACK
+        solver.slack *= 4 if drifts else 1
         return bool(drifts)
     teams, worst = waves.settled, int(errors.argmax())
     point, value = gf2.unpack(rows[worst][None], view.n)[0].astype(bool), values[worst]
@@ -54,11 +54,11 @@ def repair(view: CornerView, waves: Waves, rows: Words) -> Asking[bool]:
         values = yield from view.ask(gf2.pack(points))
         if np.isnan(values).all():
             return False
-        errors = np.abs(values - waves.prefixes.at_points(points))
-        if (errors > waves.tolerance).any():
-            first = int((errors > waves.tolerance).argmax())
+        errors = np.abs(values - solver.prefixes.at_points(points))
+        if (errors > solver.tolerance).any():
+            first = int((errors > solver.tolerance).argmax())
             wrong, value = ends[first], values[first]
-        right = ends[(errors <= waves.tolerance) & (ends < wrong)].max(initial=right)
+        right = ends[(errors <= solver.tolerance) & (ends < wrong)].max(initial=right)
     if not len(steps):
         return False
     row = gf2.pack((point & (turn < wrong))[None])
