@@ -46,8 +46,8 @@ class CornerView:
         return gf2.pack(np.ones((1, self.n), dtype=bool))
 
     @cached_property
-    def unsure_degrees(self) -> Flags:
-        """The nodes whose own point has failed, so that only a lower bound of their degree is known."""
+    def without_degree(self) -> Flags:
+        """The nodes whose own point has failed."""
         return np.zeros(self.n, dtype=bool)
 
     def turned(self, rows: Words) -> Words:

@@ -92,6 +92,8 @@ def weighed(guess: Guess) -> Floats:
 
 def _centred(system: System, log_odds: Floats) -> tuple[Floats, Floats]:
     """The same equations with each row's mean taken out, so that the columns overlap less."""
+    if not system.sums:
+        return system.matrix, system.target
     sums = system.matrix[: system.sums]
     shares = sums * np.where(system.moves.prefixes == EMPTY, 1e-9, np.exp(log_odds))
     means = system.matrix @ shares.T / shares.sum(axis=1)
@@ -102,7 +104,9 @@ def _centred(system: System, log_odds: Floats) -> tuple[Floats, Floats]:
 
 def _information(system: System, tolerance: float) -> float:
     """The entropy of the losses times their number, with Miller's correction for a small sample."""
-    losses = np.concatenate([np.zeros(system.queries), np.sort(system.target[system.sums :]), [np.inf]])
+    losses = np.concatenate(
+        [np.zeros(system.queries), np.sort(np.abs(system.target[system.sums :])), [np.inf]]
+    )
     losses = losses[len(losses) - system.queries - 1 :]
     lasts = (losses[1:] - losses[:-1] > tolerance).nonzero()[0] + 1
     counts = lasts - np.concatenate([[0], lasts[:-1]])[: len(lasts)]
@@ -113,7 +117,7 @@ def _round(system: System, amounts: Floats, step: float, tolerance: float) -> bo
     """Round the amounts to multiples of `step`, if they still fit then."""
     support = amounts.nonzero()[0]
     rounded = np.rint(amounts[support] / step) * step
-    if np.abs(system.matrix[:, support] @ rounded - system.target).max() > tolerance:
+    if np.abs(system.matrix[:, support] @ rounded - system.target).max(initial=0.0) > tolerance:
         return False
     amounts[support] = rounded
     return True

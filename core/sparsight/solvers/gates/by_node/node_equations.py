@@ -109,8 +109,11 @@ class Team:
         """Free what is needed only while the team is worked on."""
         self._by_node = None
 
-    def system(self, prefixes: Prefixes, tolerance: float, *, unsure: bool = False) -> System | None:
-        """None if a loss is negative, which no amounts can give. An `unsure` degree is raised instead."""
+    def system(self, prefixes: Prefixes, tolerance: float, *, by_gains: bool = False) -> System | None:
+        """None if a loss is negative, which no amounts can give.
+
+        A node whose degree is unknown goes `by_gains`, f(X + v) - f(X), which rule out nothing by themselves.
+        """
         if self._by_node is None:
             self._by_node = by_node(gf2.unpack(self.rows(), self._n))
         in_use, rooms = prefixes.in_use(), prefixes.rooms()
@@ -121,11 +124,9 @@ class Team:
         direct = np.isfinite(self._before)
         before = np.where(direct, self._before, prefixes.values(hit, held, len(self)))
         losses = degrees @ gf2.unpack(on, len(self)) + before - self._after
-        if (least := losses.min(initial=0.0)) < -tolerance:
-            if not unsure:
-                return None
-            losses, degrees = losses - least, degrees - least
-        lossy = losses > tolerance
+        if not by_gains and (losses < -tolerance).any():
+            return None
+        lossy = (losses > tolerance) | by_gains
         zeros = on & gf2.pack(~lossy[None])
         keep = np.repeat(rooms[None] > prefixes.dust, len(on), axis=0)
         for word in range(on.shape[1]):
@@ -141,7 +142,9 @@ class Team:
         fill_columns(moves, hit, held.take(at, axis=0), on, points, matrix[len(on) :])
         target = np.concatenate([degrees, losses[lossy]])
         direct = np.concatenate([np.ones(len(on), dtype=bool), direct[lossy]])
-        return System(moves, rooms[at], hit, matrix, target, len(on), direct, len(self))
+        if by_gains:
+            matrix, target, direct = 1 - matrix[1:], target[0] - target[1:], direct[1:]
+        return System(moves, rooms[at], hit, matrix, target, len(on) * (not by_gains), direct, len(self))
 
 
 def fill_columns(moves: Moves, hit: Words, held: Words, on: Words, points: Ints, out: Floats) -> None:

@@ -111,7 +111,8 @@ def prove(
         pool = _pool(prefixes, team, moves[np.abs(unseen).max(axis=1) > _INVOLVED], unseen.shape[1], rng)
         if team.failed:
             pool = np.concatenate([pool, _varied(pool, spare, prefixes, moves, rng)])
-        seen = _columns(prefixes, team, moves, pool) @ unseen
+        seen = _columns(prefixes, team, moves, pool)
+        seen = (seen if guess.system.sums else 1 - seen) @ unseen
         # Small sets have small answers with small errors, and one node's own answer is known already.
         sizes = np.maximum(1, pool.sum(axis=1) - pool[:, team.nodes].sum(axis=1)) if weigh else 1.0
         worth = rng.uniform(1, 1.01, len(pool)) * ~_have_failed(team, pool) / sizes
@@ -136,6 +137,9 @@ def _narrow(
     """
     moves, matrix, support = guess.system.moves, guess.system.matrix, guess.amounts > 0
     points: list[Flags] = []
+    if not guess.system.sums:
+        usable = usable_columns(matrix, support, most)
+        return None if usable is None else (moves[usable], matrix[:, usable], points)
     usable = usable_columns(matrix, support, most) if len(moves) <= _FEW_PER_ROW * len(matrix) else None
     if usable is not None and (usable == support).all():
         return moves[support], matrix[:, support], points

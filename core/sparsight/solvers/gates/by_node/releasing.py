@@ -74,7 +74,7 @@ class Releasing:
     def _release_all(self) -> Asking[Halt]:
         view, census = self._view, self._census
         if view.n * census.share >= _FEWEST_FOR_PILOT:
-            self._admit(census.active[~view.unsure_degrees[census.active]], _PILOT)
+            self._admit(census.active[~view.without_degree[census.active]], _PILOT)
             if (halt := (yield from self._release())) != "done":
                 return halt
         unknown = view.session.rng.permutation(np.flatnonzero(np.isnan(census.degrees)))
@@ -91,17 +91,17 @@ class Releasing:
         if (degrees < -census.grain.tolerance).any():
             return "misfit"
         self._solver.grain = census.grain
-        new = ((degrees > census.grain.tolerance) | self._view.unsure_degrees) & ~self._admitted
+        new = ((degrees > census.grain.tolerance) | self._view.without_degree) & ~self._admitted
         self._admit(np.flatnonzero(new), len(new))
         return None
 
     def _admit(self, nodes: Ints, most: int) -> None:
         """By falling degree: the nodes with the most moves then choose among the fewest prefixes.
 
-        Those of unsure degree come last, where an error in it touches the fewest others.
+        Those without a degree come last, when other points can stand in for the one that failed.
         """
         degrees, nodes = self._census.degrees, self._view.session.rng.permutation(nodes)
-        nodes = nodes[np.lexsort((-degrees[nodes], self._view.unsure_degrees[nodes]))[:most]]
+        nodes = nodes[np.lexsort((-degrees[nodes], self._view.without_degree[nodes]))[:most]]
         self._admitted[nodes] = True
         self._waves.admit(nodes, degrees[nodes])
 

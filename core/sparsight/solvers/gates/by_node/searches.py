@@ -107,8 +107,8 @@ class Searches:
             free -= places(work.team)
 
     def _may_share(self, *works: Work) -> bool:
-        unsure = self._solver.view.unsure_degrees
-        return not any(work.postponed or unsure[work.team.nodes[0]] for work in works)
+        lacking = self._solver.view.without_degree
+        return not any(work.postponed or lacking[work.team.nodes[0]] for work in works)
 
     def _check_team(self, work: Work) -> list[Work]:
         """The members alone lose nothing exactly if no two share an edge. Returns the teams to go on with."""

@@ -20,6 +20,8 @@ from sparsight.solvers.gates.by_node.purchase import Purchase
 _PROOF_POINTS, _PROOF_SHARE = 6, 0.15
 """A proof may take this many points and this share of the search's. A longer one waits for more search,
 which is cheaper, unless the team holds up the queue."""
+_LENIENCE = 1.3
+"""Each refusal allows this much more, since no search removes readings that give the same function."""
 _FEWEST_FOR_MARGIN = 4
 """Fewer losses say nothing of their own entropy."""
 _PATIENCE, _PATIENCE_FACTOR = 128, 8
@@ -38,6 +40,8 @@ class Work:
     excluded: Flags | None = None
     """The settled nodes that it has been asked to rule out."""
     misfits: int = 0
+    refusals: int = 0
+    """How often a likely guess has had too long a proof."""
     postponed: int = 0
 
 
@@ -69,7 +73,7 @@ class TeamSolver:
     def guess(self, work: Work) -> Guess | None:
         """None if nothing explains the team's answers."""
         team = work.team
-        system = team.system(self.prefixes, self.tolerance, unsure=self.view.unsure_degrees[team.nodes[0]])
+        system = team.system(self.prefixes, self.tolerance, by_gains=self.view.without_degree[team.nodes[0]])
         if system is None or team.asked > _PATIENCE + _PATIENCE_FACTOR * self.pace.most_queries:
             return None
         return best_guess(
@@ -85,8 +89,10 @@ class TeamSolver:
     def proof(self, work: Work, guess: Guess, *, queued: bool) -> Proof | None:
         """The proof of a guess that is worth one. The guess then becomes the team's own."""
         system = guess.system
-        most = (1 + queued) * (_PROOF_POINTS + _PROOF_SHARE * system.queries)
-        likely = guess.margin >= self.pace.margin and system.queries >= _FEWEST_FOR_MARGIN
+        most = (1 + queued) * (_PROOF_POINTS + _PROOF_SHARE * system.queries) * _LENIENCE**work.refusals
+        likely = (
+            guess.margin >= self.pace.margin or not system.sums
+        ) and system.queries >= _FEWEST_FOR_MARGIN
         if not likely and len(system.moves) > len(system.matrix) + most:
             return None
         # Where the answers have a unit, amounts that are not whole mostly mean that the guess is wrong.
@@ -94,6 +100,7 @@ class TeamSolver:
         proof = prove(
             self.prefixes, work.team, guess, most=most, weigh=weigh, spare=self.released, rng=self.rng
         )
+        work.refusals += likely and proof is None
         if proof:
             work.moves, work.amounts = guess.moves, weighed(guess)
         return proof

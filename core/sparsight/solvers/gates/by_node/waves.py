@@ -8,6 +8,7 @@ topped up together.
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Literal
 
@@ -37,6 +38,8 @@ class Waves:
         self._searches = Searches(solver)
         self._queue: list[Work] = []
         self._settled: list[Work] = []
+        self._postponed: list[tuple[int, Work]] = []
+        """Each with the number of settled teams that it waits for."""
 
     @property
     def settled(self) -> list[Team]:
@@ -67,6 +70,7 @@ class Waves:
             solver.view.session.report(terms=len(solver.prefixes.in_use()) - 1)
             solver.start_round()
             halt = self._advance_queue()
+            self._recall_postponed()
             if halt is None and len(self._queue) <= 2 * solver.pace.queue_places:
                 searches.advance(self._queue)
             solver.prefixes.undo(len(self._settled))
@@ -112,6 +116,12 @@ class Waves:
         for each in later:
             each.team.forget(work.team.nodes)
             each.moves, each.amounts = NO_MOVES, np.zeros(0)
-        waiting = self._searches.waiting
+        until = len(self._settled) + (2 << work.postponed)
         for team in work.team.parts(singly=True) if len(work.team.nodes) > 1 else [work.team]:
-            waiting.insert(min(len(waiting), 4 << work.postponed), Work(team, postponed=work.postponed + 1))
+            self._postponed.append((until, Work(team, postponed=work.postponed + 1)))
+
+    def _recall_postponed(self) -> None:
+        searches = self._searches
+        settled = len(self._settled) if searches.waiting or searches.running or self._queue else math.inf
+        searches.waiting.extendleft(work for until, work in self._postponed if until <= settled)
+        self._postponed = [(until, work) for until, work in self._postponed if until > settled]
