@@ -76,7 +76,8 @@ class Searches:
         elif len(team) > 4 and (guess.margin > 0 or system.hit.any(axis=1).sum() <= 2 * len(work.moves)):
             near = near_nodes(solver.prefixes, guess) | ~solver.settled
             points = everything_else(solver.prefixes, team, guess, near, solver.rng)
-            work.excluded = ~near & points.any(axis=0)
+            # If that point has failed, the members are told apart without it.
+            work.excluded = ~near & (len(points) == 1)
             solver.purchase.add(team, points)
             return
         self._search(team, guess)
