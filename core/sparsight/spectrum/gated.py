@@ -16,9 +16,10 @@ from sparsight.spectrum.gate_set import Gates
 from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 _SMALL_GATE = 1 << 12
+_LEAST_LISTED = 1000
 _MOST_LISTED = 100_000
-"""An incomplete spectrum lists as many terms as its plain part and small gates have, up to this many more
-than the plain part: enough for a look at the largest, in a document of some megabytes."""
+"""An incomplete spectrum lists as many terms as its plain part has, and more for its gates: the least, plus
+the terms of the small ones, up to the most. That keeps a document within some megabytes."""
 
 
 class GatedSpectrum(WalshSpectrum):
@@ -52,7 +53,7 @@ class GatedSpectrum(WalshSpectrum):
         if self._all_terms is not None:
             return self._all_terms
         counts = expansion.term_counts(self.gates)
-        count = len(self.plain) + min(_MOST_LISTED, _SMALL_GATE + int(counts[counts <= _SMALL_GATE].sum()))
+        count = len(self.plain) + min(_MOST_LISTED, _LEAST_LISTED + int(counts[counts <= _SMALL_GATE].sum()))
         return expansion.largest_terms(self.gates, self.plain.locations, self.plain.values, count)
 
     @cached_property

@@ -295,12 +295,12 @@ def test_large_edges_that_cannot_be_settled_are_not_called_certain():
         assert found.to_dict() == hidden and not any(edge.certain or edge.alternative for edge in found.edges)
 
 
-@pytest.mark.parametrize("make", [as_gates, cut_spectrum])
-def test_with_little_work_the_cuts_are_right_and_no_more_is_certain(make):
+@pytest.mark.parametrize(("make", "least"), [(as_gates, 100), (cut_spectrum, 6000)])
+def test_with_little_work_the_cuts_are_right_and_no_more_is_certain(make, least):
     hidden = random_edges(np.random.default_rng(0), 8, 30, range(2, 6), [1])
     points, counts = all_points(8), set()
     sure = {edge.nodes: edge.weight for edge in hyperedges(make(hidden, 8)).edges if edge.certain}
-    for steps in (1.5e4, 3e4, 1e5, 1e6):
+    for steps in (least, 1e4, 3e4, 1e6):
         found = find_edges(make(hidden, 8), None, Work(steps))
         assert cuts(found.to_dict(), points) == pytest.approx(cuts(hidden, points))
         assert {edge.nodes: edge.weight for edge in found.edges if edge.certain}.items() <= sure.items()

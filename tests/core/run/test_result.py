@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -108,3 +109,13 @@ def test_in_version_1_the_terms_are_the_function_whatever_the_gates_say():
     first["value"] += 1
     loaded = Result.from_document(document).spectrum
     assert not loaded.gates and loaded.to_dict()[tuple(first["variables"])] == first["value"]
+
+
+def test_a_stored_result_of_version_2_opens_whole():
+    path = Path(__file__).parents[2] / "fixtures/0.2.0/result-with-gates.json"
+    stored, loaded = json.loads(path.read_text()), sparsight.load_result(path)
+    assert stored["version"] == 2 and loaded.status == "exact"
+    edges = {tuple(range(30)): 2.0, (0, 31): 1.0, (30, 31, 32, 33): 0.5}
+    assert sparsight.analysis.hyperedges(loaded.spectrum).to_dict() == edges
+    assert loaded.spectrum(["1" * 30 + "0" * 6, "1" + "0" * 35]).tolist() == [1, 3]
+    assert loaded.to_document()["spectrum"]["terms"][:9] == stored["spectrum"]["terms"][:9]
