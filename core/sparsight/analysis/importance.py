@@ -79,4 +79,4 @@ def _of_gates(spectrum: WalshSpectrum, index: str) -> Floats:
     """A cut is the same from both sides, so only products give a variable any value."""
     products = spectrum.gates.take(~spectrum.gates.cuts)
     shares = product_shares(products, index, 1, 1)[products.owners, 1 - products.wanted]
-    return np.bincount(products.variables, shares, spectrum.n)
+    return np.bincount(products.variables, shares, spectrum.n).astype(np.float64)

@@ -50,7 +50,7 @@ def incidence_grid(edges: Sequence[Hyperedge], domain: Domain) -> Html:
         hint = f"{counted(len(edge.nodes), 'node')}, {named}: weight {number(edge.weight)}"
         kind = "certain" if edge.certain else "uncertain"
         marks.append(tag(f"path.pins.{kind}", tag("title", hint), attributes={"d": path}))
-    frame = {
+    frame: dict[str, str | float] = {
         "viewBox": f"0 0 {len(nodes)} {len(rows)}",
         "preserveAspectRatio": "none",
         "height": min(_ROW_HEIGHT * len(rows), _TALLEST),
