@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 import tempfile
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack
 from itertools import combinations
@@ -28,7 +28,10 @@ from sparsight_server.launch import Launched
 NODES = 400
 _EDGES = 9
 _LARGEST_EDGE = 6
-_TERMS_SHOWN = 6
+_LARGE_EDGES = (30, 36, 48)
+"""Their sizes. Each has too many terms to list, and is cut at nearly every random point."""
+_POINTS = 2000
+_NODES_SHOWN = 6
 _TOLERANCE = 1e-9
 
 Terms = dict[tuple[int, ...], float]
@@ -47,13 +50,14 @@ def demonstrate(solver: Place | None, oracle: Place | None, *, seed: int, as_jso
     with ExitStack() as stack:
         solver = solver or _temporary_server(stack, quiet)
         results, counted = _learn_both_ways(stack, solver, oracle, edges, seed, quiet)
-    truth = cut_spectrum(edges)
-    runs = {way: _compare(result, truth, edges) for way, result in results.items()}
+    runs = {way: _compare(result, edges) for way, result in results.items()}
     spent = sum(result.queries for result in results.values())
     if as_json:
-        print_json({"n": NODES, "edges": edges, "terms": len(truth), "runs": runs, "server_queries": counted})
+        print_json(
+            {"n": NODES, "edges": edges, "terms": _term_count(edges), "runs": runs, "server_queries": counted}
+        )
     else:
-        _print_report(edges, truth, results, runs)
+        _print_report(edges, runs)
         print(f"\nThe server counted {counted:,} queries, and the two solvers report {spent:,}.")
     if counted != spent or not all(run["correct"] for run in runs.values()):
         raise RecoveryError("The demo's answers or counts do not match the truth.")
@@ -61,19 +65,25 @@ def demonstrate(solver: Place | None, oracle: Place | None, *, seed: int, as_jso
 
 def random_edges(seed: int) -> list[list[int]]:
     rng = np.random.default_rng(seed)
-    sizes = rng.integers(2, _LARGEST_EDGE + 1, size=_EDGES)
+    sizes = [*rng.integers(2, _LARGEST_EDGE + 1, size=_EDGES), *_LARGE_EDGES]
     return [sorted(rng.choice(NODES, size, replace=False).tolist()) for size in sizes]
 
 
-def cut_spectrum(edges: list[list[int]]) -> Terms:
-    """An edge of k nodes is cut unless they agree: 1 minus 2^(1-k) times the parities of its even subsets."""
-    terms: Terms = defaultdict(float)
-    for edge in edges:
-        terms[()] += 1
-        for size in range(0, len(edge) + 1, 2):
-            for subset in combinations(edge, size):
-                terms[subset] -= 2.0 ** (1 - len(edge))
-    return dict(terms)
+def _term_count(edges: list[list[int]]) -> int:
+    """The terms are the even sets that lie in an edge. They are counted by inclusion and exclusion."""
+    groups = (group for size in range(1, len(edges) + 1) for group in combinations(edges, size))
+    common = ((len(group), len(set(group[0]).intersection(*group))) for group in groups)
+    return sum((-1) ** (count + 1) * (1 << max(nodes - 1, 0)) for count, nodes in common)
+
+
+def _largest_error(result: Result, edges: list[list[int]]) -> float:
+    """At points of every density, and at two for each edge: its own nodes, and those less the first."""
+    rng = np.random.default_rng(0)
+    points = rng.random((_POINTS, NODES)) < rng.random((_POINTS, 1))
+    for at, nodes in enumerate([*edges, *(edge[1:] for edge in edges)]):
+        points[at] = np.isin(np.arange(NODES), nodes)
+    truth = sum(points[:, edge].any(axis=1) & ~points[:, edge].all(axis=1) for edge in edges)
+    return float(np.abs(result.spectrum(points) - truth).max())
 
 
 def _temporary_server(stack: ExitStack, quiet: bool) -> Place:
@@ -115,34 +125,28 @@ def _difference(one: Mapping[tuple[int, ...], float], other: Mapping[tuple[int, 
     return max(abs(one.get(place, 0.0) - other.get(place, 0.0)) for place in one.keys() | other.keys())
 
 
-def _compare(result: Result, truth: Terms, edges: list[list[int]]) -> dict[str, Any]:
-    """Other edges may have the same cuts, so only the spectrum must match."""
-    found, recovered = result.spectrum.to_dict(), _recovered_edges(result)
-    error = _difference(found, truth)
+def _compare(result: Result, edges: list[list[int]]) -> dict[str, Any]:
+    """Other small edges may have the same cuts, so only the values and the large edges must match."""
+    recovered, error = _recovered_edges(result), _largest_error(result, edges)
+    large = all(abs(recovered.get(tuple(edge), 0.0) - 1) < _TOLERANCE for edge in edges[_EDGES:])
     return {
         "status": result.status,
-        "terms": len(found),
+        "terms": len(result.spectrum),
         "queries": result.queries,
         "rounds": result.rounds,
         "max_error": error,
-        "correct": result.status == "exact" and found.keys() == truth.keys() and error < _TOLERANCE,
+        "correct": result.status == "exact" and large and error < _TOLERANCE,
         "edges": [{"nodes": nodes, "weight": weight} for nodes, weight in recovered.items()],
         "same_edges": _difference(recovered, Counter(map(tuple, edges))) < _TOLERANCE,
     }
 
 
-def _print_report(
-    edges: list[list[int]], truth: Terms, results: dict[str, Result], runs: dict[str, dict[str, Any]]
-) -> None:
+def _print_report(edges: list[list[int]], runs: dict[str, dict[str, Any]]) -> None:
     print(f"\nThe server hid {len(edges)} edges among {NODES} nodes, and told only how many a point cuts.")
-    print(f"Of that function's 2^{NODES} Walsh terms, {len(truth)} are not zero. The largest:\n")
-    found = [result.spectrum.to_dict() for result in results.values()]
-    largest = sorted(truth, key=lambda place: -abs(truth[place]))[:_TERMS_SHOWN]
-    rows = [[term_name(at, None), truth[at], *(terms.get(at, 0.0) for terms in found)] for at in largest]
-    print_table(["variables", "truth", *results], rows)
+    print(f"That function has {_term_count(edges):,} Walsh terms, so the edges are learned whole.")
     _print_edges(edges, runs)
     print()
-    figures = ["status", "terms", "queries", "rounds", "max_error"]
+    figures = ["status", "queries", "rounds", "max_error"]
     print_table(
         ["solver", *figures[:-1], "largest error", "matches the truth"],
         [[way, *map(run.get, figures), "yes" if run["correct"] else "NO"] for way, run in runs.items()],
@@ -150,11 +154,15 @@ def _print_report(
 
 
 def _print_edges(edges: list[list[int]], runs: dict[str, dict[str, Any]]) -> None:
-    print("\nThe weight of each hidden edge, and of each edge that was recovered from the terms:\n")
+    print("\nThe weight of each hidden edge, and of each edge that was recovered:\n")
     recovered = ({edge["nodes"]: edge["weight"] for edge in run["edges"]} for run in runs.values())
     columns: list[Mapping[tuple[int, ...], float]] = [Counter(map(tuple, edges)), *recovered]
-    every = sorted({nodes for column in columns for nodes in column})
-    rows = [[term_name(nodes, None), *(column.get(nodes) for column in columns)] for nodes in every]
-    print_table(["nodes", "hidden", *runs], rows)
+    every = sorted({nodes for column in columns for nodes in column}, key=lambda nodes: (-len(nodes), nodes))
+    rows = [[_short_name(nodes), len(nodes), *(column.get(nodes) for column in columns)] for nodes in every]
+    print_table(["nodes", "size", "hidden", *runs], rows)
     if any(run["correct"] and not run["same_edges"] for run in runs.values()):
         print("Where they differ, both sets of edges have the same cuts, so no query can tell them apart.")
+
+
+def _short_name(nodes: tuple[int, ...]) -> str:
+    return term_name(nodes[:_NODES_SHOWN], None) + ", ..." * (len(nodes) > _NODES_SHOWN)

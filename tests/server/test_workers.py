@@ -94,4 +94,7 @@ def test_the_demo_runs_on_a_server_of_its_own(cli):
     output = cli("demo").out
     assert output.count("exact") == output.count("yes") == 2 and "400 nodes" in output
     rows = [line.replace(",", "").split() for line in output.splitlines()]
-    assert all([*map(str, edge), "1", "1", "1"] in rows for edge in random_edges(0))
+    edges = random_edges(0)
+    assert sum(len(edge) >= 30 for edge in edges) == 3
+    for edge in edges:
+        assert [*map(str, edge[:6]), *["..."] * (len(edge) > 6), str(len(edge)), "1", "1", "1"] in rows
