@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import secrets
 import selectors
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from sparsight_server.launch import Launched
+
+_PRELOADED = ["cli", "running", "api.app", "jobs.worker", "store.postgres_engine"]
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(
+    [*(f"sparsight_server.{name}" for name in _PRELOADED), "alembic.command", "uvicorn", __name__]
+)
 
 
 @contextmanager
@@ -147,6 +155,44 @@ def pgbouncer_path() -> str | None:
     return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
+def _run_command(arguments: Sequence[str], environment: Mapping[str, str], log: Path) -> None:
+    from sparsight_server.cli import main
+
+    os.chdir(log.parent)
+    os.environ.clear()
+    os.environ.update(environment)
+    with log.open("ab") as file:
+        for output in (1, 2):
+            os.dup2(file.fileno(), output)
+    sys.argv = ["sparsight", *arguments]
+    main()
+
+
+class _Fork(_FORKS.Process):
+    """With the methods of `subprocess.Popen` that `Launched` uses."""
+
+    returncode = _FORKS.Process.exitcode
+
+    def poll(self) -> int | None:
+        return self.exitcode
+
+    def wait(self, timeout: float | None = None) -> int:
+        self.join(timeout)
+        if self.exitcode is None:
+            raise subprocess.TimeoutExpired("sparsight", timeout)
+        return self.exitcode
+
+
+class _Forked(Launched):
+    """Forked from a process that has done the imports, which are nine tenths of a start."""
+
+    def _spawn(self, arguments: Sequence[str], environment: Mapping[str, str]) -> _Fork:
+        self.log.touch()
+        process = _Fork(target=_run_command, args=(arguments, environment, self.log))
+        process.start()
+        return process
+
+
 class Cluster:
     """Servers and workers on one database. Each has a folder of its own, so they share no other file."""
 
@@ -159,7 +205,7 @@ class Cluster:
     def start(self, *arguments: object) -> Launched:
         home = Path(tempfile.mkdtemp(dir=self._folder))
         variables = {"SPARSIGHT_DATA_DIR": str(home), "SPARSIGHT_PORT": "0", **self._variables}
-        self.members.append(Launched([str(each) for each in arguments], home / "log", variables=variables))
+        self.members.append(_Forked([str(each) for each in arguments], home / "log", variables=variables))
         return self.members[-1]
 
     def __enter__(self) -> Cluster:

@@ -32,11 +32,14 @@ class Launched:
         }
         self.log = log
         self._ready = _READY[arguments[0]]
-        with log.open("wb") as file:
-            self.process = subprocess.Popen(
+        self.process = self._spawn(arguments, {**inherited, **(variables or {})})
+
+    def _spawn(self, arguments: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+        with self.log.open("wb") as file:
+            return subprocess.Popen(
                 [sys.executable, "-m", "sparsight_server", *arguments],
-                env={**inherited, **(variables or {})},
-                cwd=log.parent,
+                env=environment,
+                cwd=self.log.parent,
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -156,6 +155,24 @@ def test_duplicates_share_one_evaluation_and_abandoned_work_is_dropped(
     assert evaluations() == ALL_POINTS and server.client.usage("stuck").queries == 256
 
 
+def test_a_stopping_server_keeps_a_requests_values_for_the_next_one(
+    start, evaluations, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    settings = {"function": hosted("stuck"), "n": 8, "database_url": f"sqlite:///{tmp_path}/shared.db"}
+    first, second = start(**settings), start(**settings)
+    (obstacle := tmp_path / "stuck").touch()
+    with ThreadPoolExecutor(1) as pool:
+        reply = pool.submit(query, first, "stuck", ALL_POINTS, "k")
+        until(evaluations)
+        first.service.is_stopping = lambda: True
+        obstacle.unlink()
+    assert "goes on" in refusal(reply.result(), 503, "stopping") and reply.result().headers["Retry-After"]
+    assert second.client.usage("stuck").queries == 1
+    query(second, "stuck", ALL_POINTS, "k").raise_for_status()
+    assert evaluations() == ALL_POINTS and second.client.usage("stuck").queries == 256
+
+
 def test_one_keys_heavy_queries_leave_threads_for_another(start, monkeypatch, tmp_path):
     server, evaluate, started = start(admin_key=ADMIN), hosting._evaluate, []
     server.client.add_oracle("books", BOOKS)
@@ -236,6 +253,6 @@ def test_sigterm_ends_a_server_whose_function_hangs(tmp_path, evaluations):
         with Client(server.ready()) as client, abandoned(client.url, "fails", ["1011"], "k"):
             until(evaluations)
             (child,), started = psutil.Process(server.process.pid).children(), time.monotonic()
-            server.process.send_signal(signal.SIGTERM)
+            server.process.terminate()
             assert server.process.wait(30) == 0 and time.monotonic() - started < 15
         until(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)

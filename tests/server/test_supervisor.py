@@ -3,6 +3,7 @@
 import errno
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 from sparsight_server.jobs import supervisor
 from sparsight_server.store.claims import Claim
@@ -42,3 +43,12 @@ def test_jobs_that_lost_their_workers_together_are_tried_one_at_a_time(server, m
         overlapped = second.wait(0.5)
         go_on.set()
     assert not overlapped and sorted(started) == sorted(job.id for job in jobs)
+
+
+def test_a_cancel_waits_longer_for_a_slow_point_but_not_for_a_solver(monkeypatch):
+    monkeypatch.setattr(supervisor, "time", SimpleNamespace(monotonic=iter([0.0, 20.0]).__next__))
+    clock, graces = supervisor._BatchClock(), []
+    for queries, pending in [(0, 9), (1, 8), (1, 0)]:
+        clock.see(SimpleNamespace(queries=queries, in_flight=None, progress={"pending": pending}))
+        graces.append(clock.grace() - supervisor.GRACE_SECONDS)
+    assert graces == [0, 40, 0]

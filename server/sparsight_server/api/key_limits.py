@@ -1,4 +1,4 @@
-"""How many queries' requests one API key may have open, and may send in a second, at this server."""
+"""How many requests for values one API key may have open, and may send in a second, at this server."""
 
 from __future__ import annotations
 
