@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import math
+import time
 import tracemalloc
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from statistics import median
 
 import sparsight
-from benchmarks import families, workloads
+from benchmarks import workloads
 from benchmarks.record import DATA, arguments, publish, table
-from benchmarks.timing import timed_learn
 from benchmarks.workloads import Workload
+from sparsight.oracles import Oracle
 
 Maker = Callable[[int], Workload]
 
-# name: (maker or file, the target)
+# name: (maker or file, the most queries that the tests allow)
 TARGETS: dict[str, tuple[Maker | str, int]] = {
-    "generic": (workloads.generic, 33_000),
-    "signs": (workloads.signs, 90_000),
-    "low-degree": (workloads.low_degree, 45_000),
+    "generic": (workloads.generic, 10_000),
+    "signs": (workloads.signs, 40_000),
+    "low-degree": (workloads.low_degree, 10_000),
     "sketch": (workloads.sketch, 3_000),
     "baskets": (workloads.baskets, 45_000),
     "lesmis": ("hypergraphs/lesmis.hif.json", 9_000),
@@ -34,12 +37,13 @@ OTHER_FILES = (
     "pseudo_boolean/auctions_wt-cat_sched_60_70_0003.txt.wcnf",
     "pseudo_boolean/ram_k3_n10.ra1.wcnf",
 )
+FAILING = 1 / 30
 METHOD = """## Exact functions
 
 `python -m benchmarks.exact`. Each call is `learn(f)` with no hint, and every query counts, validation
-included. Queries and times are medians over {seeds} seeds; rounds are the most of any seed. A run is right
-if it is `exact` with the true support and values. Memory is the peak that Python and NumPy allocate in one
-run, on top of about 0.2 GiB for the interpreter and its libraries. The limits are 40 rounds, 10 s and 1 GiB.
+included. Queries and times are medians over {seeds} seeds; rounds are the most of any seed. Times are
+processor time. A run is right if it is `exact` with the true support and values. Memory is the peak that
+Python and NumPy allocate in one run, on top of about 0.2 GiB for the interpreter and its libraries.
 
 | workload | function |
 | --- | --- |
@@ -52,8 +56,35 @@ run, on top of about 0.2 GiB for the interpreter and its libraries. The limits a
 | `diseasome` | cuts of the human disease network (Goh et al. 2007), n = 516 |
 | `uf250` | unsatisfied clauses of SATLIB's `uf250-01` (Hoos and Stützle), n = 250 |
 
-The next section has the peer's queries.
+"Least" is what information theory allows a method that knows how many terms there are of each degree. Real
+values take one query each. Where values are multiples of one step, it is the bits that name the terms and
+their signs, over the bits that one answer can hold. A method that knows the function to be a cut or a
+formula has fewer to choose from, and may take less. The next section has the peer's queries.
 """
+
+
+class _Clocked(Oracle):
+    """Adds up the processor time spent in another oracle."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self.domain, self.seconds, self._oracle = oracle.domain, 0.0, oracle
+
+    def answer(self, pattern, key=None):
+        start = time.process_time()
+        values = self._oracle.answer(pattern, key)
+        self.seconds += time.process_time() - start
+        return values
+
+
+def least_queries(work: Workload) -> int:
+    """A lower bound. With values in steps of `g`, answers lie `2 g` apart within the sum of their sizes."""
+    steps = [abs(value) * 2**20 for place, value in work.truth.items() if place]
+    if any(step % 1 for step in steps):
+        return len(work.truth)
+    answers = sum(steps) / math.gcd(*map(int, steps)) + 1
+    degrees = Counter(len(place) for place in work.truth if place)
+    supports = math.prod(math.comb(math.comb(work.oracle.n, d), count) for d, count in degrees.items())
+    return math.ceil((math.log2(supports) + len(steps)) / math.log2(answers))
 
 
 def maker(source: Maker | str) -> Maker | None:
@@ -65,28 +96,51 @@ def maker(source: Maker | str) -> Maker | None:
     return lambda _: workload
 
 
-def measure(make: Maker, seeds: int) -> dict[str, float]:
-    sparsight.learn(make(0).oracle)  # Compiles what this workload needs.
-    tracemalloc.start()
-    sparsight.learn(make(0).oracle)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    cases = [make(seed) for seed in range(seeds)]
-    results, solver, oracle = zip(*(timed_learn(c.oracle, seed) for seed, c in enumerate(cases)), strict=True)
+def measure(make: Maker, seeds: int, **options: object) -> dict[str, float]:
+    runs = []
+    for seed in range(seeds):
+        case = make(seed)
+        oracle, start = _Clocked(case.oracle), time.process_time()
+        result = sparsight.learn(oracle, seed=seed, **options)
+        solver = time.process_time() - start - oracle.seconds
+        right = result.status == "exact" and case.matches(result)
+        runs.append(
+            (
+                len(case.truth),
+                least_queries(case),
+                result.queries,
+                result.rounds,
+                right,
+                solver,
+                oracle.seconds,
+            )
+        )
+    terms, least, queries, rounds, right, solver, oracle = zip(*runs, strict=True)
     return {
-        "terms": round(median(len(case.truth) for case in cases)),
-        "queries": round(median(result.queries for result in results)),
-        "rounds": max(result.rounds for result in results),
-        "right": sum(r.status == "exact" and c.matches(r) for c, r in zip(cases, results, strict=True)),
+        "terms": round(median(terms)),
+        "least": round(median(least)),
+        "queries": round(median(queries)),
+        "most": max(queries),
+        "rounds": max(rounds),
+        "right": sum(right),
         "solver": median(solver),
         "oracle": median(oracle),
-        "memory": peak / 2**20,
     }
+
+
+def with_memory(make: Maker, seeds: int) -> dict[str, float]:
+    figures, oracle = measure(make, seeds), make(0).oracle
+    tracemalloc.start()
+    sparsight.learn(oracle)
+    figures["memory"] = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    return figures
 
 
 def cells(figures: dict[str, float], seeds: int) -> list[object]:
     return [
         figures["terms"],
+        figures["least"],
         figures["queries"],
         f"{figures['queries'] / figures['terms']:.1f}",
         figures["rounds"],
@@ -94,6 +148,21 @@ def cells(figures: dict[str, float], seeds: int) -> list[object]:
         f"{figures['oracle']:.2f}",
         round(figures["memory"]),
         f"{figures['right']}/{seeds}",
+    ]
+
+
+def hindered(make: Maker, plain: dict[str, float], seeds: int) -> list[object]:
+    """The same workload where points fail."""
+    failing = measure(
+        lambda seed: workloads.with_failures(make(seed), FAILING, seed), seeds, on_failure="skip"
+    )
+    return [
+        failing["queries"],
+        f"{failing['queries'] / plain['queries']:.2f}",
+        failing["most"],
+        failing["rounds"],
+        f"{failing['solver']:.2f}",
+        f"{failing['right']}/{seeds}",
     ]
 
 
@@ -105,46 +174,35 @@ def scaling(seeds: int) -> str:
         ("low-degree", workloads.low_degree, "terms", 1000),
         ("baskets", partial(workloads.sketch, n=1000), "edges", 200),
     ):
-        small, large = (measure(partial(make, **{knob: size * times}), seeds) for times in (1, 10))
+        small, large = (with_memory(partial(make, **{knob: size * times}), seeds) for times in (1, 10))
         ratios = [f"{large[key] / small[key]:.1f}" for key in ("terms", "queries", "solver", "memory")]
         rows.append([f"`{name}`", *ratios, f"{large['right']}/{seeds}"])
-    return table(["ten times", "terms", "queries (at most 12)", "time (15)", "memory (12)", "right"], rows)
-
-
-def honesty(runs: int) -> str:
-    exact = wrong = 0
-    for seed in range(runs):
-        case = families.draw(seed)
-        result = sparsight.learn(case.oracle, seed=seed)
-        exact += result.status == "exact"
-        wrong += result.status == "exact" and not case.is_right(result)
-    return (
-        f"Of {runs:,} runs over mixed families (n from 1 to 300, eight kinds of support, repeated values, "
-        f"scales from 1e-12 to 1e12, float32 and six-digit answers), {exact:,} were `exact`, "
-        f"and {wrong} of those wrongly."
-    )
+    return table(["ten times", "terms", "queries", "time", "memory", "right"], rows)
 
 
 def main() -> None:
     options = arguments(__doc__).parse_args()
     seeds = 2 if options.quick else 10
-    header = ["terms", "queries", "per term", "rounds", "solver s", "oracle s", "MiB", "right"]
-    rows, others = [], []
-    for name, (source, target) in TARGETS.items():
-        make = maker(source)
-        measured = cells(measure(make, seeds), seeds) if make else ["no data"] * len(header)
-        rows.append([f"`{name}`", target, *measured])
+    header = ["terms", "least", "queries", "per term", "rounds", "solver s", "oracle s", "MiB", "right"]
+    rows, failing, others = [], [], []
+    for name, (source, _) in TARGETS.items():
+        if make := maker(source):
+            figures = with_memory(make, seeds)
+            rows.append([f"`{name}`", *cells(figures, seeds)])
+            failing.append([f"`{name}`", *hindered(make, figures, seeds)])
     for name in OTHER_FILES:
         if make := maker(name):
-            others.append([f"`{name.split('/')[1]}`", *cells(measure(make, seeds), seeds)])
+            others.append([f"`{name.split('/')[1]}`", *cells(with_memory(make, seeds), seeds)])
     parts = [
         METHOD.format(seeds=seeds),
-        table(["workload", "target", *header], rows),
-        "Other public files, against a target of 20 queries per term:",
+        table(["workload", *header], rows),
+        'With one point in 30 failing, at random but the same ones each time, and `on_failure="skip"`. '
+        "Failed points count as queries, and the ratio is to the table above:",
+        table(["workload", "queries", "ratio", "most queries", "rounds", "solver s", "right"], failing),
+        "Other public files:",
         table(["file", *header], others),
         "What ten times the terms cost, as ratios:",
         scaling(1 if options.quick else 3),
-        honesty(50 if options.quick else 1000),
     ]
     publish("exact", "\n\n".join(part.strip() for part in parts), write=options.write)
 

@@ -12,8 +12,10 @@ import numpy as np
 
 import sparsight
 from benchmarks.record import DATA
+from sparsight.kernels.bits import scramble
 from sparsight.oracles import HypergraphOracle, NoisyOracle, Oracle, SpectrumOracle
 from sparsight.oracles.specs import ClauseSpec, HypergraphSpec, ObjectiveSpec
+from sparsight.space.patterns import Pattern
 
 Terms = dict[tuple[int, ...], float]
 
@@ -110,6 +112,25 @@ def with_noise(clean: Workload, decibels: float, seed: int, *, fixed: bool = Fal
     power = sum(value**2 for place, value in clean.truth.items() if place)
     level = float(np.sqrt(power / 10 ** (decibels / 10)))
     return Workload(NoisyOracle(clean.oracle, level, fixed=fixed, seed=seed), clean.truth, clean.edges)
+
+
+class _Failing(Oracle):
+    def __init__(self, oracle: Oracle, fails: Callable[[Pattern], np.ndarray]) -> None:
+        self.domain, self._oracle, self._fails = oracle.domain, oracle, fails
+
+    def answer(self, pattern, key=None):
+        return np.where(self._fails(pattern), np.nan, self._oracle.answer(pattern, key))
+
+
+def failing_where(clean: Workload, fails: Callable[[Pattern], np.ndarray]) -> Workload:
+    """The same function, but NaN at the points of a pattern that `fails` flags."""
+    return Workload(_Failing(clean.oracle, fails), clean.truth, clean.edges)
+
+
+def with_failures(clean: Workload, share: float, seed: int) -> Workload:
+    """A random share of the points fails, and the same ones each time."""
+    salt = np.uint64(seed)
+    return failing_where(clean, lambda pattern: scramble(scramble(pattern.keys()) + salt) < share * 2.0**64)
 
 
 def noisy(seed: int, decibels: float) -> Workload:

@@ -103,6 +103,14 @@ def random_subspace(rng: np.random.Generator, dimension: int, n: int) -> tuple[W
             return basis, pivots
 
 
+def completed(rng: np.random.Generator, rows: Words, dimension: int, n: int) -> Words:
+    """Independent `rows`, followed by random ones that keep them so, up to a dimension (at most `n`)."""
+    while True:
+        basis = np.concatenate([rows, random_rows(rng, dimension - len(rows), n)])
+        if len(echelon(basis)[1]) == dimension:
+            return basis
+
+
 def span(basis: Array) -> Array:
     """All sums of the rows: entry `j` is the sum of the rows at the set bits of `j`."""
     sums = np.zeros((1 << len(basis), *basis.shape[1:]), dtype=basis.dtype)

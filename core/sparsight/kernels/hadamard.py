@@ -8,6 +8,8 @@ from sparsight.kernels.compile import kernel
 
 _BLOCK = 1 << 12
 """Entries that stay in the first-level cache while all their butterflies are done."""
+_SHORT_RUN = 8
+"""Runs shorter than a vector register gain nothing from slices, and would pay for making them."""
 
 
 @kernel
@@ -20,6 +22,13 @@ def _two_levels(a: Floats, b: Floats, c: Floats, d: Floats) -> None:
 @kernel
 def _levels(flat: Floats, half: int, stop: int) -> None:
     """The butterflies between entries `half`, `2 * half`, ... apart, for distances below `stop`."""
+    while half < min(_SHORT_RUN, stop // 2):
+        for at in range(0, len(flat), 4 * half):
+            for i in range(at, at + half):
+                a, b, c, d = flat[i], flat[i + half], flat[i + 2 * half], flat[i + 3 * half]
+                flat[i], flat[i + 2 * half] = (a + b) + (c + d), (a + b) - (c + d)
+                flat[i + half], flat[i + 3 * half] = (a - b) + (c - d), (a - b) - (c - d)
+        half *= 4
     while 2 * half < stop:
         for at in range(0, len(flat), 4 * half):
             _two_levels(
@@ -31,9 +40,9 @@ def _levels(flat: Floats, half: int, stop: int) -> None:
         half *= 4
     if half < stop:
         for at in range(0, len(flat), 2 * half):
-            a, b = flat[at : at + half], flat[at + half : at + 2 * half]
+            low, high = flat[at : at + half], flat[at + half : at + 2 * half]
             for i in range(half):
-                a[i], b[i] = a[i] + b[i], a[i] - b[i]
+                low[i], high[i] = low[i] + high[i], low[i] - high[i]
 
 
 @kernel

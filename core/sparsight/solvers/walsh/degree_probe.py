@@ -11,11 +11,14 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats
 from sparsight.numerics.noise_floor import noise_level
 from sparsight.run.session import Session
-from sparsight.solvers.walsh.groups import Group, bin_tolerance
+from sparsight.solvers.walsh.exact.holes import sparsest_filling
+from sparsight.solvers.walsh.groups import Group, bin_tolerance, hole_effects
 from sparsight.space.domain import Cube
 
 _BLOCKS = 7
+"""They take 2^7 queries and show degrees up to 6. One more would double the queries for one more degree."""
 _SHARE_OF_BUDGET = 12
+"""The probe takes at most this part of the budget, with fewer blocks if need be: it finds no term."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class Probe:
     def read(self, answers: Floats, rounding: float) -> Profile:
         group = self._group
         group.extend(self._shift, answers)
+        if group.holes.any():
+            self._fill(2 * bin_tolerance(rounding, group.bins))
         sizes = np.abs(group.table[1:, 0])
         seen = sizes > 2 * bin_tolerance(rounding, group.bins)
         if not seen.any():
@@ -72,3 +77,17 @@ class Probe:
             even=even,
             floor=noise_level(sizes[weights >= min(5, len(group.basis) - 1)], group.bins),
         )
+
+    def _fill(self, tolerance: float) -> None:
+        """Give failed points the values that make the degree lowest, or else those that empty most bins."""
+        group, bins = self._group, np.arange(self._group.bins)
+        weights, effects = np.bitwise_count(bins), hole_effects(group.holes[:, 0])
+        tops, odd = range(len(group.basis) + 1), weights % 2 == 1
+        shapes = [(weights > top) | odd & even for top in tops for even in (True, False)]
+        for empty in sorted(filter(np.any, shapes), key=np.count_nonzero, reverse=True):
+            errors, _, rank, _ = np.linalg.lstsq(effects[empty], group.table[empty])
+            table = group.table - effects @ errors
+            if rank < empty.sum() and np.abs(table[empty]).max() <= tolerance:
+                group.table = table
+                return
+        group.table = sparsest_filling(group.table, group.holes, tolerance)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Floats, Ints, Words
+from sparsight.arrays import Flags, Floats, Ints, Words
 from sparsight.kernels import hadamard
 from sparsight.kernels.bits import hash_rows, products
 from sparsight.space.domain import Cube
@@ -22,17 +22,23 @@ class Group:
     Term `S` falls in the bin whose bit `r` is `<basis[r], S>`, and
     `table[bin, p] = sum over the bin's terms of c[S] * (-1)^<shifts[p], S>`.
     Noise of deviation `s` in the answers has deviation `s / sqrt(bins)` in the table.
+
+    A point whose query failed is a *hole*. The table then stands on a guess at its value, and an error
+    `e` in the guess adds `±e / bins` to every bin of that shift.
     """
 
     domain: Cube
     basis: Words
     shifts: Words
     table: Floats
+    holes: Flags
+    """Shaped like the table: whether point `j` of the coset at shift `p` failed."""
 
     @classmethod
     def empty(cls, domain: Cube, basis: Words) -> Group:
         """A group with no shifts yet."""
-        return cls(domain, basis, np.zeros((0, domain.row_width), np.uint64), np.zeros((1 << len(basis), 0)))
+        table = np.zeros((1 << len(basis), 0))
+        return cls(domain, basis, np.zeros((0, domain.row_width), np.uint64), table, table != 0)
 
     @classmethod
     def random(cls, domain: Cube, bin_bits: int, rng: np.random.Generator) -> Group:
@@ -44,7 +50,7 @@ class Group:
         return len(self.table)
 
     def copy(self) -> Group:
-        return Group(self.domain, self.basis, self.shifts, self.table.copy())
+        return Group(self.domain, self.basis, self.shifts, self.table.copy(), self.holes)
 
     def pattern(self, shifts: Words) -> Cosets:
         """The points to ask for these shifts."""
@@ -55,9 +61,14 @@ class Group:
     ) -> None:
         """Add columns from the answers to `pattern(shifts)`, less the terms that are known already."""
         columns = np.ascontiguousarray(answers.reshape(len(shifts), self.bins).T) / self.bins
+        holes = np.isnan(columns)
+        columns[holes] = 0.0
         hadamard.transform(columns)
         if masks is not None and values is not None:
             hadamard.add_terms(columns, self.basis, shifts, masks, -values)
+        if holes.any():
+            columns = level_holes(columns, holes)
+        self.holes = np.concatenate([self.holes, holes], axis=1)
         self.shifts = np.concatenate([self.shifts, shifts])
         self.table = np.concatenate([self.table, columns], axis=1)
 
@@ -71,6 +82,25 @@ class Group:
     def signs_of(self, masks: Words) -> Floats:
         """The sign of each term at each shift, as (terms, shifts)."""
         return 1.0 - 2.0 * products(masks, self.shifts)
+
+
+def swap_domain(table: Floats) -> Floats:
+    """From the bins of each column to its points, or back, scaled so that lengths are kept."""
+    swapped = np.multiply(table, len(table) ** -0.5, order="C")
+    hadamard.transform(swapped)
+    return swapped
+
+
+def hole_effects(holes: Flags) -> Floats:
+    """The sign with which each hole of one coset adds to each bin, as (bins, holes)."""
+    return 1.0 - 2.0 * (np.bitwise_count(np.arange(len(holes))[:, None] & np.flatnonzero(holes)) & 1)
+
+
+def level_holes(table: Floats, holes: Flags) -> Floats:
+    """The table with the plainest guess at each hole: the mean of the other points of its coset."""
+    points = swap_domain(table)
+    means = points.sum(axis=0, where=~holes) / np.maximum(1, (~holes).sum(axis=0))
+    return swap_domain(np.where(holes, means, points))
 
 
 def bin_tolerance(rounding: float, bins: int) -> float:

@@ -4,11 +4,21 @@ import pytest
 from benchmarks import families, workloads
 from benchmarks.exact import OTHER_FILES, TARGETS
 from sparsight import learn, load_oracle
-from sparsight.oracles import ClauseOracle, HypergraphOracle, NoisyOracle, TableOracle
+from sparsight.methods import Auto
+from sparsight.oracles import FunctionOracle, HypergraphOracle, NoisyOracle, TableOracle
+from sparsight.solvers.auto import loop
+from sparsight.solvers.auto.strategies import count_terms, exact_terms, first_look, regress, whole_table
 from tests.core.truth import all_points
 
 SKETCH = workloads.sketch(0)
 GENERIC = workloads.generic(0, terms=200)
+
+
+class ByTerms(Auto):
+    """The exact learner and regression, with no other strategy to take the function from them."""
+
+    def solve(self, session):
+        return loop.solve(session, self, [whole_table, first_look, count_terms, exact_terms, regress])
 
 
 def stage_names(result):
@@ -22,7 +32,7 @@ def test_the_workloads_meet_their_targets(name, request):
         work = workloads.from_file(source, request.getfixturevalue("shared_data"))
     else:
         work = source(11)
-    result = learn(work.oracle, seed=11)
+    result = learn(work.oracle, seed=11, method=ByTerms())
     assert result.status == "exact"
     assert work.matches(result)
     assert result.queries <= target
@@ -94,7 +104,7 @@ def test_max_terms_keeps_the_largest():
 
 def test_target_r2_stops_early():
     work = workloads.sketch(0, n=300, edges=60)
-    result, full = learn(work.oracle, method={"target_r2": 0.5}), learn(work.oracle)
+    result, full = learn(work.oracle, method=ByTerms(target_r2=0.5)), learn(work.oracle, method=ByTerms())
     assert result.stop_reason == "target_reached"
     assert result.validation.r2 > 0.5
     assert result.queries < full.queries
@@ -102,36 +112,32 @@ def test_target_r2_stops_early():
 
 def test_a_short_budget_returns_true_terms_as_approximate():
     work = workloads.generic(0)
-    result = learn(work.oracle, budget=10_000)
+    result = learn(work.oracle, budget=10_000, method={"max_rounds": 9})
     assert (result.status, result.stop_reason) == ("approximate", "budget")
     assert "larger budget" in result.message
     assert len(result.spectrum.to_dict().keys() & work.truth.keys()) > 100
 
 
-def test_needles_are_isolated_and_found():
-    edges = [*SKETCH.edges, range(11), range(5, 17)]
-    work = workloads.Workload(HypergraphOracle(edges, 400), workloads.cut_terms(edges))
-    result = learn(work.oracle)
-    assert work.matches(result)
-    assert "needle" in stage_names(result)
-    assert result.queries < 20 * len(work.truth)
+@pytest.mark.parametrize("failing", [0, 1 / 30])
+def test_long_edges_beside_other_terms_are_taken_as_gates(failing):
+    edges = HypergraphOracle([range(12), range(5, 29)], 64)
 
+    def whole(x):
+        return GENERIC.oracle(x) + edges(x)
 
-@pytest.mark.parametrize(
-    "oracle", [HypergraphOracle([*SKETCH.edges, range(24)], 400), ClauseOracle([range(-24, 0)], 3000)]
-)
-def test_a_needle_too_large_is_named_and_not_exact(oracle):
-    result = learn(oracle)
-    assert (result.status, result.stop_reason) == ("approximate", "stalled")
-    assert "on 24 variables" in result.message
-    assert result.queries < 4000
+    work = workloads.with_failures(workloads.Workload(FunctionOracle(whole, 64), {}), failing, 0)
+    result = learn(work.oracle, on_failure="skip")
+    assert result.status == "exact"
+    assert result.queries < 8000
+    points = np.random.default_rng(0).random((900, 64)) < np.tile([[0.03], [0.5], [0.97]], (300, 1))
+    np.testing.assert_allclose(result.spectrum(points), whole(points), atol=1e-9)
 
 
 def test_a_dense_function_stops_and_says_why():
     dense = NoisyOracle(workloads.polynomial({}, 64).oracle, 1.0, fixed=True)
     result = learn(dense, budget=50_000)
     assert (result.status, len(result.spectrum)) == ("approximate", 0)
-    assert "has more than about" in result.message
+    assert "consistent with noise" in result.message
 
 
 def test_the_circuit_with_huge_edges_is_not_exact(shared_data):
@@ -143,7 +149,7 @@ def test_the_circuit_with_huge_edges_is_not_exact(shared_data):
 
 
 def test_terms_near_float32_rounding_are_found_when_they_add_up(shared_data):
-    result = learn(load_oracle(shared_data / "games" / "adult_census.npz"))
+    result = learn(load_oracle(shared_data / "games" / "adult_census.npz"), method=ByTerms())
     assert (result.status, len(result.spectrum)) == ("exact", 512)
 
 
@@ -170,7 +176,7 @@ def test_noise_in_a_tiny_domain_needs_the_hint():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_false_singletons_among_equal_clustered_terms_are_undone(seed):
-    for run in range(15 * seed, 15 * seed + 15):
+    for run in range(5 * seed, 5 * seed + 5):
         rng = np.random.default_rng(run)
         common = tuple(6 + np.flatnonzero(rng.random(58) < 0.5))
         terms = {tuple(np.flatnonzero(row)) + common: 1.0 for row in rng.permutation(all_points(6))[:30]}

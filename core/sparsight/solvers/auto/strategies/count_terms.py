@@ -43,7 +43,7 @@ def run(evidence: Evidence) -> Step:
     allowance = counting_allowance(residual)
     if session.target_r2 and evidence.profile.mostly_low:
         allowance = min(allowance, _BEFORE_A_FIT)
-    yields = not session.affords_all and _SHARE_OF_RIVAL * evidence.rival < allowance
+    yields = 4 * evidence.rival < session.unasked and _SHARE_OF_RIVAL * evidence.rival < allowance
     with suppress(OutOfReach):
         yield from counter.count(
             _SHARE_OF_RIVAL * evidence.rival if yields else allowance,

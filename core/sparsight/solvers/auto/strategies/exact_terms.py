@@ -1,21 +1,23 @@
-"""Find every term of an exactly sparse function on the cube, by the sieve or by peeling."""
+"""Find every term of an exactly sparse function on the cube, by the sieve, by lifting or by peeling."""
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sparsight.run.facts import Facts
 from sparsight.solvers.auto.strategies.first_look import FEWEST_QUERIES
 from sparsight.solvers.auto.strategy import LAST_RESORT, UNSUITED, Evidence, HandOver, Step
 from sparsight.solvers.walsh.exact.counting import terms_left
-from sparsight.solvers.walsh.exact.exact_learner import ExactLearner
+from sparsight.solvers.walsh.exact.exact_learner import CLEAR_MISS, ExactLearner
 from sparsight.solvers.walsh.exact.residual import OutOfReach
 
 _WORTH_TRYING = 2.0
 """The estimate of the cost may be this many times too high, so it is tried up to there."""
-_CLEAR_MISS = 16
-"""An error of this many tolerances is no sum of roundings."""
+_RIVALS, _CHECKING = 3.0, 2000
+"""Past this many times the next best strategy's estimate, and the queries for a few checks, that one gets
+its turn. Less would break off runs whose count was merely low, and a lift that is broken off is lost."""
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,17 @@ def cost(evidence: Evidence) -> float:
 
 def run(evidence: Evidence) -> Step:
     session, learner = evidence.session, _learner(evidence)
-    try:
+    most, outcome = session.queries + _RIVALS * evidence.rival + _CHECKING, None
+    with suppress(OutOfReach), session.limited(queries=most):
         outcome = yield from learner.run()
-    except OutOfReach:
+    if (
+        most < session.budget
+        and session.rounds_left > 0
+        and (not outcome or outcome.stop_reason == "stalled")
+    ):
+        evidence.notes[_Estimate] = _Estimate(LAST_RESORT / 4)
+        return HandOver("looked", learner.best(), again=True)
+    if outcome is None:
         if session.affords_all and session.rounds_left >= 0:
             return HandOver("ask_all")
         facts = Facts(needed=session.queries + _estimate(evidence))
@@ -54,7 +64,7 @@ def run(evidence: Evidence) -> Step:
     check = outcome.check
     # What uniform points show is no needle, and more points will fit it better.
     stalled = outcome.stop_reason == "stalled"
-    if stalled and check and (abs(check.errors[: check.uniform]) > _CLEAR_MISS * check.tolerance).any():
+    if stalled and check and (abs(check.errors[: check.uniform]) > CLEAR_MISS * check.tolerance).any():
         return HandOver("unexplained", outcome.spectrum)
     return outcome
 

@@ -1,1 +1,1 @@
-"""Method `auto` on the Boolean cube: `policy` chooses, and the strategies share one `Residual`."""
+"""Finding every term of an exactly sparse function on the cube. `exact_learner` is the place to start."""

@@ -1,4 +1,9 @@
-"""Sizing the next coded group, by density evolution on what the stalled groups still hold."""
+"""Sizing the next coded group, by density evolution on what the stalled groups still hold.
+
+A bin is blocked for a term if it holds `per_bin` or more other terms that every other group blocks too.
+With Poisson loads that chance is `gammainc(per_bin, load * product of the other groups' chances)`, and
+the peel finishes if repeating this drives the product to zero.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +19,7 @@ from sparsight.numerics.density_evolution import unknown_shares
 _MOST_HALVINGS = 2
 """The count is rough, and a smaller group that falls short would cost a round for nothing."""
 _LOADS = np.geomspace(0.05, 60, 200)
+"""The loads among which that of a stalled group is looked up."""
 
 
 def next_bins(left: float, per_bin: int, unresolved: Sequence[int]) -> int:

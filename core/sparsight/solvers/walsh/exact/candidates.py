@@ -1,4 +1,13 @@
-"""The terms that the sieve considers, in classes whose members are about equally likely."""
+"""The terms that the sieve considers, and the test that admits them.
+
+The candidates are all terms of low degree, as far as they can be listed, and the *neighbours* of the terms
+found: an edge or a clause brings all subsets of its variables, so a term's subsets and its extensions
+by variables that it is linked to are far likelier than other terms.
+
+A false candidate's score is standard normal. Candidates are put in classes whose members are about equally
+likely: by degree and, for neighbours, by the number of terms that lead to them. Each class is tested on
+its own, so a small class that is rich in true terms gets a far lower bar than millions of pairs do.
+"""
 
 from __future__ import annotations
 
@@ -19,14 +28,21 @@ MOST_VARIABLES = 20_000
 """Beyond this, the pairs are too many to score."""
 _LONG_LIST = 4_000_000
 _SHORT_LIST = 75_000
-"""The most terms of degree 3 or 4 that are scored in full: once a round, and on every pass."""
+"""The most terms of degree 3 or 4 that are scored in full: once a round, and on every pass. Longer lists
+save queries on formulas with more variables, and the time grows with their length."""
 _MOST_STEPS = 1_500_000
+"""The neighbours listed in a pass, at 16 bytes each. Where there are more, each pass takes a sample."""
 _LEVELS_OF_DEGREE = ((6, 24), (4, 5), (1, 3))
+"""The degrees whose neighbours are listed together, rarest first, so that the cap falls on the commonest."""
 _MOST_PARENTS = 12
+"""Neighbours that more terms lead to share a class: smaller classes would be too small to test."""
 _FALSE_SHARE = 0.5
+"""The false discovery rate. The next fit drops a false term, while a missed one stays as noise for all."""
 _CLIP = 2.0
+"""In root mean squares of the misfit. A normal misfit keeps 99% of its worth under this clip."""
 _LEVELS_PER_UNIT = 16
 _LEVELS = 40 * _LEVELS_PER_UNIT
+"""Scores are counted in steps, not sorted. At 40 deviations the normal tail is below any float."""
 
 
 @dataclass(frozen=True)
@@ -63,32 +79,35 @@ class Candidates:
         `strengths` are the support's values in standard errors. At most `most` candidates join. Long
         lists are scored only if `wide`.
         """
-        columns, keys = self._columns, self._columns.domain.keys(masks)
-        signed, starts = self._signed(misfit), 2 * columns.starts
-        table = KeyTable()
-        table.add(keys)
-        steps, slots, parents = self._neighbours(masks, keys, table)
+        domain, signed, table = self._columns.domain, self._signed(misfit), KeyTable()
+        table.add(domain.keys(masks))
+        stay = np.zeros(len(masks), dtype=np.bool_)
+
+        # Neighbours. A term of the support that is another's neighbour is tested among them.
+        steps, slots, parents = self._neighbours(masks, domain.keys(masks), table)
+        starts = 2 * self._columns.starts
         scores = np.abs(score_steps(signed, starts, codes, self._variable_codes, steps)).astype(np.float64)
         member = slots < len(masks)
         scores[member] = strengths[slots[member]]
         classes = steps[:, 3].astype(np.int64) * _MOST_PARENTS + np.minimum(parents, _MOST_PARENTS) - 1
-        passed = _significant(scores, classes, np.bincount(classes).astype(np.float64))
-        stay = np.zeros(len(masks), dtype=np.bool_)
+        passed = significant(scores, classes, np.bincount(classes).astype(np.float64))
         stay[slots[member & passed]] = True
         joining = np.flatnonzero(passed & ~member)
         joining = joining[np.argsort(-scores[joining], kind="stable")[:most]]
         grown = masks[steps[joining, 0]] ^ self._masks(steps[joining, 1:3])
 
+        # The rest of the support, and the best of the lists, among all terms of their degree.
         active = np.flatnonzero(gf2.unpack(np.bitwise_or.reduce(masks, axis=0)[None], self._n)[0])
         listed, listed_scores = self._listed(signed, active, most, wide)
-        new = table.add(columns.domain.keys(listed))[1]
+        new = table.add(domain.keys(listed))[1]
         lone = np.ones(len(masks), dtype=np.bool_)
         lone[slots[member]] = False
         pool = np.concatenate([masks[lone], listed[new]])
         pool_scores = np.concatenate([strengths[lone], listed_scores[new]])
-        passed = _significant(pool_scores, *self._degree_classes(pool))
+        passed = significant(pool_scores, *self._degree_classes(pool))
         stay[lone] = passed[: lone.sum()]
         passed[: lone.sum()] = False
+
         order = np.argsort(-np.concatenate([scores[joining], pool_scores[passed]]), kind="stable")
         return Choice(stay, np.concatenate([grown, pool[passed]])[order[:most]])
 
@@ -158,7 +177,7 @@ class Candidates:
         return masks
 
 
-def _significant(scores: Floats, classes: Ints, sizes: Floats) -> Flags:
+def significant(scores: Floats, classes: Ints, sizes: Floats) -> Flags:
     """The Benjamini-Hochberg test within each class: its bar falls as more of the class stands out."""
     levels = np.minimum(scores * _LEVELS_PER_UNIT, _LEVELS - 1).astype(np.int64)
     counts = np.bincount(classes * _LEVELS + levels, minlength=len(sizes) * _LEVELS).reshape(-1, _LEVELS)

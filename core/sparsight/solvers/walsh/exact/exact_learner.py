@@ -1,32 +1,62 @@
-"""Learning an exactly sparse function: sieve or peel what has been counted, until the answer verifies."""
+"""Learning an exactly sparse function: take the cheapest way for the terms that are left, until it verifies.
+
+There are three ways, and each leaves what it finds in the `Residual` for the others:
+
+- the `sieve` lists likely terms, and takes about 5 queries a term where degrees are low and values repeat;
+- `lifting` takes any terms, for 3 queries each and a share of one for each locating row, in a few rounds;
+- `coded_peeling` takes more queries but as little as one round, and suits the last few terms.
+
+Once the bins are empty, fresh points check the terms. A point that they miss starts the search again:
+first for long gates, whose many small terms hardly show in a bin, and then for terms through that point.
+"""
 
 from __future__ import annotations
 
 import math
+
+import numpy as np
 
 from sparsight.arrays import Words
 from sparsight.methods.auto import Auto
 from sparsight.run.facts import Facts
 from sparsight.run.session import Asking, Outcome, Solver
 from sparsight.run.target import TargetWatch
-from sparsight.run.validation import validate
+from sparsight.run.validation import Misses, find_misses, tolerance, validate
+from sparsight.solvers.gates.long_gates import hunt_gates
 from sparsight.solvers.walsh.degree_probe import Profile
 from sparsight.solvers.walsh.exact.candidates import MOST_VARIABLES
 from sparsight.solvers.walsh.exact.coded_peeling import Peeler
 from sparsight.solvers.walsh.exact.counting import Counter, terms_left
 from sparsight.solvers.walsh.exact.group_system import refit
-from sparsight.solvers.walsh.exact.needles import NeedleHunt, find_misses
+from sparsight.solvers.walsh.exact.lifting import Lifter
 from sparsight.solvers.walsh.exact.residual import OutOfReach, Residual
 from sparsight.solvers.walsh.exact.sieve import Sieve
+from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum, at_most
 
 _SIEVE_COST = 5.0
-"""Queries per term that the sieve typically needs."""
+"""Queries per term that the sieve typically needs: the benchmark's files take 3 to 9."""
 _PAIRS_PER_QUERY_SAVED = 1000
 """With few terms among very many variables, scoring all pairs takes too long for what it saves."""
+_LIKELY, _POSSIBLE = (0.8, 1.5), (0.55, 5.0)
+"""Shares of the variance at degrees 1 and 2, and how many times cheaper than the peel the sieve must then
+promise to be. Graphs have nearly all of it there, cuts and formulas more than half, any terms a fifth."""
+_STAKE = 0.7
+"""The share of the peel's cost that the sieve may spend. If it fails, the run costs that much more."""
+_QUERIES_PER_ROUND = 100
+"""What a lift must save to be worth the round that it takes more than the peel."""
+_LIFT_SLACK = 1.25
+"""A lift often costs a fifth less than its estimate, and a peel on such a budget would find little."""
 _FIRST_HIGH_DEGREE = 8
+"""Tried where the probe, which sees degrees up to 6, saw none. Too low a degree costs only a round."""
 _MOST_FRUITLESS = 10
+"""Groups in a row that find nothing. By then they have a thousand times the bins that the count gave."""
 _MOST_CHECKS = 6
+"""Each failed check costs its points and starts a search. After so many, the rest is out of reach."""
+_MOST_VAIN_HUNTS = 2
+"""Hunts for gates that explain nothing. One may have come too early, while short terms were missing."""
+CLEAR_MISS = 16
+"""An error of this many tolerances is no sum of roundings."""
 _CHECK_POINTS = 224
 """More than a fixed design takes: a run this frugal has seen few points besides."""
 _COUNTING_SHARE = 12
@@ -42,16 +72,17 @@ def counting_allowance(residual: Residual) -> float:
 
 
 class ExactLearner:
-    """Chooses between the sieve and the peel. Each leaves what it finds in the residual for the other."""
+    """Chooses among the ways, and checks the result."""
 
     def __init__(self, residual: Residual, profile: Profile, options: Auto) -> None:
         self._residual = residual
         self._profile = profile
         self._options = options
         self._sieve = Sieve(residual, profile)
-        self._needles = NeedleHunt(residual)
+        self._vain_hunts = 0
         blind = None if residual.session.rounds_left < 3 else _FIRST_HIGH_DEGREE
         self._peeler = Peeler(residual, options.max_degree or profile.degree or blind)
+        self._lifter = Lifter(residual)
         self._target = TargetWatch(residual.session)
 
     def best(self) -> WalshSpectrum:
@@ -59,7 +90,17 @@ class ExactLearner:
 
     def cost(self, terms: float) -> float:
         """About how many queries this many terms take."""
-        return _SIEVE_COST * terms if self._prefers_sieve(terms) else self._peeler.cost(terms)
+        if self._prefers_sieve(terms):
+            return _SIEVE_COST * terms
+        return min(self._peel_and_lift(terms))
+
+    def _peel_and_lift(self, terms: float) -> tuple[float, float]:
+        return self._peeler.cost(terms, self._residual.failing), self._lifter.cost(terms, self._peeler.degree)
+
+    def _prefers_lift(self, terms: float) -> bool:
+        """A lift must fit the budget whole, while a peel that is cut short keeps what it has found."""
+        peel, lift = self._peel_and_lift(terms)
+        return lift < min(_LIFT_SLACK * self._residual.session.remaining, peel - _QUERIES_PER_ROUND)
 
     def _prefers_sieve(self, terms: float) -> bool:
         profile, n = self._profile, self._residual.domain.n
@@ -68,10 +109,10 @@ class ExactLearner:
         peel_cost = self._peeler.cost(terms)
         if math.comb(n, 2) > _PAIRS_PER_QUERY_SAVED * peel_cost:
             return False
-        if profile.low_share >= 0.8:
-            odds = 1.5
-        elif profile.degree or profile.low_share >= 0.55:
-            odds = 5
+        if profile.low_share >= _LIKELY[0]:
+            odds = _LIKELY[1]
+        elif profile.degree or profile.low_share >= _POSSIBLE[0]:
+            odds = _POSSIBLE[1]
         else:
             return False
         return peel_cost > odds * _SIEVE_COST * terms
@@ -86,42 +127,46 @@ class ExactLearner:
             if residual.is_empty():
                 refit(residual)
             spectrum = residual.spectrum()
-            if len(spectrum) > (self._options.max_terms or math.inf):
+            if self._options.max_terms and len(spectrum) > self._options.max_terms:
                 return Outcome(spectrum, "verified")
             count = max(session.reserve, min(_CHECK_POINTS, session.remaining // 4))
             check = yield from validate(session, spectrum, count=count, rounding=residual.measured_rounding)
-            if check.exact:
-                return Outcome(spectrum, "verified", check=check)
-            misses = find_misses(residual)
-            if not misses.count:
+            if check.exact or not (misses := self._misses(spectrum)).count:
                 return Outcome(spectrum, "verified", check=check)
             # Many terms, each small enough to pass for rounding, can add up to more than it.
-            residual.literal |= misses.largest < 16 * check.tolerance
-            if attempt == _MOST_CHECKS - 1 or not (yield from self._pursue(misses.point)):
+            residual.literal |= misses.largest < CLEAR_MISS * check.tolerance
+            if attempt == _MOST_CHECKS - 1 or not (yield from self._pursue(misses)):
                 break
         if session.affords_all:
             raise OutOfReach
-        if len(residual.values) != len(spectrum):
-            spectrum = residual.spectrum()
-        return Outcome(spectrum, "stalled", check=check, facts=self._obstacle())
+        facts = Facts(obstacle="rare", largest_miss=misses.largest)
+        return Outcome(spectrum, "stalled", check=check, facts=facts)
 
-    def _obstacle(self) -> Facts:
-        size, largest = self._needles.too_large, find_misses(self._residual).largest
-        return Facts(
-            obstacle="needle" if size else "rare", needle_variables=size or None, largest_miss=largest
-        )
+    def _misses(self, spectrum: WalshSpectrum) -> Misses:
+        session = self._residual.session
+        return find_misses(session, spectrum, tolerance(session, self._residual.measured_rounding))
 
-    def _pursue(self, point: Words) -> Asking[bool]:
+    def _pursue(self, misses: Misses) -> Asking[bool]:
         """Look for what the groups missed. False if there is nothing more to try."""
+        if (yield from self._hunt()):
+            return True
         try:
-            found = yield from self._needles.run()
-            # A needle on most of the variables may be a few parities, which have few terms.
-            hopeless = 0 < self._needles.too_large < self._residual.domain.n / 3
-            if found or hopeless:
-                return not hopeless
-            return (yield from self._count_through(point))
+            # Where the error is smallest, the fewest rare parts show at once.
+            return (yield from self._count_through(misses.rows[[np.argmin(np.abs(misses.errors))]]))
         except OutOfReach:
             return False
+
+    def _hunt(self) -> Asking[bool]:
+        """Take the long gates that explain rare misses. True if there were some, and fewer misses remain."""
+        residual, spectrum, before = self._residual, self._residual.spectrum(), self._residual.session.queries
+        if self._vain_hunts == _MOST_VAIN_HUNTS:
+            return False
+        gates = yield from hunt_gates(residual.session, spectrum, rounding=residual.measured_rounding)
+        if len(gates) and self._misses(with_gates(spectrum, gates)).count < self._misses(spectrum).count:
+            residual.add_gates(gates)
+            return True
+        self._vain_hunts += residual.session.queries > before
+        return False
 
     def _resolve(self) -> Asking[Outcome | None]:
         """Empty the bins, unless `target_r2` is reached first."""
@@ -131,17 +176,21 @@ class ExactLearner:
             if early:
                 return early
         while not residual.groups or not residual.is_empty():
-            session.report("peel")
             self._peeler.peel()
             if residual.groups and residual.is_empty():
                 break
             if self._peeler.fruitless == _MOST_FRUITLESS:
                 raise OutOfReach
-            yield from self._peeler.step(self._left())
+            left = self._left()
+            if self._prefers_lift(left):
+                self._peeler.degree = yield from self._lifter.step(left, self._peeler.degree)
+            else:
+                session.report("peel")
+                yield from self._peeler.step(left)
             self._sieve.forget()
             if self._peeler.fruitless:
                 refit(residual)
-                yield from self._needles.run()
+                yield from self._hunt()
             if early := (yield from self._reached(residual.energy(residual.groups[0]))):
                 return early
         return None
@@ -156,11 +205,10 @@ class ExactLearner:
             if early := (yield from self._reached(sieve.unexplained[-1])):
                 return early
             terms = max(terms, self._left())
-            promising = sieve.promising(terms, 0.7 * self._peeler.cost(terms))
+            promising = sieve.promising(terms, _STAKE * self._peeler.cost(terms))
             if not residual.is_empty() and (sieve.nearly_done() or not promising):
                 sieve.settle()
-                if (yield from self._needles.run()):
-                    sieve.forget()
+                yield from self._hunt()
         return None
 
     def _left(self) -> float:

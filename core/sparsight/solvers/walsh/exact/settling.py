@@ -16,8 +16,12 @@ from sparsight.arrays import Array, Flags, Floats
 from sparsight.solvers.walsh.exact.group_system import Columns
 
 _NEEDLE_POINTS = 0.04
+"""The share of the points left out. It covers some ten gates of 8 variables, and more weakens the fit."""
+_KEPT_BINS, _SPOILT = 0.55, 4.0
+"""A bin is left out if its misfit is this many times that quantile, which is clean while most bins are."""
 _CLEAN_BINS = 0.4
-"""The share of a term's bins that must come out empty to confirm it."""
+"""The share of a term's bins that must come out empty to confirm it. A wrong value spoils them all, but
+the fit can empty one or two by itself."""
 
 
 def settle(columns: Columns, codes: Array, values: Floats, rng: np.random.Generator) -> tuple[Floats, Flags]:
@@ -39,10 +43,11 @@ def settle(columns: Columns, codes: Array, values: Floats, rng: np.random.Genera
 def _without_spoilt_bins(
     columns: Columns, codes: Array, values: Floats, misfit: Floats
 ) -> tuple[Floats, Floats]:
+    """The fit, and its misfit, on the bins that no unlisted term seems to be in."""
     matrix = columns.matrix(codes)
     for _ in range(30):
         sizes = np.abs(misfit)
-        bar = 4 * np.quantile(sizes, 0.55)
+        bar = _SPOILT * np.quantile(sizes, _KEPT_BINS)
         if bar <= columns.tolerances.min():
             break
         values, misfit = columns.fit(
@@ -54,7 +59,7 @@ def _without_spoilt_bins(
 def _without_needles(columns: Columns, codes: Array, values: Floats) -> tuple[Columns, Floats] | None:
     """The system with its few worst points mended, and its exact fit. None if there is none."""
     matrix = columns.matrix(codes)
-    misfit, bars = columns.target - matrix.T @ values, [np.inf, np.inf]
+    misfit, bars = columns.fit(matrix, values, steps=0, gain=0)[1], [np.inf, np.inf]
     while True:
         errors = np.abs(columns.swap_domain(misfit))
         bars.append(float(np.quantile(errors, 1 - _NEEDLE_POINTS)))
@@ -63,6 +68,7 @@ def _without_needles(columns: Columns, codes: Array, values: Floats) -> tuple[Co
             mended = copy.copy(columns)
             mended.target = columns.target - misfit + keep(misfit)
             return mended, values
+        # Where the other points are clean, the bar falls steeply with every fit.
         if bars[-1] > 0.6 * bars[-3]:
             return None
         values, misfit = columns.fit(matrix, values, steps=25, gain=1e-3, keep=keep)
@@ -85,7 +91,10 @@ def _sparsest(columns: Columns, codes: Array, values: Floats) -> Floats:
 
 
 def _determined(columns: Columns, codes: Array, rng: np.random.Generator) -> Flags:
-    """The terms whose values the rows fix. If no point has some setting of a clause, its terms are free."""
+    """The terms whose values the rows fix. If no point has some setting of a clause, its terms are free.
+
+    Random values are fitted to rows of zeros. What is left of them lies in the null space.
+    """
     blank = copy.copy(columns)
     blank.target, blank.rounding = np.zeros(columns.rows), 1e-4
     left, _ = blank.fit(columns.matrix(codes), rng.normal(size=len(codes)), steps=200, gain=1e-6)
