@@ -74,9 +74,9 @@ def coverage(design: BlockPoints, answered: Flags, *, uniform: int, corners: boo
     """
     short = int(-math.log2(1 - RISK ** (1 / uniform))) if uniform else 0
     certain, likely = [], [f"any clause of up to {counted(short, 'literal')}"]
-    unseen = "Other long clauses can go unseen; a larger checks option looks for more of them."
+    unseen = "Other long clauses can go unseen: the option checks of method 'auto' looks for more."
     if corners:
-        certain.append("any edge, and any clause whose literals all have one sign")
+        certain.append("any edge or any clause whose literals all have one sign")
     if design.blocks == design.n and design.size:
         failed = int((~answered).sum())
         gap = f" (but for {counted(failed, 'choice')} of it at which the oracle failed)" if failed else ""
@@ -85,4 +85,5 @@ def coverage(design: BlockPoints, answered: Flags, *, uniform: int, corners: boo
     elif (longest := design.longest(float(answered.mean()) if design.size else 0.0)) > short:
         likely.append(f"one of up to {longest:,} in which just one literal has the other sign")
     sure = f"{', or '.join(certain)}, however long, and " if certain else ""
-    return f"Verification would have seen {sure}with 95% confidence {', or '.join(likely)}. {unseen}"
+    seen = f"{sure}with 95% confidence {', or '.join(likely)}"
+    return f"Were it the only one missing, verification would have seen {seen}. {unseen}"
