@@ -52,24 +52,23 @@ class Finding:
 
 def together(
     session: Session, searches: Sequence[Search[T]], model: Callable[[Words], Floats]
-) -> Asking[list[T]]:
-    """Run searches side by side, and return what they found. Those that the allowance cuts off are lost."""
-    waiting = [(search, next(search)) for search in searches]
-    found: list[T] = []
+) -> Asking[list[T | None]]:
+    """Run searches side by side, and return what each found: None if the allowance cut it off."""
+    waiting = {at: next(search) for at, search in enumerate(searches)}
+    found: list[T | None] = [None] * len(searches)
     while waiting and session.rounds_left >= 1:
-        affordable = np.cumsum([len(rows) for _, rows in waiting]) <= session.remaining
-        waiting = waiting[: int(affordable.sum())]
-        if not waiting:
+        ends = np.cumsum([len(rows) for rows in waiting.values()])
+        served = list(waiting)[: int((ends <= session.remaining).sum())]
+        if not served:
             break
-        asked = np.concatenate([rows for _, rows in waiting])
+        asked = np.concatenate([waiting[at] for at in served])
         (answers,) = yield from session.ask(Points(session.domain, asked))
-        parts = np.split(answers - model(asked), np.cumsum([len(rows) for _, rows in waiting])[:-1])
-        earlier, waiting = waiting, []
-        for (search, _), errors in zip(earlier, parts, strict=True):
+        waiting = {}
+        for at, errors in zip(served, np.split(answers - model(asked), ends[: len(served) - 1]), strict=True):
             try:
-                waiting.append((search, search.send(errors)))
+                waiting[at] = searches[at].send(errors)
             except StopIteration as stop:
-                found.append(stop.value)
+                found[at] = stop.value
     return found
 
 

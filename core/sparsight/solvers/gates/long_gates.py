@@ -90,11 +90,11 @@ class _Hunt:
                 left = found * after / (before - after)
                 batch = int(min(found * (3 if found == len(starts) else 1.5), left / 2 + 1))
 
-    def _take(self, findings: list[Finding]) -> int:
+    def _take(self, findings: list[Finding | None]) -> int:
         """Add the distinct products among the findings, and count them."""
         products: dict[Product, float] = {}
         for finding in findings:
-            if finding.weight and len(finding.variables):
+            if finding and finding.weight and len(finding.variables):
                 products.setdefault(product_of(finding.variables, finding.wanted), finding.weight)
         for product, weight in products.items():
             self.found.add(product, weight, self._limit)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from itertools import chain
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -29,6 +29,36 @@ def snapped(weight: float, limit: float) -> float:
         return weight
     short = round(weight, -math.ceil(math.log10(16 * limit)))
     return short if abs(short - weight) <= limit / 8 else weight
+
+
+def with_least_constant(products: list[Product], weights: list[float], limit: float) -> dict[Product, float]:
+    """The same sum, with parts `w A` written as `w - w (not A)` where that brings the constant nearer to 0.
+
+    Such a part is one literal, or a choice `c a + (not c) b`, whose negation is as short. Half of a literal
+    or of an exclusive or may be negated too, which is how clauses write them.
+    """
+    terms = dict(zip(products, weights, strict=True))
+    constant = terms.pop((), 0.0)
+    parts: list[dict[Product, Product]] = []
+    for one, other in combinations([product for product in terms if len(product) == 2], 2):
+        switch = next((literal for literal in one if literal ^ 1 in other), None)
+        if switch is not None and abs(terms[one] - terms[other]) <= limit:
+            parts.append({p: tuple(u ^ (u >> 1 != switch >> 1) for u in p) for p in (one, other)})
+    parts += [{product: (product[0] ^ 1,)} for product in terms if len(product) == 1]
+    untouched = set(terms)
+    for part in sorted(parts, key=lambda part: -abs(terms[next(iter(part))])):
+        weight = terms[next(iter(part))]
+        parity = len({tuple(literal >> 1 for literal in product) for product in part}) == 1
+        moved = min(
+            [0.0, weight, weight / 2 * parity], key=lambda moved: abs(constant + moved) + limit * bool(moved)
+        )
+        if moved and untouched.issuperset(part):
+            untouched.difference_update(part)
+            constant += moved
+            for product, negation in part.items():
+                terms[product] -= moved
+                terms[negation] = terms.get(negation, 0.0) - moved
+    return {product: weight for product, weight in (terms | {(): constant}).items() if abs(weight) > limit}
 
 
 class ProductSum:
@@ -80,10 +110,10 @@ class ProductSum:
         return Gates.of_pins(sizes, literals >> 1, literals & 1, False, list(self.weights.values()))
 
     def with_edges(self, limit: float) -> Gates:
-        """The same function, with a cut edge wherever all ones and all zeros have one negative weight.
+        """The same function, with a cut edge wherever all ones and all zeros have the same weight.
 
-        An edge of either sign of weight is recognised from 6 nodes on. Smaller such pairs are common as
-        clauses, in an equivalence or a "not all equal".
+        An edge of negative weight needs 6 nodes or more. Smaller such pairs are common as clauses, in an
+        equivalence or a "not all equal".
         """
         pairs = []
         for product, weight in self.weights.items():

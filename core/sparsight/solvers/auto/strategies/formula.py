@@ -1,0 +1,92 @@
+"""Formulas on many variables, learned one variable's derivative at a time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsight.run.facts import Facts
+from sparsight.run.session import Outcome
+from sparsight.solvers.auto.strategy import LAST_RESORT, UNSUITED, Evidence, HandOver, Step
+from sparsight.solvers.gates.formula_stages import FormulaStages, Pilot
+from sparsight.solvers.walsh.exact.counting import terms_left
+
+_MANY_VARIABLES = 500
+"""On fewer, the sieve takes no more queries and a tenth of the rounds, so this runs only after it."""
+_FEWEST_VARIABLES = 64
+_FEWEST_ROUNDS = 50
+_FEWEST_QUERIES = 20_000
+_LEAST_PER_VARIABLE = 32
+"""No formula that is worth a pilot takes fewer queries for each variable."""
+_TERMS_PER_VARIABLE = 8
+"""With fewer terms, the samples that every variable needs cost more than the sieve."""
+_STAKE, _STAKE_SHARE = 8000, 0.1
+"""The most that a pilot may spend, in queries and as a share of the budget."""
+_MOSTLY_LONE = 0.6
+"""The sieve climbs from large pair terms to the triples around them. Lone clauses give it no start."""
+
+
+@dataclass(frozen=True)
+class _Piloted:
+    stages: FormulaStages
+    pilot: Pilot
+
+
+def cost(evidence: Evidence) -> float:
+    session, piloted = evidence.session, evidence.notes.get(_Piloted)
+    if (
+        evidence.noisy
+        or evidence.counter is None
+        or session.target_r2
+        or session.rounds_left < _FEWEST_ROUNDS
+    ):
+        return UNSUITED
+    n, terms = evidence.residual.domain.n, terms_left(evidence.residual)
+    last_chance = not evidence.reasons.isdisjoint(["crowded", "unexplained", "out_of_reach"])
+    if isinstance(piloted, _Piloted):
+        return piloted.pilot.queries if last_chance or math.isfinite(terms) else 0.75 * LAST_RESORT
+    if not evidence.profile.mostly_low or session.remaining < _FEWEST_QUERIES or session.affords_all:
+        return UNSUITED
+    if last_chance:
+        answers = session.answers.all_values()
+        repeat = 4 * len(np.unique(answers)) < len(answers)
+        return _LEAST_PER_VARIABLE * n if repeat and n >= _FEWEST_VARIABLES else UNSUITED
+    return _LEAST_PER_VARIABLE * n if n >= _MANY_VARIABLES and terms >= _TERMS_PER_VARIABLE * n else UNSUITED
+
+
+def run(evidence: Evidence) -> Step:
+    session, piloted = evidence.session, evidence.notes.get(_Piloted)
+    session.report("derivatives")
+    if isinstance(piloted, _Piloted):
+        return (yield from _learn(evidence, piloted.stages))
+    stages = FormulaStages(session)
+    pilot = yield from stages.pilot(min(_STAKE, _STAKE_SHARE * session.remaining))
+    if pilot is None:
+        return HandOver("unsuited")
+    if pilot.lone_share >= _MOSTLY_LONE:
+        return (yield from _learn(evidence, stages))
+    evidence.notes[_Piloted] = _Piloted(stages, pilot)
+    return HandOver("looked", again=True)
+
+
+def _learn(evidence: Evidence, stages: FormulaStages) -> Step:
+    session = evidence.session
+    if (yield from stages.short_products()):
+        check = yield from stages.long_gates()
+        if check.exact:
+            return Outcome(check.spectrum, "verified", check=check)
+        if not _is_spent(evidence):
+            return HandOver("unexplained", check.spectrum)
+        return Outcome(check.spectrum, "budget", check=check)
+    if not _is_spent(evidence):
+        return HandOver("unexplained", stages.spectrum())
+    needed = session.queries + stages.queries_left()
+    return Outcome(stages.spectrum(), "budget", facts=Facts(needed=needed))
+
+
+def _is_spent(evidence: Evidence) -> bool:
+    """Whether too little of the allowance is left for another strategy to do better."""
+    session = evidence.session
+    return session.rounds_left < 3 or 20 * session.remaining < session.queries
