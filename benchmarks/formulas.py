@@ -20,10 +20,10 @@ DENSITIES = (0, 0.001, 0.01, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99, 0.999, 1
 METHOD = """## Formulas
 
 `python -m benchmarks.formulas [FILE ...]`. Each call is `learn(f, n=n)` with no hint, on a plain function
-that counts a file's unsatisfied clauses. All queries count, validation included. A run is right if it is `exact`,
-and equals the file's function at points of every density and at points that switch each clause on and off.
-Figures are medians over {seeds}. Time is the solver's CPU time, without the function's, and memory is the
-peak of the whole process. A pin is one literal of one clause.
+that counts a file's unsatisfied clauses. Every query counts, validation included. A run is right if it is
+`exact`, and equals the file's function at points of every density and at points that switch each clause on
+and off. Figures are medians over {seeds}. Time is the solver's CPU time, without the function's, and memory
+is the peak of the whole process. A pin is one literal of one clause.
 """
 
 
