@@ -1,4 +1,8 @@
-FROM python:3.11-slim AS build
+ARG PYTHON_IMAGE=python:3.11-slim
+# The image that installs the packages. It must have the same Python, and may bring wheels of its own.
+ARG BUILD_IMAGE=$PYTHON_IMAGE
+
+FROM $BUILD_IMAGE AS build
 
 RUN python -m venv /opt/sparsight
 WORKDIR /source
@@ -8,11 +12,14 @@ COPY client client
 COPY server server
 # Numba's cache may hold each source file's time, and an image keeps only whole seconds of it.
 RUN /opt/sparsight/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/sparsight/bin/pip uninstall --yes pip setuptools \
+    && find /opt/sparsight/lib/*/site-packages/scipy /opt/sparsight/lib/*/site-packages/numba \
+        -type d -name tests -prune -exec rm -r {} + \
     && find /opt/sparsight -path '*/site-packages/sparsight/*.py' -exec touch -d @1000000000 {} + \
     && /opt/sparsight/bin/python -m compileall -q /opt/sparsight/lib/*/site-packages/sparsight
 
 
-FROM python:3.11-slim
+FROM $PYTHON_IMAGE
 
 RUN useradd --uid 10001 --create-home sparsight \
     && install -d -o sparsight -g sparsight /data /var/cache/sparsight

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench cluster-test
 
 demo: .venv/.run
 	$(BIN)/sparsight demo
@@ -15,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+cluster-test: .venv/.run
+	$(BIN)/python -m benchmarks.stack $(BENCH)
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks --write $(BENCH)

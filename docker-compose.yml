@@ -1,13 +1,19 @@
 # An oracle on one server, and a solver service on another with PostgreSQL and two workers.
 #
-#     docker compose run --build --rm client
+#     docker compose run --rm client
 #
 # The keys and the password below are for trying it out, so ports are published on loopback only.
 # Set ORACLE_KEY, SOLVER_KEY and POSTGRES_PASSWORD to your own before you publish them further.
 
 x-sparsight: &sparsight
-  build: .
+  build:
+    context: .
+    args:
+      PYTHON_IMAGE: ${PYTHON_IMAGE:-python:3.11-slim}
+      BUILD_IMAGE: ${BUILD_IMAGE:-python:3.11-slim}
   init: true
+  # A process takes up to ten seconds to store the batch in flight and end.
+  stop_grace_period: 15s
 
 x-solver-environment: &solver-environment
   SPARSIGHT_DATABASE_URL: postgresql://sparsight@postgres:5432/sparsight
@@ -16,13 +22,14 @@ x-solver-environment: &solver-environment
 
 services:
   postgres:
-    image: postgres:17
+    image: ${POSTGRES_IMAGE:-postgres:17}
     restart: unless-stopped
     environment:
       POSTGRES_USER: sparsight
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-trial-password}
     volumes:
       - postgres:/var/lib/postgresql/data
+    networks: [database]
     healthcheck:
       # The image sets the password only on an empty volume. So each new container, which a new password
       # brings about, sets it again through the local socket before it counts as healthy.
@@ -46,7 +53,7 @@ services:
     volumes:
       - oracle:/data
     ports:
-      - 127.0.0.1:8001:8000
+      - 127.0.0.1:${ORACLE_PORT:-8001}:8000
 
   solver:
     <<: *sparsight
@@ -56,7 +63,8 @@ services:
       <<: *solver-environment
       SPARSIGHT_ADMIN_KEY: ${SOLVER_KEY:-trial-key-of-the-solver}
     ports:
-      - 127.0.0.1:8000:8000
+      - 127.0.0.1:${SOLVER_PORT:-8000}:8000
+    networks: [default, database]
     depends_on:
       postgres:
         condition: service_healthy
@@ -68,6 +76,7 @@ services:
     environment:
       <<: *solver-environment
       SPARSIGHT_ORACLE_KEYS: '{"http://oracle:8000": "${ORACLE_KEY:-trial-key-of-the-oracle}"}'
+    networks: [default, database]
     deploy:
       replicas: 2
     healthcheck:
@@ -91,6 +100,11 @@ services:
         condition: service_healthy
       worker:
         condition: service_started
+
+networks:
+  # The oracle may host anyone's code, so it cannot reach the database.
+  database:
+    internal: true
 
 volumes:
   oracle:

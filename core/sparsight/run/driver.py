@@ -22,6 +22,7 @@ from sparsight.run.validation import summarise, validate
 from sparsight.run.verdict import verdict
 from sparsight.space.domain import Domain
 from sparsight.space.patterns import Points
+from sparsight.version import __version__
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,8 @@ class Driver:
         self._failed_in_round = 0
         self._round: list[Ints] | None = None
         self._solver = self._solve()
-        settings = [seed, task.method, self._budget]
+        # Another release of `auto` takes another path, so what that bought is known and not replayed.
+        settings = [seed, task.method, self._budget, *[__version__] * (task.method["name"] == "auto")]
         # Skipping changes a run only from the first NaN that its solver sees.
         self._runs = [_digest(settings), *([_digest([*settings, "skip"])] if skip else [])]
         if receipts is not None:

@@ -111,6 +111,16 @@ def test_a_ledger_of_version_1_opens_whole(path):
     assert result.spectrum.to_dict() == workloads.cut_terms([[0, 1, 2], [3, 4]])
 
 
+def test_what_another_release_of_auto_bought_counts_from_the_start(path, monkeypatch):
+    oracle = workloads.generic(0, terms=20).oracle
+    with monkeypatch.context() as patch:
+        patch.setattr("sparsight.run.driver.__version__", "0.0.0")
+        first = learn(oracle, ledger=path)
+    second = learn(oracle, ledger=path)
+    assert (second.stages[0].name, second.stages[0].queries) == ("ledger", first.queries)
+    assert second.status == "exact"
+
+
 def test_a_ledger_becomes_version_2_only_with_its_first_failure(path):
     shutil.copy(Path(__file__).parents[2] / "fixtures" / "0.1.0" / "answers.ledger", path)
     before = path.read_bytes()

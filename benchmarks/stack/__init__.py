@@ -1,0 +1,1 @@
+"""The Compose stack, run for real and broken on its own networks: `make cluster-test`."""
