@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sparsight.arrays import Ints
+from sparsight.formats.numerals import plain_number
 
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]{1,15}(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
 _SCALES = (
@@ -35,7 +36,7 @@ def encode(cells: Sequence[str]) -> tuple[list[str], Ints]:
 
 def _ranks(symbols: Iterable[str]) -> dict[str, float]:
     """Numbers by size, well-known words with the reference first, and all else alphabetically."""
-    plain = {symbol: symbol.lower().replace("\u2212", "-") for symbol in symbols}
+    plain = {symbol: (symbol if symbol[:1] == "(" else plain_number(symbol)).lower() for symbol in symbols}
     if all(text in _TRUTH or _DECIMAL.fullmatch(text) for text in plain.values()):
         return {
             s: _TRUTH[text] if text in _TRUTH else float(text.replace(",", ".")) for s, text in plain.items()

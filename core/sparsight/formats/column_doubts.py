@@ -8,10 +8,11 @@ from sparsight.errors import FormatError
 from sparsight.formats import column_roles as roles
 from sparsight.formats.entries import RowPoints
 from sparsight.formats.factor_columns import is_factor, looks_planned
+from sparsight.formats.genotypes import named_as_points
 from sparsight.formats.numerals import is_number
 from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.sheets import Column, Sheet
-from sparsight.formats.source import Source, listed, quote
+from sparsight.formats.source import Source, listed, problem, quote
 
 _CONDITION_GAIN = 1.25
 """A condition multiplies the distinct rows, mostly by 2 or more. A flag on a few rows adds little."""
@@ -29,7 +30,7 @@ def check_nothing_merges(
         and len(column.symbols) > 1
         and not (roles.is_circumstance(column) or roles.is_count(column) or roles.is_about_value(column))
         and not roles.value_rank(column)
-        and (is_factor(column) or (column.numeric and place[column] < max(map(place.__getitem__, used))))
+        and (_has_levels(column) or (column.numeric and place[column] < max(map(place.__getitem__, used))))
     ]
     points = list(zip(*(column.cells for column in used), strict=True)) if doubtful else []
     count = len(set(points))
@@ -46,6 +47,24 @@ def check_nothing_merges(
             f"{listed([quote(column.name) for column in apart])}. To make that a variable, pass "
             f"{how_to_pass('variable_columns', names[0])}; to leave it out, "
             f"{how_to_pass('variable_columns', names[1])}."
+        )
+
+
+def _has_levels(column: Column) -> bool:
+    """Words that recur at all may be a factor's, unless they are another spelling of the points."""
+    if column.numeric or named_as_points(column) or any("hgvs" in name for name in column.words):
+        return column.numeric and is_factor(column)
+    return is_factor(column) or (len(column.symbols) < len(column.cells) and "" not in column.symbols)
+
+
+def check_no_totals(sheet: Sheet) -> None:
+    first = sheet.columns[0].cells
+    if (
+        first[-1].casefold().rstrip(":") in ("total", "totals", "grand total", "sum")
+        and first.count(first[-1]) == 1
+    ):
+        raise problem(
+            sheet.lines[-1], f"{quote(first[-1])} starts a row of totals, which is no point; remove it"
         )
 
 

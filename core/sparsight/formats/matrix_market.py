@@ -16,9 +16,7 @@ from sparsight.formats.records import check_count, counted_header, from_one
 from sparsight.formats.source import Source, problem
 from sparsight.oracles.specs import HypergraphSpec
 
-BANNER = re.compile(
-    r"^[ \t]*%+MatrixMarket[ \t]+matrix[ \t]+(\S+)[ \t]+(\S+)[ \t]+(\S+)", re.I | re.MULTILINE
-)
+BANNER = re.compile(r"^[ \t]*%+MatrixMarket\s+matrix\s+(\S+)\s+(\S+)\s+(\S+)", re.I | re.MULTILINE)
 _AS_HYPERGRAPH = (
     f"{how_to_pass('format', 'mtx-rows')} if each row is an edge, "
     f"or {how_to_pass('format', 'mtx-columns')} if each column is"

@@ -31,7 +31,7 @@ def is_whole(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    text = _plain(text)
+    text = plain_number(text)
     return bool(_POINT.fullmatch(text) or _COMMA.fullmatch(text))
 
 
@@ -47,7 +47,7 @@ def numbers(
     cells: Sequence[str], lines: Sequence[int], what: str, *, semicolons: bool = False
 ) -> list[float]:
     """Finite numbers in one style. `semicolons` says that the file is of the kind that has decimal commas."""
-    texts = [_plain(cell) for cell in cells]
+    texts = [plain_number(cell) for cell in cells]
     table = _FROM_COMMA if _has_decimal_commas(texts, lines, what, semicolons) else _FROM_POINT
     values = [float(text.translate(table)) for text in texts]
     for value, text, line in zip(values, texts, lines, strict=True):
@@ -56,7 +56,7 @@ def numbers(
     return values
 
 
-def _plain(text: str) -> str:
+def plain_number(text: str) -> str:
     """In ASCII, and with a leading minus for an accountant's (1.5) and 1.5-."""
     if not text.isascii():
         text = text.translate(_SIGNS | _FULL_WIDTH)

@@ -244,7 +244,7 @@ def _goes_on(rows: list[FieldLine], at: int) -> bool:
 def _resembles(cells: list[str], below: list[tuple[str, ...]], skipped: list[int]) -> bool:
     """Whether the row's first cell is spelt like those below it, as a point's is and a header's is not."""
     first = next((at for at, column in enumerate(below) if any(column) and at not in skipped), None)
-    if first is None:
+    if first is None or (cells[first] and is_absent(cells[first]) and cells[first] not in below[first]):
         return False
     return len(cells[first]) in set(map(len, below[first])) and set(cells[first]) <= set(
         "".join(below[first])

@@ -101,7 +101,7 @@ class Source:
         """Say which names differ only by case. They stay apart."""
         alike: dict[str, list[str]] = {}
         for name in dict.fromkeys(map(str, names)):
-            alike.setdefault(name.casefold(), []).append(name)
+            alike.setdefault(unicodedata.normalize("NFKC", name).casefold(), []).append(name)
         if pairs := [" and ".join(map(quote, same[:3])) for same in alike.values() if len(same) > 1]:
             self.notes.append(
                 f"Names that differ only by case are different {noun}: {listed(pairs, most=3)}."

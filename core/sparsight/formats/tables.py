@@ -14,7 +14,12 @@ import numpy as np
 from sparsight.errors import FormatError
 from sparsight.formats import column_roles as roles
 from sparsight.formats.alphabets import encode
-from sparsight.formats.column_doubts import check_factors_end, check_nothing_merges, note_centre_points
+from sparsight.formats.column_doubts import (
+    check_factors_end,
+    check_no_totals,
+    check_nothing_merges,
+    note_centre_points,
+)
 from sparsight.formats.entries import Listing, RowPoints, table_from_rows
 from sparsight.formats.factor_columns import factor_keys, find_factors, is_factor
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
@@ -76,6 +81,8 @@ def list_rows(source: Source, sheet: Sheet, *, sample: bool = False) -> Listing:
         keys, used = _chosen_keys(source, sheet, variables)
     else:
         keys, used = _guessed_keys(source, sheet, free, plain, values, sample)
+    if not variables:
+        check_no_totals(sheet)
     if not values:
         rest = [column for column in plain if column not in used] or [c for c in free if c not in used]
         values = only_values(rest) or [surely_no_variable(rest)]

@@ -7,6 +7,7 @@ import numpy as np
 from sparsight.arrays import Floats
 from sparsight.formats.alphabets import encode
 from sparsight.formats.genotypes import named_as_points
+from sparsight.formats.numerals import plain_number
 from sparsight.formats.sheets import Column
 from sparsight.formats.source import Source, quote
 
@@ -35,7 +36,7 @@ def note_uneven_steps(source: Source, column: Column) -> None:
 def _unevenness(symbols: list[str]) -> float:
     """The largest share by which a step differs from the usual one. NaN for words, or for few numbers."""
     try:
-        steps: Floats = np.diff([float(symbol.replace(",", ".")) for symbol in symbols])
+        steps: Floats = np.diff([float(plain_number(symbol).replace(",", ".")) for symbol in symbols])
     except ValueError:
         return np.nan
     return float(np.abs(steps / np.median(steps) - 1).max()) if len(symbols) >= _FEWEST_SAMPLES else np.nan

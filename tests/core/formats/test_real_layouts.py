@@ -153,6 +153,24 @@ def test_an_empty_first_cell_between_single_spaces():
     assert read("a b y\n0 0 1\n0 1 20\n1 0  3\n1 1 40\n", "a.csv").values == [1, 3, 20, 40]
 
 
+def test_slips_and_trimmings_do_not_change_a_design():
+    clean = design(**factors(), y=YIELDS)
+    for content in (
+        clean.replace("-1", "1-"),
+        clean.replace("-1", "\uff0d\uff11", 1),
+        clean.replace("\n", "\n-,-,-,-\n", 1),
+    ):
+        assert read(content, "a.csv").values == read(clean, "a.csv").values
+    with pytest.raises(FormatError, match="line 5: 'Total' starts a row of totals"):
+        rows("id,mutant,score\na,A2T,1.5\nb,G3C,2\nc,A2T:G3C,3\nTotal,,6.5\n")
+    with pytest.raises(FormatError, match="differ in 'ligand'"):
+        rows("base,ligand,y\na,P,1.5\na,Q,2.5\na,Ru,3.5\nb,P.,4.5\nb,Q,5.5\nb,Ru,6.5\n")
+
+
+def test_centre_points_are_named():
+    assert "centre points, on line 10," in rows(design(**factors(), y=YIELDS) + "0,0,0,51\n").notes[0]
+
+
 def test_ids_alone_are_no_axis():
     with pytest.raises(FormatError, match="'accession' only names its rows"):
         read("accession,score\nurn:a#1,1.5\nurn:a#2,2\nurn:a#3,4\n", "a.csv")
