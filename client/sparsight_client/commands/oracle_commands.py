@@ -42,12 +42,14 @@ def add(
     as_json: Json = False,
 ) -> None:
     """Read a file here and host its function on the server."""
-    from sparsight.formats.reading import read_file
+    from sparsight.formats.read_options import Choices
+    from sparsight.formats.reading import file_spec
     from sparsight.oracles.specs import Noise
 
     if fixed_noise and noise is None:
         raise InputError("--fixed-noise needs --noise LEVEL.")
-    spec = read_file(file, shape=shape, **reading.reading_options())
+    spec, summary = file_spec(file, Choices(shape=shape, **reading.reading_options()))
+    remark(summary)
     if noise is not None:
         spec = spec.model_copy(update={"noise": Noise(level=noise, fixed=fixed_noise)})
     with connect(server, api_key) as client:

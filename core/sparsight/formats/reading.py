@@ -95,7 +95,7 @@ def open_file(
     as_stored = choices.format in (None, "npy") and replace(choices, format=None, shape=None) == Choices()
     if as_stored and (mapped := _mapped(path, choices.axes)):
         return mapped, _summary("npy", mapped.shape or [2] * (mapped.n or 0), None, "the entry")
-    spec, summary = _read_spec(_content(path, limits), choices, limits)
+    spec, summary = file_spec(path, choices, limits)
     oracle = spec.build()
     oracle.source = spec_digest(spec)
     return oracle, summary
@@ -116,7 +116,14 @@ def read_file(
 ) -> OracleSpec:
     """What `load_oracle` reads, as plain data that a server can take."""
     choices = Choices(format, value_column, variable_columns, reference, shape, sheet, missing, repeated)
-    return _read_spec(_content(path, limits), choices, limits)[0]
+    return file_spec(path, choices, limits)[0]
+
+
+def file_spec(
+    path: str | os.PathLike[str], choices: Choices, limits: Limits = FILE_LIMITS
+) -> tuple[OracleSpec, str]:
+    """What `read_file` gives, and the sentence of `open_file`."""
+    return _read_spec(_content(path, limits), choices, limits)
 
 
 def read_bytes(

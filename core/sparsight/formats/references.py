@@ -16,6 +16,7 @@ from sparsight.formats.spellings import Spelling
 _FEWEST_SHARED_LETTERS = 15
 """With most of the 20 amino acids tried somewhere, the table is a scan and not a library of chosen ones."""
 _MOST_MEASURED_SHARE = 0.01
+_FEW_CHANGES = 8
 _WILD_SHARE = 0.75
 """A letter on this share of the rows, at every position, shows a wild type. Even libraries have 0.5."""
 
@@ -28,6 +29,11 @@ def from_reference(source: Source, keys: RowPoints, sample: bool) -> RowPoints:
             point = spelling.point(text)
         except InputError as error:
             raise FormatError(f"reference (--reference) is {quote(text)}, but {error}.") from error
+        if keys.has_reference and np.count_nonzero(point) > max(len(point) / 2, _FEW_CHANGES):
+            raise FormatError(
+                "reference (--reference) differs at most positions from the wild type that the mutations "
+                "imply, so it may be numbered differently. A list of mutations needs no reference."
+            )
         if keys.has_reference and any(point):
             source.notes.append("The reference is not the wild type that the mutations are written from.")
         keys = _starting_at(keys, point)

@@ -13,6 +13,8 @@ from sparsight.space.domain import Cube, Domain
 
 _POSITION = re.compile(r"-?[0-9]{1,9}")
 _INDEX = re.compile(r"[0-9]{1,19}")
+_FEWEST_TO_ALIGN = 8
+"""With fewer positions, a shifted sequence could match by chance."""
 
 
 class Spelling:
@@ -80,6 +82,7 @@ class Spelling:
                 return self._changed(list(enumerate(symbols)))
         if self.is_sequence and text.replace("*", "").replace("-", "").isalpha():
             places = [int(label) - 1 for label in self.labels]
+            self._check_numbering(text.upper(), places)
             if min(places) >= 0 and max(places) < len(text):
                 self._check_context(text, places)
                 return self._changed([(axis, text[place]) for axis, place in enumerate(places)])
@@ -88,6 +91,22 @@ class Spelling:
             f"write {forms}, or one symbol for each of {listed([quote(label) for label in self.labels])}, "
             "with commas between them"
         )
+
+    def _check_numbering(self, sequence: str, places: list[int]) -> None:
+        """Some tables count from 0, or from the letter after the first methionine."""
+        wild = self.reference()
+        for shift in (-1, 1) if len(places) >= _FEWEST_TO_ALIGN else ():
+            same, shifted = (
+                sum(
+                    at + by >= 0 and sequence[at + by : at + by + 1] == own
+                    for at, own in zip(places, wild, strict=True)
+                )
+                for by in (0, shift)
+            )
+            if shifted > 0.8 * len(places) and same < 0.5 * len(places):
+                raise InputError(
+                    f"it fits the reference only if its first letter is position {1 - shift}, not 1"
+                )
 
     def _check_context(self, sequence: str, places: list[int]) -> None:
         """The letters between the variables are not known, but they must not change."""

@@ -70,6 +70,9 @@ def test_a_scan_predicts_variants_that_were_not_measured(tmp_path):
     assert found.reference == "".join(wild) and found.baseline == pytest.approx(2, abs=0.2)
     both = found.baseline + found.to_dict()[one] + found.to_dict()[other]
     assert predict(result, f"{one}:{other}") == pytest.approx([both])
+    with pytest.raises(InputError, match="first letter is position 0"):
+        predict(result, "M" * 101 + "".join(wild))
+    assert predict(result, "M" * 100 + "".join(wild)) == pytest.approx([found.baseline])
     assert "add a row" in fitted(tmp_path, lines[:40]).message and "add a row" not in result.message
 
 
