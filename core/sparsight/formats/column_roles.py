@@ -4,28 +4,33 @@ from __future__ import annotations
 
 import re
 
+from sparsight.formats.numerals import is_whole, whole
 from sparsight.formats.sheets import Column
 
 _NUMBER = r"(?: ?(?:no|nr|num|number|id|index|order))?"
 _BOOKKEEPING = re.compile(
     r"(?:std|standard|run|random|actual) ?order|run no std(?: rp)?|cent(?:er|re) ?(?:pt|point)|pt ?type"
-    rf"|(?:blocks?|rep|replicates?|replication|plate|well|barcodes?){_NUMBER}|well position"
+    rf"|(?:rep|replicates?|replication|plate|well|barcodes?){_NUMBER}|well position"
     r"|plate (?:row|col|column|position)|.* barcodes?|accession|uuid|urn"
 )
+_BLOCK = re.compile(rf"blocks?{_NUMBER}")
+_ANY_COUNT = re.compile(r"(?:.* )?counts?(?: .*)?")
 _COUNT = re.compile(
-    r"(?:.* )?(?:counts?|reads)(?: .*)?|(?:n|num|number of) (?:.* )?(?:mut|sub|barcode|read|cell|rep|obs)\w*"
+    r"(?:(?:read|input|output|total|mean|barcode|umi|mutation) )?counts?(?: [0-9a-z]*[0-9])?"
+    r"|(?:.* )?reads(?: .*)?|(?:n|num|number of) (?:.* )?(?:mut|sub|barcode|read|cell|rep|obs)\w*"
     r"|nham\w*(?: .*)?|nmut\w*(?: .*)?|hamming(?: .*)?|unique ?barcodes"
 )
 _CIRCUMSTANCE = re.compile(
     rf"(?:row|col|column|batch|day|date|run|trial|order|experiment|exp|expt|library|lab|sample){_NUMBER}"
-    r"|(?:.* )?id"
+    r"|id"
 )
+_NUMBERED = re.compile(r"(?:.* )?(?:no|nr|num|number|id|index|date)")
 _ROW_NAME = re.compile(
     rf"(?:.* )?id|index|idx|no|nr|unnamed 0|obs|entry|std"
     rf"|(?:row|run|trial|order|experiment|exp|expt){_NUMBER}"
 )
 _ABOUT_VALUE = re.compile(
-    r"(?:.* )?(?:sigma|sd|se|sem|std|stdev|stddev|stderr|err|error|var|variance|uncertainty|ci|epsilon"
+    r"(?:.* )?(?:sigma|sd|se|sem|std|stdev|stddev|stderr|err|error|var$|variance|uncertainty|ci|epsilon"
     r"|p ?val(?:ue)?|q ?val(?:ue)?|fdr|bin)(?: .*)?"
 )
 _VALUE = "values?|fitness|score|response|output|result|target|yield|y|amplitude|activity|phenotypes?|combined"
@@ -39,7 +44,7 @@ def _is(column: Column, name: re.Pattern[str]) -> bool:
 
 def is_bookkeeping(column: Column, first: bool) -> bool:
     """Whether it orders, groups or names the rows: run order, blocks, wells, barcodes and ids."""
-    if _is(column, _BOOKKEEPING):
+    if _is(column, _BOOKKEEPING) or (_is(column, _BLOCK) and not _has_sizes(column)):
         return True
     if len(column.symbols) < max(3, len(column.cells)):
         return False
@@ -52,12 +57,24 @@ def is_bookkeeping(column: Column, first: bool) -> bool:
 
 
 def is_count(column: Column) -> bool:
-    return column.numeric and _is(column, _COUNT)
+    """Whether it tallies reads or mutations. A `thread_count` with a few levels is a factor."""
+    varied = 2 * len(column.symbols) > len(column.cells) + 1
+    return column.numeric and (_is(column, _COUNT) or (varied and _is(column, _ANY_COUNT)))
 
 
 def is_circumstance(column: Column) -> bool:
     """Whether it may say where or when a row was measured. A `row` or a `day` can be a factor too."""
-    return _is(column, _CIRCUMSTANCE)
+    return _is(column, _CIRCUMSTANCE) and not _has_sizes(column)
+
+
+def _has_sizes(column: Column) -> bool:
+    """Whether its levels are like 16, 32, 64, which is a setting, and not like 1, 2, 3 or -1, 1."""
+    if not column.numeric or 2 * len(column.symbols) > len(column.cells) or _is(column, _NUMBERED):
+        return False
+    if not all(map(is_whole, column.symbols)):
+        return True
+    levels = {whole(symbol, 0, "a level") for symbol in column.symbols}
+    return max(levels) - min(levels) >= len(levels) and levels != {-1, 1}
 
 
 def is_about_value(column: Column) -> bool:

@@ -44,7 +44,7 @@ def read_adjacency(source: Source) -> HypergraphSpec:
         raise FormatError(
             f"its matrix is not symmetric. Pass {graph} for a directed graph, {_AS_HYPERGRAPH}."
         )
-    source.note_loops(loops)
+    source.note_loops(int(loops))
     if not mirrored and upper.nnz and lower.nnz:
         source.notes.append("The graph is directed; the weights of an edge's two directions add up.")
     edges = (upper if mirrored else upper + lower).tocoo()

@@ -14,11 +14,17 @@ from sparsight.oracles.specs import HypergraphSpec
 
 _EDGE = re.compile(r"(?:(?:hyper)?edge|net|simplex)s?(?:id|name|index|uid)?")
 _NODE = re.compile(r"(?:nodes?|vertex|vertices|pins?)(?:id|name|index|uid)?")
+_BESIDE = re.compile(r"|weights?|direction|role|index|id|misc_properties|attrs", re.IGNORECASE)
 BENSON_NAME = re.compile(r"(.*)(nverts|simplices)(\.txt(?:\.gz|\.bz2|\.xz)?)", re.IGNORECASE)
 
 
 def has_membership_header(source: Source) -> bool:
-    return any(_columns(fields) for fields in islice(split_heads(source), 5))
+    """With other columns, such as `nodes,edges,seconds`, it is a table."""
+    heads = islice(split_heads(source), 5)
+    return any(
+        _columns(fields) and sum(not _BESIDE.fullmatch(each.strip(' "')) for each in fields) == 2
+        for fields in heads
+    )
 
 
 def read_memberships(source: Source) -> HypergraphSpec:

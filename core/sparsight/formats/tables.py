@@ -7,6 +7,7 @@ out would make different rows into one point, the user is asked.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -133,6 +134,10 @@ def _guessed_keys(
         mutations = (
             mutations if letters and len(genotypes.column.symbols) <= len(set(mutations.cells)) else None
         )
+    if mutations and is_factor(mutations.columns[0]) and len(mutations.columns) == 1:
+        crossed = find_factors(columns, sample)  # Such as a few strains, each under every condition.
+        if len(crossed.columns) > 1 and crossed.points == crossed.size:
+            return factor_keys(sheet, crossed.columns), crossed.columns
     if mutations:
         return mutation_keys(source, sheet, mutations), mutations.columns
     if genotypes is None or not genotypes.named:
@@ -146,12 +151,13 @@ def _guessed_keys(
     return keys, [genotypes.column, *copies]
 
 
-def _describes_value(column: Column, sheet: Sheet, values: list[Column | None]) -> bool:
-    """A count, or what stands after the value and is named as its uncertainty or as a measurement too."""
+def _describes_value(column: Column, sheet: Sheet, values: Sequence[Column | None]) -> bool:
+    """A count, or what stands after the value and is named as its uncertainty or its class."""
     if roles.is_count(column):
         return not _is_crossed(column)
     after = any(value and sheet.columns.index(value) < sheet.columns.index(column) for value in values)
-    return after and roles.is_about_value(column)
+    classes = any(name.endswith(" bin") for name in column.words)
+    return after and roles.is_about_value(column) and (classes or not is_factor(column))
 
 
 def _is_crossed(column: Column) -> bool:

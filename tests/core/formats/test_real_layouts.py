@@ -69,6 +69,21 @@ def test_bookkeeping_is_never_chosen_over_factors(extra, options):
     assert all(repr(name) in oracle.notes[0].partition("left out")[2] for name in extra)
 
 
+@pytest.mark.parametrize("name", ["batch", "block", "thread_count", "ligand_id", "var_1", "day"])
+@pytest.mark.parametrize("value_first", [False, True])
+def test_a_factor_with_a_name_like_bookkeeping_is_kept(name, value_first):
+    rng = np.random.default_rng(0)
+    columns = {name: rng.choice([16, 32, 64], 20), "a": rng.choice(list("xyz"), 20), "b": rng.choice(4, 20)}
+    score = {"score": rng.normal(size=20)}
+    assert rows(design(**(score | columns if value_first else columns | score))).labels == [name, "a", "b"]
+
+
+def test_strains_under_every_condition_and_sizes_of_graphs_are_factors():
+    table = [[*point, 1.5 * at] for at, point in enumerate(itertools.product(["WT", "A2T", "G3C"], [25, 37]))]
+    assert read(text([["strain", "heat", "y"], *table], ","), "a.csv").shape == [3, 2]
+    assert read("nodes,edges,time\n10,20,1.5\n10,40,2.5\n30,20,3.5\n30,40,5\n", "a.csv").n == 2
+
+
 def test_rows_and_columns_that_are_crossed_with_the_rest_are_variables():
     assert read(design(**factors(["row", "col", "gain"]), y=YIELDS), "a.csv").labels == ["row", "col", "gain"]
 
