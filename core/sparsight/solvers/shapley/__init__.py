@@ -1,0 +1,1 @@
+"""The goal "shapley": Shapley values and pairwise interactions from few queries."""
