@@ -15,6 +15,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import gammainc
 
 from sparsight.arrays import Words
 from sparsight.methods.auto import Auto
@@ -31,6 +32,7 @@ from sparsight.solvers.walsh.exact.group_system import refit
 from sparsight.solvers.walsh.exact.lifting import Lifter
 from sparsight.solvers.walsh.exact.residual import OutOfReach, Residual
 from sparsight.solvers.walsh.exact.sieve import Sieve
+from sparsight.spectrum.gate_set import Gates
 from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum, at_most
 
@@ -54,7 +56,9 @@ _MOST_FRUITLESS = 10
 _MOST_CHECKS = 6
 """Each failed check costs its points and starts a search. After so many, the rest is out of reach."""
 _MOST_VAIN_HUNTS = 2
-"""Hunts for gates that explain nothing. One may have come too early, while short terms were missing."""
+"""Hunts that find no gate: the first may have come too early. One that finds false gates is the last."""
+_LEAST_CHANCE = 1e-3
+"""So often true gates are refused for firing where they should not have. Their terms are then sought."""
 CLEAR_MISS = 16
 """An error of this many tolerances is no sum of roundings."""
 _CHECK_POINTS = 224
@@ -80,6 +84,8 @@ class ExactLearner:
         self._options = options
         self._sieve = Sieve(residual, profile)
         self._vain_hunts = 0
+        self._checked: list[Words] = []
+        """The keys of the uniform points of failed checks."""
         blind = None if residual.session.rounds_left < 3 else _FIRST_HIGH_DEGREE
         self._peeler = Peeler(residual, options.max_degree or profile.degree or blind)
         self._lifter = Lifter(residual)
@@ -133,6 +139,8 @@ class ExactLearner:
             check = yield from validate(session, spectrum, count=count, rounding=residual.measured_rounding)
             if check.exact or not (misses := self._misses(spectrum)).count:
                 return Outcome(spectrum, "verified", check=check)
+            if check.rows is not None:
+                self._checked.append(residual.domain.keys(check.rows[: check.uniform]))
             # Many terms, each small enough to pass for rounding, can add up to more than it.
             residual.literal |= misses.largest < CLEAR_MISS * check.tolerance
             if attempt == _MOST_CHECKS - 1 or not (yield from self._pursue(misses)):
@@ -157,16 +165,39 @@ class ExactLearner:
             return False
 
     def _hunt(self) -> Asking[bool]:
-        """Take the long gates that explain rare misses. True if there were some, and fewer misses remain."""
-        residual, spectrum, before = self._residual, self._residual.spectrum(), self._residual.session.queries
-        if self._vain_hunts == _MOST_VAIN_HUNTS:
+        """Take the long gates that explain rare misses. True if there were some."""
+        residual, spectrum = self._residual, self._residual.spectrum()
+        before = residual.session.queries
+        if self._vain_hunts >= _MOST_VAIN_HUNTS:
             return False
         gates = yield from hunt_gates(residual.session, spectrum, rounding=residual.measured_rounding)
-        if len(gates) and self._misses(with_gates(spectrum, gates)).count < self._misses(spectrum).count:
+        if len(gates) and self._credible(gates, spectrum):
             residual.add_gates(gates)
             return True
-        self._vain_hunts += residual.session.queries > before
+        self._vain_hunts += _MOST_VAIN_HUNTS if len(gates) else residual.session.queries > before
         return False
+
+    def _credible(self, gates: Gates, spectrum: WalshSpectrum) -> bool:
+        """Whether the gates mend some misses, and no more at uniform points than chance allows.
+
+        Any one point is a product of all variables. So a rare part that is no gate, such as a few parities
+        that must all hold, can be patched point by point, with gates far too long to have been met.
+        """
+        residual, without, patched = (
+            self._residual,
+            self._misses(spectrum),
+            self._misses(with_gates(spectrum, gates)),
+        )
+        uniform = np.concatenate(
+            [*self._checked, *(group.pattern(group.shifts).keys() for group in residual.groups)]
+        )
+        before, after = (
+            np.isin(residual.domain.keys(each.rows), uniform).sum() for each in (without, patched)
+        )
+        expected = len(uniform) * np.sum((1.0 + gates.cuts) * 0.5**gates.sizes)
+        # A coset meets a gate in pairs or not at all, more often than independent points would.
+        by_chance = before <= after or gammainc((before - after + 1) // 2, expected) > _LEAST_CHANCE
+        return patched.count < without.count and bool(by_chance)
 
     def _resolve(self) -> Asking[Outcome | None]:
         """Empty the bins, unless `target_r2` is reached first."""

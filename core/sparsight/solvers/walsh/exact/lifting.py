@@ -25,6 +25,7 @@ from sparsight.solvers.walsh.exact.residual import Order, Residual
 from sparsight.solvers.walsh.exact.signs_by_messages import SignsByMessages, points_per_shift
 from sparsight.solvers.walsh.exact.signs_by_sums import SignsBySums
 from sparsight.solvers.walsh.exact.window import Window
+from sparsight.solvers.walsh.groups import swap_domain
 
 _ROUNDS = 10
 """A lift is worth nothing if cut short. It takes 2 to 7 rounds, and the peel needs 3 for what is left."""
@@ -40,6 +41,8 @@ _LEFT_OVER = 1 / 16
 """About the share of the terms that a lift leaves, at most. The group that counts them is sized for it."""
 _FALSE_MATCHES = 0.02
 """Values count as distinct if no larger share of them equals one in another bin by chance."""
+_SHOWING = 0.25
+"""Terms in general position show at half of the points or more. Those of a subspace may at very few."""
 _TYPICAL_LOAD, _TYPICAL_WINDOW = 12, 14
 """For the estimate alone: the terms to a bin where values are distinct, and the bits of a window."""
 
@@ -56,7 +59,7 @@ class Lifter:
         """About how many queries a lift takes, with what it leaves. Infinite if it cannot be done."""
         residual, n = self._residual, self._residual.domain.n
         worn = self._lifts == _MOST_LIFTS or self._failures == _MOST_FAILURES
-        if worn or not residual.thin or residual.session.rounds_left < _ROUNDS:
+        if worn or not residual.thin or residual.session.rounds_left < _ROUNDS or self._seldom_shows():
             return math.inf
         window = (window_by_matching if self._matches(terms) else window_by_thresholding).cost(
             residual, terms
@@ -81,6 +84,14 @@ class Lifter:
             found, degree = yield from _lift(window, degree)
         self._failures += 2 * found <= len(window.values)
         return degree
+
+    def _seldom_shows(self) -> bool:
+        """Whether what is left is zero at most points, which then say next to nothing of its signs."""
+        group = self._residual.largest_thin()
+        at_points = swap_domain(group.table)[~group.holes] * math.sqrt(group.bins)
+        return bool(
+            np.count_nonzero(np.abs(at_points) > 8 * self._residual.rounding) < _SHOWING * len(at_points)
+        )
 
     def _distinct(self, terms: float) -> bool:
         """Whether no values repeat in the counting group, and they have the digits to be told apart."""
