@@ -8,7 +8,7 @@ from sparsight.checks import counted
 from sparsight.run.facts import Facts, Obstacle
 from sparsight.run.session import Check, Outcome, Session
 from sparsight.run.target import check_meets_target
-from sparsight.spectrum.document import StopReason, Validation
+from sparsight.spectrum.document import ShapleyEstimate, StopReason, Validation
 from sparsight.spectrum.gated import describe
 
 _OBSTACLES: dict[Obstacle, str] = {
@@ -35,6 +35,8 @@ def verdict(
             _exactness(session, validation), validation.coverage or "", _skipped(session), outcome.note
         )
     reason, own = outcome.stop_reason, outcome.message
+    if outcome.shapley is not None:
+        return reason, _joined(*_of_estimate(session, outcome.shapley, reason), _skipped(session))
     if reason == "verified":
         reason, own = _unverified(session, check, outcome.facts)
     if reason in ("budget", "stalled") and check_meets_target(session, check):
@@ -56,6 +58,21 @@ def outlook(facts: Facts, more: str) -> str:
     if gain.helped:
         return f"{step} cut the squared error by {gain.share:.0%}, so {more} should help."
     return f"{step} gained little, so only far {more} could help."
+
+
+def _of_estimate(session: Session, estimate: ShapleyEstimate, reason: StopReason) -> list[str]:
+    """For the goal "shapley", where the spectrum is a means."""
+    error, largest = max(estimate.standard_errors), max(map(abs, estimate.values))
+    stop = {
+        "target_reached": "That is small enough to stop.",
+        "stalled": "More queries would not lower them.",
+    }.get(reason, "The budget ran out: four times the queries would about halve the errors.")
+    return [
+        f"Estimated the Shapley values, the largest of magnitude {largest:.3g}, with standard errors of at "
+        f"most {error:.2g}.",
+        "The run reached max_rounds: raise it." if reason == "budget" and _out_of_rounds(session) else stop,
+        "The spectrum holds these values and the pairwise interactions, and is no close fit of the function.",
+    ]
 
 
 def _exactness(session: Session, validation: Validation) -> str:

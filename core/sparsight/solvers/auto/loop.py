@@ -22,9 +22,11 @@ from sparsight.solvers.auto.strategies import (
     head_start,
     noisy_terms,
     regress,
+    shapley_goal,
     whole_table,
 )
 from sparsight.solvers.auto.strategy import UNSUITED, Evidence, HandOver, Strategy
+from sparsight.solvers.shapley.corner_fit import meet_corners
 from sparsight.space.domain import Cube
 from sparsight.spectrum.spectra import at_most, make_spectrum
 
@@ -50,8 +52,11 @@ _NEVER_REPEATED = 1 << 16
 def solve(
     session: Session, options: Auto, strategies: Sequence[Strategy] | None = None, *, noiseless: bool = False
 ) -> Solver:
-    evidence = Evidence(session, options, partial(solve, strategies=strategies), noiseless)
+    """With `strategies` it is a part of a larger run, which has the last word."""
+    if options.goal == "shapley":
+        return (yield from shapley_goal.solve(session, options, solve_exactly))
     waiting = list(strategies or (CUBE if isinstance(session.domain, Cube) else GRID))
+    evidence = Evidence(session, options, partial(solve, strategies=tuple(waiting)), noiseless)
     while True:
         with session.limited(queries=_most_queries(evidence)):
             costs = [strategy.cost(evidence) for strategy in waiting]
@@ -62,15 +67,19 @@ def solve(
                 evidence.rival = min(costs[:at] + costs[at + 1 :], default=UNSUITED)
                 step = yield from waiting[at].run(evidence)
         if isinstance(step, Outcome):
-            return _concluded(evidence, step)
+            outcome = _concluded(evidence, step)
+            if strategies is not None or options.max_terms is not None:
+                return outcome
+            return (yield from meet_corners(session, outcome, noisy=evidence.noisy))
         evidence.take(step)
         if not step.again:
             del waiting[at]
 
 
-def solve_exactly(session: Session, options: Auto) -> Solver:
+def solve_exactly(session: Session, options: Auto, first: Sequence[Strategy] = ()) -> Solver:
     """The same on the cube, but a function that is not exactly sparse is given up on at once."""
-    return solve(session, options, [each for each in CUBE if each not in (noisy_terms, head_start, regress)])
+    exact = [each for each in CUBE if each not in (noisy_terms, head_start, regress)]
+    return solve(session, options, [*first, *exact])
 
 
 def _most_queries(evidence: Evidence) -> float:
