@@ -1,0 +1,24 @@
+"""A real hypergraph with large edges, from its upload to its edges."""
+
+from collections import Counter
+
+import pytest
+
+import sparsight
+from sparsight import analysis
+
+
+@pytest.mark.timeout(900)
+def test_the_senates_committees_come_back_by_a_job_and_by_a_client(server, shared_data):
+    path = shared_data / "hypergraphs/hyperedges-senate-committees.txt"
+    committees = Counter(frozenset(line.split(",")) for line in path.read_text().split())
+    large = {members: count for members, count in committees.items() if len(members) > 10}
+    server.client.add_oracle("senate", path)
+    job = server.finish(server.client.submit("senate", seed=1))
+    with server.client.oracle("senate") as remote:
+        here = sparsight.learn(remote, seed=0)
+    assert job.status == here.status == "exact"
+    for graph in (server.client.hyperedges(job.id), analysis.hyperedges(here.spectrum)):
+        assert {frozenset(e.labels): e.weight for e in graph.edges if len(e.nodes) > 10} == large
+    assert server.client.result(job.id).to_document()["version"] == 2
+    assert server.client.report(job.id).count('class="pins certain"') >= len(large)
