@@ -13,9 +13,12 @@ import sparsight
 from benchmarks import workloads
 from benchmarks.record import DATA, arguments, publish, table
 from sparsight import analysis
-from sparsight.oracles import HypergraphOracle
+from sparsight.oracles import ClauseOracle, HypergraphOracle
+from sparsight.spectrum.gated import with_gates
 
 FILES = {"lesmis": "hypergraphs/lesmis.hif.json", "diseasome": "hypergraphs/diseasome.json"}
+LARGE = ["hyperedges-senate-committees.txt", "hyperedges-email-Enron-full.txt", "ibm01.hgr"]
+FORMULAS = ["uf250-01.cnf", "ram_k3_n10.ra1.wcnf", "Hidoku_enu_6.cnf", "unif-k3-v5000.cnf"]
 GRAPH = partial(workloads.sketch, n=800, edges=4700, largest=2)
 
 
@@ -93,6 +96,73 @@ def indices(quick):
     )
 
 
+def file_spectrum(path):
+    """A file's own gates, so that the analyses are measured apart from the learning."""
+    oracle = sparsight.load_oracle(DATA / path)
+    return with_gates(sparsight.Spectrum.from_dict({}, n=oracle.n), oracle._gates)
+
+
+def large_edges(quick):
+    calls = [analysis.sobol_indices, analysis.interactions, analysis.extremes, len]
+    for call in calls:
+        call(file_spectrum("hypergraphs/e-coli.json"))
+    rows = []
+    for name in LARGE[: 1 if quick else None]:
+        spectrum = file_spectrum(f"hypergraphs/{name}")
+        hidden = {gate.variables: gate.weight for gate in spectrum.gates}
+        found, seconds = timed(analysis.hyperedges, spectrum)
+        certain = [edge for edge in found.edges if edge.certain]
+        wrong = sum(hidden.get(edge.nodes) != edge.weight for edge in certain)
+        large = f"{sum(len(edge.nodes) > 10 for edge in certain)} of {sum(len(edge) > 10 for edge in hidden)}"
+        times = [seconds, *(timed(call, spectrum)[1] for call in calls)]
+        rows.append(
+            [f"`{name}`", len(hidden), len(found), len(certain), large, wrong, *(f"{t:.2f}" for t in times)]
+        )
+    header = [
+        "file",
+        "edges",
+        "returned",
+        "certain",
+        "certain among those of over 10 nodes",
+        "wrongly certain",
+    ]
+    header += ["`hyperedges`", "`sobol_indices`", "`interactions`", "`extremes`", "largest terms"]
+    return (
+        "Spectra that hold a file's own edges as gates. The last five columns are CPU seconds, once compiled."
+        f"\n\n{table(header, rows)}"
+    )
+
+
+def formulas(quick):
+    rows = []
+    for name in FORMULAS[: 1 if quick else None]:
+        gated = file_spectrum(f"pseudo_boolean/{name}")
+        spectrum = gated.largest(len(gated)) if gated.complete else gated
+        hidden = {
+            tuple(v + 1 if v in g.negated else -v - 1 for v in g.variables): g.weight for g in gated.gates
+        }
+        found, seconds = timed(analysis.clauses, spectrum)
+        weights = found.to_dict()
+        points = np.random.default_rng(0).integers(0, 2, (200, found.n))
+        values = ClauseOracle(weights, found.n, weights=list(weights.values()))(points) + found.offset
+        same, right = len(weights.items() & hidden.items()), np.allclose(values, gated(points))
+        given = "terms" if gated.complete else "gates"
+        rows.append(
+            [f"`{name}`", given, len(hidden), len(found), same, "yes" if right else "no", f"{seconds:.2f}"]
+        )
+    header = [
+        "file",
+        "given as",
+        "clauses",
+        "returned",
+        "of them in the file",
+        "right at 200 points",
+        "CPU s",
+    ]
+    text = "`analysis.clauses` on a file's function, as plain terms where they can be listed."
+    return f"{text}\n\n{table(header, rows)}"
+
+
 def main():
     options = arguments(__doc__).parse_args()
     text = f"""## Hyperedges and analysis
@@ -106,6 +176,8 @@ much, the cuts allow other explanations, often with fewer edges than the hidden 
 {sketching(options.quick)}
 
 {indices(options.quick)}"""
+    if DATA.is_dir():
+        text += f"\n\n{large_edges(options.quick)}\n\n{formulas(options.quick)}"
     publish("hyperedges", text, write=options.write)
 
 
