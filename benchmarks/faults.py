@@ -51,7 +51,7 @@ TERMS = {terms}
 
 def values(x):
     signs = (value * (1.0 - 2.0 * (x[:, list(place)].sum(axis=1) % 2)) for place, value in TERMS.items())
-    return np.where([zlib.crc32(point.tobytes()) % 30 < {failing:d} for point in x], np.nan, sum(signs))
+    return np.where([zlib.crc32(point.tobytes()) % 30 == 0 for point in x], np.nan, sum(signs))
 
 
 def slowly(x, name):
@@ -98,17 +98,13 @@ def random_terms(rng: random.Random) -> dict[tuple[int, ...], float]:
 class _Trial:
     """A server and a worker. One job at a time runs on a hosted function, and one on another's URL."""
 
-    def __init__(
-        self, stack: ExitStack, database_url: str, seed: int, seconds_per_point: float, failing: bool
-    ) -> None:
+    def __init__(self, stack: ExitStack, database_url: str, seed: int, seconds_per_point: float) -> None:
         self.tally = Tally()
         self._rng = random.Random(seed)
         self._terms = random_terms(self._rng)
         self._home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         module = self._home / "hidden.py"
-        module.write_text(
-            FUNCTION.format(terms=self._terms, seconds=seconds_per_point, failing=failing), encoding="utf-8"
-        )
+        module.write_text(FUNCTION.format(terms=self._terms, seconds=seconds_per_point), encoding="utf-8")
         self._values = runpy.run_path(str(module))["values"]
         port = stack.enter_context(reserved_port())
         self._network = self._database_network = stack.enter_context(Relay(port))
@@ -230,11 +226,10 @@ def survive(
     kinds: list[str],
     seed: int,
     seconds_per_point: float = SECONDS_PER_POINT,
-    failing: bool = True,
 ) -> Tally:
     """Keep two jobs running, and make one interruption of each listed kind."""
     with ExitStack() as stack:
-        trial = _Trial(stack, database_url, seed, seconds_per_point, failing)
+        trial = _Trial(stack, database_url, seed, seconds_per_point)
         for kind in kinds:
             trial.interrupt(kind)
         return trial.judge()

@@ -26,8 +26,8 @@ def test_jobs_end_right_after_each_kind_of_interruption(database_url):
     # Restarts are dear, so each database gets half of them.
     on_sqlite = database_url.startswith("sqlite")
     kinds += ["kill -9, worker", "SIGTERM, server"] if on_sqlite else ["kill -9, server", "cut database"]
-    tally = faults.survive(database_url, kinds, seed=0, seconds_per_point=0.004, failing=False)
-    assert tally.jobs == tally.right == tally.agreeing >= 2
+    tally = faults.survive(database_url, kinds, seed=0, seconds_per_point=0.004)
+    assert tally.jobs == tally.right == tally.agreeing >= 2 and tally.failures > 0
     assert not any(
         tally.repeats.get(kind, [0])[0] for kind in ("cancel", "cut connection", "SIGTERM, server")
     )
