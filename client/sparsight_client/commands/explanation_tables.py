@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from sparsight_client.commands.hyperedges import print_clauses, print_edges, print_gates
 from sparsight_client.commands.results import print_summary, print_terms, term_name
+from sparsight_client.commands.shapley_table import print_shapley
 from sparsight_client.commands.terminal import print_fields, print_rest, print_table
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ _INDICES = {"shapley": "Shapley", "faith-shap": "Faith-Shap", "banzhaf": "Banzha
 def print_explanation(result: Result, found: Explanation, form: Interactions | None, top: int) -> None:
     labels = result.spectrum.labels
     print_summary(result)
+    print_shapley(result, top)
     if found.hypergraph is None and found.formula is None:
         print_gates(result, top)
     print_terms(result.spectrum, top, "--top or --csv FILE")

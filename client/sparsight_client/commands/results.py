@@ -22,6 +22,7 @@ from sparsight_client.commands.hyperedges import (
     save_clauses,
     save_hif,
 )
+from sparsight_client.commands.shapley_table import print_shapley
 from sparsight_client.commands.terminal import (
     print_fields,
     print_json,
@@ -73,9 +74,10 @@ class Delivery:
                 print_json(result.to_document())
             else:
                 print_summary(result)
-                if not (self._edges.wanted or self._edges.clauses_wanted):
-                    print_gates(result, self._shown.top)
-                print_terms(result.spectrum, self._shown.top, "--top, --json or -o FILE")
+                if not print_shapley(result, self._shown.top):
+                    if not (self._edges.wanted or self._edges.clauses_wanted):
+                        print_gates(result, self._shown.top)
+                    print_terms(result.spectrum, self._shown.top, "--top, --json or -o FILE")
         if result.status == "incomplete":
             if self._edges.wanted:
                 remark("No edges are given, since the result is incomplete.")
@@ -114,7 +116,7 @@ def print_summary(result: Result) -> None:
             "gates": result.spectrum.gates or None,
             "terms": len(result.spectrum) if result.spectrum.complete else "too many to list",
             "rows" if fitted else "queries": f"{result.queries:,}{rounds}",
-            "validation": ", ".join(checked),
+            "validation": ", ".join(checked) if check.points or check.exhaustive else "none",
             "noise": result.noise and f"about {result.noise.level:.3g} per answer",
         }
     )

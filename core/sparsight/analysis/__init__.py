@@ -10,6 +10,7 @@ from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, energy_by_degree, shapley_values, sobol_indices
 from sparsight.analysis.interaction import Interactions, interactions
 from sparsight.analysis.monomials import moebius
+from sparsight.analysis.shap_export import to_shap
 from sparsight.analysis.substitutions import Effects, effects
 from sparsight.numerics.density_evolution import density_evolution, peeling_threshold
 
@@ -34,4 +35,5 @@ __all__ = [
     "sobol_indices",
     "to_csv",
     "to_qubo",
+    "to_shap",
 ]

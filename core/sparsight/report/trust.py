@@ -26,11 +26,13 @@ _HEADLINES = {
 def verdict(result: Result) -> Html:
     incomplete = result.status == "incomplete"
     headline = "Terms are missing, and some may be wrong." if incomplete else _HEADLINES[result.stop_reason]
+    estimated = result.shapley is not None and result.status != "exact"
+    headline = "The Shapley values were estimated." if estimated else headline
     return tag(
         f"div.verdict.{result.status}",
         tag("h2", tag("span.badge", result.status.title()), " ", headline),
         tag("p", shorten(result.message, 2000)) if result.message else None,
-        tag("p", _validation_in_words(result)),
+        None if estimated else tag("p", _validation_in_words(result)),
     )
 
 
@@ -64,6 +66,12 @@ def headline_figures(result: Result) -> Html:
         ("R²", "unknown", "not measured") if check.r2 is None else ("R²", r_squared(check.r2), quality),
         _domain_tile(result.spectrum.domain),
     ]
+    if (found := result.shapley) and result.status != "exact":
+        tiles[:3] = [
+            ("Prediction", number(found.baseline + sum(found.values)), f"from {number(found.baseline)}"),
+            ("Queries", f"{result.queries:,}", f"in {counted(result.rounds, 'round')}"),
+            ("Standard error", number(max(found.standard_errors), 2), "the largest of any value"),
+        ]
     return tag(
         "dl.tiles",
         *(tag("div", tag("dt", name), tag("dd", value), tag("dd.note", note)) for name, value, note in tiles),

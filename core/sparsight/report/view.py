@@ -17,6 +17,7 @@ from sparsight.report.edge_picture import hypergraph
 from sparsight.report.effect_table import largest_effects
 from sparsight.report.frequencies import frequencies
 from sparsight.report.markup import Html, join, tag
+from sparsight.report.waterfall import largest_pairs, waterfall
 from sparsight.run.result import Result
 from sparsight.space.domain import Grid
 from sparsight.version import __version__
@@ -70,11 +71,16 @@ def notebook_cell(result: Result) -> str:
 
 def _parts(result: Result, top: int, max_size: int | None) -> tuple[Html, Html, Html]:
     domain = result.spectrum.domain
+    if result.shapley and result.status != "exact":
+        # Its spectrum holds the values and the pairs, and its terms would mislead.
+        parts = waterfall(result), largest_pairs(result), trust.stages(result), trust.settings(result)
+        return trust.verdict(result), trust.headline_figures(result), tag("div.sections", *parts)
     with np.errstate(over="ignore", invalid="ignore"):
         explanation = explain(result, ExplainOptions(top=top))
         changes = largest_effects(result.spectrum, top)
         by_terms = changes is None or not isinstance(domain, Grid)
         sections = [
+            waterfall(result),
             hypergraph(result, max_size) or formula(result),
             changes,
             frequencies(result.spectrum) if by_terms else None,
