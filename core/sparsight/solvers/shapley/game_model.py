@@ -66,7 +66,7 @@ class GameModel:
         if learns:
             self._search()
             if not noises.any():
-                self._rescale(max(self._z @ self._unexplained(self._z) / len(x), 1e-8))
+                self._rescale(max(float(self._z @ self._unexplained(self._z)) / len(x), 1e-8))
         self._weigh()
         self.fitted: Floats = answers - noises * self.weights
         """The posterior mean at the answers, which is the answers themselves where they have no noise."""
@@ -125,7 +125,7 @@ class GameModel:
                 np.pad(self._variances, (0, len(new))),
                 whitened @ whitened.T - explained @ explained.T,
                 whitened @ residual,
-                self._z @ residual,
+                float(self._z @ residual),
                 count,
             )
             kept = variances > 0

@@ -159,4 +159,4 @@ def _feature_values(parameters: Floats) -> Floats:
 
 
 def _pairs(parameters: Floats) -> Floats:
-    return sum((h.T * products @ h).imag for _, products, _, h, _ in _waves(parameters))
+    return np.sum([(h.T * products @ h).imag for _, products, _, h, _ in _waves(parameters)], axis=0)
