@@ -25,4 +25,4 @@ oracle = MaskingOracle.from_frame(pipeline.predict_proba, table.iloc[0], table.i
 shapley = sparsight.learn(oracle, budget=200, seed=0, method={"goal": "shapley"}).shapley
 print(f"baseline {shapley.baseline:.2f}, prediction {shapley.baseline + sum(shapley.values):.2f}")
 for name, value, error in zip(oracle.labels, shapley.values, shapley.standard_errors, strict=True):
-    print(f"{name}: {value:+.2f} (standard error {error:.4f})")
+    print(f"{name}: {value:+.2f} (standard error {error:.0e})")

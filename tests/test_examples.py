@@ -13,6 +13,7 @@ EXPECTED = {
     "from_table": ["(wheat, no, high) (line 8)", "exact", "+0.75 flour yeast"],
     "one_point_function": ["exact", "+3.00 (3, 29)"],
     "feature_masking": ["exact", "feature 0: +2.000", "feature 4: +0.723"],
+    "explain_pipeline": ["baseline 0.44, prediction 0.89", "income: +0.55", "home: -0.11"],
     "shapiq_game": ["exact", "player 0: 0.667", "player 2: 0.167"],
     "hosted_oracle": ["exact", "1 Ada Bo Cy Di", "1 Di Ed"],
     "serve_function": ["exact", "+8.0 ms (7, 31)", "+5.0 ms (3,)"],
