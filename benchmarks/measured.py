@@ -52,8 +52,10 @@ def run(rows, columns, seed):
 
 
 def main():
-    arguments = record.arguments(__doc__).parse_args()
-    seeds = range(1 if arguments.quick else 10)
+    parser = record.arguments(__doc__)
+    parser.add_argument("--splits", type=int, default=10, help="the random splits of each table")
+    arguments = parser.parse_args()
+    seeds = range(1 if arguments.quick else arguments.splits)
     table = []
     for name in FILES:
         rows = read_rows(record.DATA / "landscapes" / name)

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsight.arrays import Array, Ints
+from sparsight.arrays import Array, Flags, Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
+from sparsight.formats.spellings import Spelling
 from sparsight.run.allowance import Allowance
 from sparsight.run.answers import Repeat
 from sparsight.run.driver import Driver
@@ -22,7 +23,7 @@ from sparsight.solvers.regression.course import FEWEST_TO_SCORE, Course, noise_e
 from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.model import Model
 from sparsight.solvers.regression.observed import observe
-from sparsight.solvers.regression.reference import commonest, idle_axes, is_scan, is_uneven
+from sparsight.solvers.regression.reference import idle_axes, is_scan, is_uneven
 from sparsight.solvers.regression.term_sets import Letters
 from sparsight.solvers.regression.uniform_sampling import ask_all, supports
 from sparsight.space.domain import Domain, make_domain
@@ -34,8 +35,8 @@ _FEWEST_POINTS = 4
 _FEWEST_HELD_OUT = 8
 _MOST_HELD_OUT = 5000
 _NO_REFERENCE = (
-    "Every point is a single change from a reference that was not measured, so its value is a guess. Effects "
-    "and predictions for several changes depend on that value: add a row for it, such as WT."
+    "The reference was not measured, so its value is an extrapolation. Effects count from that value, and "
+    "predictions for several changes depend on it: add a row for it, such as WT."
 )
 _MAIN_EFFECTS_ONLY = (
     "Only terms of one variable were fitted. Each is aliased, in part, with interactions of the others."
@@ -141,11 +142,7 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
     ):
         return (yield from _solve_planned(session, data, fraction, max_terms))
     held = int(min(max(data.distinct // 10, min(data.distinct // 5, VALIDATION_POINTS), 2), _MOST_HELD_OUT))
-    changes = np.count_nonzero(everywhere != commonest(everywhere), axis=1)
-    order = session.rng.permutation(data.distinct)
-    # Where all other points are single changes, the reference alone gives the level that they count from.
-    singles = changes.max() == 1 and everywhere.shape[1] > 1
-    unseen = np.argsort(np.argsort(np.where(singles & (changes == 0), data.distinct, order))) < held
+    unseen = _held_out(session, everywhere, held)
     yield from session.ask(*data.queries(~unseen))
     course, noise = _train(session, max_terms)
     last, queries = course.fits[-1], data.queries(unseen)
@@ -157,7 +154,9 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
     error = root_mean_square(errors)
     advice = outlook(course.facts(error, noise, max_terms), "more data")
     chains = planned_runs.alias_chains(fraction, last.spectrum) if fraction else []
-    note = planned_runs.alias_note(chains) if chains else _NO_REFERENCE * bool(singles and changes.min())
+    unmeasured = Spelling.of(session.domain).is_sequence and everywhere.any(axis=1).all()
+    note = _NO_REFERENCE if unmeasured and last.kind == "reference" else ""
+    note = planned_runs.alias_note(chains) if chains else note
     return Outcome(
         last.spectrum,
         "budget",
@@ -168,6 +167,14 @@ def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
         details={"fit": last.kind} | ({"aliases": chains} if chains else {}),
         note=note,
     )
+
+
+def _held_out(session: Session, points: Array, count: int) -> Flags:
+    """Random points, but never the wild type of a sequence: it gives the level that effects count from."""
+    order = session.rng.permutation(len(points))
+    if Spelling.of(session.domain).is_sequence:
+        order[~points.any(axis=1)] = len(points)
+    return np.argsort(np.argsort(order)) < count
 
 
 def _solve_planned(

@@ -28,7 +28,7 @@ def test_a_fraction_uses_every_run_and_names_its_aliases(tmp_path):
     assert result.spectrum.to_dict() == pytest.approx({(): 50, (3,): -10, (0,): -2})
     assert (result.status, result.validation.points) == ("approximate", 0)
     # A variable's low level is its 0, whose sign is +1, so a term of odd degree changes its sign.
-    assert result.details["aliases"][1:] == ["D - A*B + B*C*E", "A - B*D - C*E"]
+    assert result.details["aliases"][:2] == ["D - A*B + B*C*E", "A - B*D - C*E"]
     assert "aliased" in result.message and "D - A*B" in result.message
 
 

@@ -22,7 +22,7 @@ Only the terms of a *pool* take part. Between sweeps it drops its weak terms and
 (`term_proposals`). The sweeps end when the error stops falling, and the fit is the mean of those since.
 
 The constants are of two kinds. Limits of work are set by time and memory. The others damp the sweeps. They
-are round numbers from the reasons given with them, and `benchmarks/sweep_constants.py` moves them either way.
+are round numbers in a range where the error is flat, as `benchmarks/sweep_constants.py` shows by moving them.
 """
 
 from __future__ import annotations

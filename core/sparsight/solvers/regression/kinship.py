@@ -80,6 +80,7 @@ def with_pair_groups(
     """The groups of the single changes, followed by the pairs of `first` and `second`.
 
     A measurement that saturates makes two changes interact by about the product of their own `effects`.
+    It also shifts all pairs alike, which must not be put down to the reference's value.
     """
     size = np.abs(effects).mean() or 1.0
     own, strength = effects.real / size, np.abs(effects) / size + _WEAK_CHANGE
@@ -91,6 +92,7 @@ def with_pair_groups(
     }
     if letters.sizes.max() > 2:
         pairs |= {
+            "all pairs": Group(0 * both, ones, 1.0),
             "axes": Group(both, ones, 0.01),
             "product by axes": Group(both, product, 0.005),
             "first by axes": Group(both, own[first], 0.005),

@@ -123,7 +123,7 @@ def project(design: LinearSystem, fraction: Fraction | None, tolerance: float) -
 
 def alias_chains(fraction: Fraction, spectrum: Spectrum) -> list[str]:
     """For each of the largest terms that has aliases, what its value stands for: "D + A*B - C*E"."""
-    terms = list(spectrum.largest(MOST_RUNS).to_dict())
+    terms = sorted(spectrum.largest(MOST_RUNS).to_dict(), key=lambda term: not term)
 
     def name(term: Term) -> str:
         return "*".join(spectrum.labels[at] if spectrum.labels else f"x{at}" for at in term) or "the constant"
