@@ -115,9 +115,12 @@ class Host:
             **description or self._store.oracles.description(record),
         )
 
+    def most_points(self, record: OracleRecord) -> int:
+        return max(1, min(self._settings.max_points, self._settings.max_work // record.work))
+
     def limits(self, record: OracleRecord) -> OracleLimits:
         settings, is_function = self._settings, record.kind == FUNCTION_KIND
-        most = max(1, min(settings.max_points, settings.max_work // record.work))
+        most = self.most_points(record)
         return OracleLimits(
             max_points=most,
             max_body_bytes=settings.max_body_bytes,
@@ -126,7 +129,7 @@ class Host:
         )
 
     def too_many(self, record: OracleRecord, count: str) -> TooLargeError:
-        most = self.limits(record).max_points
+        most = self.most_points(record)
         setting = "MAX_POINTS" if most == self._settings.max_points else "MAX_WORK"
         return TooLargeError(
             f"This request has {count} points; the limit for {record.name!r} is {most:,}, set by "
@@ -151,7 +154,7 @@ class Host:
         self, record: OracleRecord, pattern: Pattern, *, caller: str, job: str | None, key: str | None
     ) -> Charge:
         """What a batch would cost. Under the same `key` it is counted once and gets the same values."""
-        if pattern.size > self.limits(record).max_points:
+        if pattern.size > self.most_points(record):
             raise self.too_many(record, f"{pattern.size:,}" if pattern.size < 10**18 else "more than 10^18")
         request_key = digest(f"{caller} {key or secrets.token_hex(16)}")
         points = hashlib.sha256(patterns.encode(pattern)).hexdigest()

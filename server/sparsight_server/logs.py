@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
 
-from sparsight_client.urls import redact
+from sparsight_client.urls import is_url, redact
 from sparsight_server.settings import Settings
 
 log = logging.getLogger("sparsight")
@@ -36,7 +36,8 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        level, message = record.levelname.lower(), redact(record.getMessage())
+        level, message = record.levelname.lower(), record.getMessage()
+        message = redact(message) if is_url(message) else message
         fields = _context.get() or {}
         trace = redact(self.formatException(record.exc_info)) if record.exc_info else ""
         if self._as_json:

@@ -24,7 +24,7 @@ _MOST_PROBLEMS_LISTED = 10_000
 async def read_body(request: Request, service: TheService) -> bytes:
     most = service.settings.max_body_bytes
     refusal = TooLargeError(f"The body is larger than {most:,} bytes, the limit of SPARSIGHT_MAX_BODY_BYTES.")
-    if int(request.headers.get("Content-Length", 0)) > most:
+    if int(request.state.headers.get("content-length", 0)) > most:
         raise refusal
     chunks, size = [], 0
     async for chunk in request.stream():

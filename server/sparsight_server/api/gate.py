@@ -5,16 +5,18 @@ from __future__ import annotations
 import logging
 import secrets
 import time
+from collections.abc import Mapping
 
 from anyio import to_thread
-from starlette.datastructures import Headers
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
+from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparsight.errors import SparsightError
 from sparsight_client.http_errors import AccessError, ServerError, UnavailableError
 from sparsight_client.models import JOB_HEADER, is_name
 from sparsight_server import access
+from sparsight_server.api import queries
 from sparsight_server.api.context import Service
 from sparsight_server.api.metrics import Metrics
 from sparsight_server.api.problems import problem_response
@@ -26,6 +28,7 @@ _GUARDED = ("/v1", "/metrics")
 """Other paths (probes, documentation) hold no data, and need no key."""
 _PROBES = ("/healthz", "/readyz", "/metrics")
 _CLIENT_LEFT = 499
+_QUERY = Route(queries.router.prefix + queries.PATH, queries.query)
 
 
 class Gate:
@@ -40,9 +43,13 @@ class Gate:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        headers, started, status = Headers(scope=scope), time.perf_counter(), _CLIENT_LEFT
-        request_id = headers["X-Request-Id"] if is_name(headers.get("X-Request-Id")) else secrets.token_hex(8)
-        job = {"job_id": headers[JOB_HEADER]} if is_name(headers.get(JOB_HEADER)) else {}
+        started, status = time.perf_counter(), _CLIENT_LEFT
+        # Names are in lower case. Starlette's `Headers` would search the list again for each one.
+        headers = {
+            name.decode("latin-1"): text.decode("latin-1") for name, text in reversed(scope["headers"])
+        }
+        request_id = headers["x-request-id"] if is_name(headers.get("x-request-id")) else secrets.token_hex(8)
+        job = {"job_id": given} if is_name(given := headers.get(JOB_HEADER.lower())) else {}
 
         async def reply(message: Message) -> None:
             nonlocal status
@@ -52,11 +59,16 @@ class Gate:
                 message["headers"] = [*message.get("headers", ()), *added]
             await send(message)
 
-        scope.setdefault("state", {})["request_id"] = request_id
+        scope.setdefault("state", {}).update(request_id=request_id, headers=headers)
         with log_context(request_id=request_id, **job):
             try:
                 await self._admit(scope, headers)
-                await self._app(scope, receive, reply)
+                if scope["method"] == "POST" and (found := _QUERY.path_regex.match(scope["path"])):
+                    # Small queries come by the thousand, and routing would be a quarter of their cost.
+                    scope.update(route=_QUERY, path_params=found.groupdict())
+                    await (await queries.query(Request(scope, receive)))(scope, receive, reply)
+                else:
+                    await self._app(scope, receive, reply)
             except ClientDisconnect:
                 pass
             except Exception as error:
@@ -66,7 +78,7 @@ class Gate:
             finally:
                 self._record(scope, status, time.perf_counter() - started)
 
-    async def _admit(self, scope: Scope, headers: Headers) -> None:
+    async def _admit(self, scope: Scope, headers: Mapping[str, str]) -> None:
         if scope["path"].startswith(_GUARDED):
             scope["state"]["caller"] = await self._identify(headers)
         elif not self._needs_keys:
@@ -82,9 +94,9 @@ class Gate:
         self._needs_keys = self._needs_keys or self._service.store.keys.exist()
         return self._needs_keys
 
-    async def _identify(self, headers: Headers) -> access.Caller:
-        scheme, _, bearer = headers.get("Authorization", "").partition(" ")
-        key = bearer if scheme.lower() == "bearer" else headers.get("X-API-Key", "")
+    async def _identify(self, headers: Mapping[str, str]) -> access.Caller:
+        scheme, _, bearer = headers.get("authorization", "").partition(" ")
+        key = bearer if scheme.lower() == "bearer" else headers.get("x-api-key", "")
         return await self._holder(key.strip()) or _local_caller(headers)
 
     def _find_holder(self, key: str) -> access.Caller | None:
@@ -103,12 +115,14 @@ class Gate:
         if job_id := scope.get("path_params", {}).get("job_id"):
             fields["job_id"] = job_id if is_name(job_id) else None
         level = logging.DEBUG if scope["path"] in _PROBES and status == 200 else logging.INFO
-        with log_context(**fields):
-            log.log(level, "%s %.200s", scope["method"], scope["raw_path"].decode("latin-1"))
+        if log.isEnabledFor(level):
+            line = f"{scope['method']} {scope['raw_path'].decode('latin-1'):.200}"
+            with log_context(**fields):
+                log.handle(log.makeRecord(log.name, level, "", 0, line, (), None))
 
 
-def _local_caller(headers: Headers) -> access.Caller:
-    return access.local_caller(headers.get("Host", ""), headers.get("Origin"))
+def _local_caller(headers: Mapping[str, str]) -> access.Caller:
+    return access.local_caller(headers.get("host", ""), headers.get("origin"))
 
 
 def _as_shown(error: Exception, request_id: str) -> SparsightError:

@@ -13,6 +13,8 @@ from prometheus_client.registry import Collector
 from sparsight_client.http_errors import ServerError
 from sparsight_server.store import Store
 
+_METHODS = frozenset(HTTPMethod.__members__)
+
 
 class Metrics:
     def __init__(self, store: Store) -> None:
@@ -26,12 +28,17 @@ class Metrics:
         self._seconds = Histogram(
             "sparsight_http_request_seconds", "Time to answer a request.", ["route"], registry=self._registry
         )
+        self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
         self._registry.register(_StoreCollector(store))
         ProcessCollector(registry=self._registry)
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
-        self._requests.labels(method if method in HTTPMethod.__members__ else "other", route, status).inc()
-        self._seconds.labels(route).observe(seconds)
+        key = method if method in _METHODS else "other", route, status
+        if key not in self._series:
+            self._series[key] = self._requests.labels(*key), self._seconds.labels(route)
+        count, times = self._series[key]
+        count.inc()
+        times.observe(seconds)
 
     def render(self) -> bytes:
         return generate_latest(self._registry)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
-from starlette.datastructures import Headers
 
 from sparsight.arrays import Array
 from sparsight.errors import InputError, OracleError, QuotaError
@@ -37,6 +37,7 @@ from sparsight_server.store.oracle_store import OracleRecord
 
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 
+PATH = "/{name}/query"
 _MOST_RANK = 62
 _ROWS_BESIDE_POINTS = _MOST_RANK + 8
 """What a body may list beside its points or offsets: a basis, and the names of fields."""
@@ -71,7 +72,7 @@ def _openapi() -> dict[str, Any]:
 
 
 @router.post(
-    "/{name}/query",
+    PATH,
     response_model=Values,
     responses={200: {"content": {BINARY: BYTES_SCHEMA}}},
     openapi_extra=_openapi(),
@@ -81,16 +82,16 @@ async def query(request: Request) -> Response:
     # FastAPI's own reading of parameters would take longer than all the rest of a small query.
     service: Service = request.app.state.service
     caller: Caller = request.state.caller
-    name, headers, host = request.path_params["name"], request.headers, service.host
+    name, headers, host = request.path_params["name"], request.state.headers, service.host
     caller.check_oracle(name)
     key, job, narrow = _checked_headers(headers)
     with service.key_limits.admit(caller.name):
         content = await read_body(request, service)
-        record = check_same(await service.find_oracle(name), headers.get(ORACLE_ID_HEADER))
+        record = check_same(await service.find_oracle(name), headers.get(ORACLE_ID_HEADER.lower()))
 
         def read() -> tuple[Pattern, Charge]:
             domain = host.domain(record)
-            if headers.get("Content-Type", "").lower().startswith(BINARY):
+            if headers.get("content-type", "").lower().startswith(BINARY):
                 pattern = patterns.decode(domain, content)
             else:
                 _check_listed(host, record, domain, content)
@@ -112,14 +113,16 @@ async def query(request: Request) -> Response:
         except OracleError as error:
             raise OracleError(_shown_cause(request, str(error))) from None
         cause = attempt.cause and _shown_cause(request, attempt.cause)
-        binary = BINARY in headers.get("Accept", "").lower()
+        binary = BINARY in headers.get("accept", "").lower()
         if binary or pattern.size <= _SMALL_REPLY_POINTS:
             return _reply(attempt.values, cause, binary)
         return await service.evaluations.in_turn(caller.name, lambda: _reply(attempt.values, cause, binary))
 
 
-def _checked_headers(headers: Headers) -> tuple[str | None, str | None, bool]:
-    key, job, failures = headers.get("Idempotency-Key"), headers.get(JOB_HEADER), headers.get(FAILURES_HEADER)
+def _checked_headers(headers: Mapping[str, str]) -> tuple[str | None, str | None, bool]:
+    key, job, failures = (
+        headers.get(name.lower()) for name in ("Idempotency-Key", JOB_HEADER, FAILURES_HEADER)
+    )
     if key is not None and len(key) > _LONGEST_KEY:
         raise InputError(f"Idempotency-Key must have at most {_LONGEST_KEY} characters; got {len(key):,}.")
     if failures not in (None, "report"):
@@ -151,7 +154,7 @@ def _check_listed(host: Host, record: OracleRecord, domain: Domain, content: byt
     """Refuse too many points from their punctuation alone, since parsing takes many times their size."""
     width = domain.n if isinstance(domain, Cube) else domain.row_width
     rows = max(content.count(b'"') // 2, content.count(b"["), content.count(b",") // (width + 1))
-    if rows > host.limits(record).max_points + _ROWS_BESIDE_POINTS:
+    if rows > host.most_points(record) + _ROWS_BESIDE_POINTS:
         raise host.too_many(record, f"about {rows:,}")
 
 
