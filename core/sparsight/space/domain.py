@@ -171,7 +171,11 @@ class Grid(_Named):
         return {"shape": list(self.shape), **self._names()}
 
     def __str__(self) -> str:
-        return f"shape = {self.shape}"
+        if len(self.shape) <= 8:
+            return f"shape = {self.shape}"
+        if len(set(self.shape)) == 1:
+            return f"shape = ({self.shape[0]},) * {len(self.shape)}"
+        return f"shape = ({', '.join(map(str, self.shape[:4]))}, ...) of {len(self.shape)} axes"
 
 
 Domain = Cube | Grid
