@@ -146,7 +146,9 @@ def _learn(evidence: Evidence, search: _Search) -> Step:
     ):
         outcome = replace(outcome, spectrum=with_gates(outcome.spectrum, gates))
         check = yield from validate(session, outcome.spectrum, count=count * (session.rounds_left >= 0))
-    missed = [] if check.exact else find_misses(session, outcome.spectrum, check.tolerance).rows[:_WALKS]
+    if check.exact:
+        return replace(outcome, check=check)
+    missed = find_misses(session, outcome.spectrum, check.tolerance).rows[:_WALKS]
     if not len(missed) or session.rounds_left < 4 or session.remaining < 4 * _PAIRS:
         return replace(outcome, stop_reason="budget" if len(missed) else "verified", check=check)
     yield from bisection.try_walks(
