@@ -71,7 +71,7 @@ def to_shap(results: Result | Sequence[Result], data: Any = None) -> Any:
 def _rows(data: Any, labels: tuple[str, ...] | None, shape: tuple[int, ...]) -> Any:
     names = {str(name): name for name in data.keys()} if hasattr(data, "keys") else {}  # noqa: SIM118
     if names and labels and set(labels) <= names.keys():
-        data = np.array([np.asarray(data[names[label]], dtype=object) for label in labels]).T
+        data = np.stack([np.asarray(data[names[label]], dtype=object) for label in labels], axis=-1)
     rows = np.atleast_2d(data.toarray() if hasattr(data, "toarray") else np.asarray(data, dtype=object))
     if rows.shape != shape:
         raise InputError(

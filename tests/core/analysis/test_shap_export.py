@@ -32,7 +32,7 @@ def plain_shap(monkeypatch):
 def test_one_result_and_several(results, plain_shap):
     one, shapley = to_shap(results[0], ROWS.iloc[0, ::-1]), results[0].shapley
     assert (one.values.tolist(), one.base_values, one.feature_names) == (shapley.values, 1.0, list(ROWS))
-    assert one.data.tolist() == ROWS.iloc[0].tolist()
+    assert one.data.dtype == float and one.data.tolist() == ROWS.iloc[0].tolist()
     np.testing.assert_allclose(one.upper_bounds - one.lower_bounds, 3.92 * np.array(shapley.standard_errors))
     both = to_shap(results, ROWS)
     assert both.values.shape == both.data.shape == (2, 10) and both.base_values.tolist() == [1, 1]
