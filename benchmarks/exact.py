@@ -181,8 +181,10 @@ def scaling(seeds: int) -> str:
 
 
 def main() -> None:
-    options = arguments(__doc__).parse_args()
-    seeds = 2 if options.quick else 10
+    parser = arguments(__doc__)
+    parser.add_argument("--seeds", type=int, default=10, help="the runs of each workload")
+    options = parser.parse_args()
+    seeds = 2 if options.quick else options.seeds
     header = ["terms", "least", "queries", "per term", "rounds", "solver s", "oracle s", "MiB", "right"]
     rows, failing, others = [], [], []
     for name, (source, _) in TARGETS.items():
@@ -202,7 +204,7 @@ def main() -> None:
         "Other public files:",
         table(["file", *header], others),
         "What ten times the terms cost, as ratios:",
-        scaling(1 if options.quick else 3),
+        scaling(max(1, seeds // 3)),
     ]
     publish("exact", "\n\n".join(part.strip() for part in parts), write=options.write)
 

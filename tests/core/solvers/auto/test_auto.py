@@ -133,6 +133,14 @@ def test_long_edges_beside_other_terms_are_taken_as_gates(failing):
     np.testing.assert_allclose(result.spectrum(points), whole(points), atol=1e-9)
 
 
+def test_parities_that_must_all_hold_are_not_patched_with_gates():
+    rows = np.random.default_rng(0).integers(2, size=(6, 24))
+    work = workloads.polynomial({tuple(np.flatnonzero(row)): 1.0 for row in all_points(6) @ rows % 2}, 24)
+    result = learn(work.oracle, method=ByTerms(), budget=40_000)
+    assert work.matches(result)
+    assert not len(result.spectrum.gates)
+
+
 def test_a_dense_function_stops_and_says_why():
     dense = NoisyOracle(workloads.polynomial({}, 64).oracle, 1.0, fixed=True)
     result = learn(dense, budget=50_000)

@@ -110,8 +110,10 @@ def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
         # The posterior mean and its slope, for terms whose values are normal with the typical spread.
         gain = typical**2 / (1 + typical**2)
         chance = expit(gain * scores**2 / 2 - math.log(size / terms * math.hypot(1, typical)))
-        slope = gain * np.sum(chance * (1 + (1 - chance) * gain * scores**2)) / size
+        # A far larger value, such as a constant, must not be shrunk in proportion: that error would stay.
+        kept = chance * (1 - np.minimum(1 - gain, (2 / scores) ** 2))
+        slope = np.sum(kept * (1 + (1 - chance) * gain * scores**2)) / size
         guess = seen * (-slope / (1 - slope))
-        guess[high] += gain / (1 - slope) * chance * seen[high]
+        guess[high] += kept / (1 - slope) * seen[high]
         window.session.report()
     return None

@@ -84,6 +84,13 @@ def test_signs_take_less_than_a_query_each(equal, failing):
     assert bench.session.queries - 256 < signs.size * (0.7 if equal else 0.25)
 
 
+def test_a_window_takes_values_of_very_different_sizes():
+    terms = workloads.signs(0, terms=30).truth | {(): 1e9, (3,): 1e4}
+    bench = Bench(workloads.polynomial(terms, 64))
+    window = bench.run(window_by_thresholding.learn_window(bench.residual, 32))
+    assert sorted(np.abs(window.values).round(3)) == sorted(map(abs, terms.values()))
+
+
 def test_a_lift_raises_the_degree_as_needed():
     bench = Bench(workloads.low_degree(0, n=500, terms=200, degree=6))
     bench.thin(128)
