@@ -115,6 +115,11 @@ class ExactLearner:
         peel_cost = self._peeler.cost(terms)
         if math.comb(n, 2) > _PAIRS_PER_QUERY_SAVED * peel_cost:
             return False
+        # Beyond pairs the sieve may well fail, which a lift of distinct values is too cheap to risk.
+        if (profile.degree or n) > 2 and self._lifter.cost(
+            terms, self._peeler.degree
+        ) < 2 * _SIEVE_COST * terms:
+            return False
         if profile.low_share >= _LIKELY[0]:
             odds = _LIKELY[1]
         elif profile.degree or profile.low_share >= _POSSIBLE[0]:

@@ -3,7 +3,7 @@
 A window of some 2 log2(k) variables tells `k` terms apart, and gives each its value and its prefix for
 about three queries. What remains is each term's parity with the locating rows. Moving the window by a row
 changes the sign of the terms whose parity with it is 1. With values and prefixes known, those signs are
-the only unknowns, one bit a term, and an answer holds many bits. So one query serves up to 18 terms where
+the only unknowns, one bit a term, and an answer holds many bits. So one query serves up to 20 terms where
 values are distinct, and nearly 2 where they are equal. All rows are bought in one round.
 
 Terms that share a prefix or whose signs stay unsure are left, as a function with far fewer terms.
@@ -33,7 +33,7 @@ _MOST_LIFTS, _MOST_FAILURES = 8, 2
 """Each lift leaves a tenth or less, so more of them mean that something else is wrong. The first failure
 may be that of matching values that repeat after all."""
 _MOST_PURCHASES = 7
-"""For one shift. Each fails less often than not, and a shift that is never read loses every term."""
+"""For one shift. The first three may fail half of the time, and a shift that is never read loses every term."""
 _GOOD_SHARE = 0.8
 """A shift is bought again if it reads less than this share of the terms that the best shift reads.
 Good shifts differ by the few bins that a shared prefix spoils, and a failed one reads next to nothing."""

@@ -10,9 +10,7 @@ noise from the terms that share its bins. The sieve holds a trial support, and r
 3. keep the terms, old or new, that stand out of the noise (see `candidates`).
 
 Each term found lowers the noise for the rest, so the misfit either collapses to rounding or stays level.
-If it stays level, more groups are bought. It collapses at 3 to 8 rows a term, whatever the degree.
-
-What each constant costs was checked on two graphs, a hypergraph and a quadratic objective.
+If it stays level, more groups are bought. On the benchmark's files it collapses at 3 to 8 rows a term.
 """
 
 from __future__ import annotations

@@ -22,20 +22,20 @@ from sparsight.solvers.walsh.exact.window import Window
 from sparsight.solvers.walsh.groups import Group, hole_effects, swap_domain
 
 _MOST_PER_BIN = 26
-_FULLEST = 18
+_FULLEST = 20
 """The most terms in one bin, and on average. Two more would halve the speed to save a tenth of a lift."""
 _EMPTIEST = 2.5
 """With fewer terms to a bin than this, message passing needs no more queries."""
 _TRIAL_SHIFTS = 8
 """The shifts that are simulated to try a number of bins: a sixth of the work of a typical lift."""
-_ENOUGH = 0.6
+_ENOUGH = 0.5
 """The share of the queries that a trial must show to be useful. Twice the bins would waste half."""
 _HASHES = 48
 """Where points fail, the hash is the one among so many whose emptiest bins hold the fewest terms. Each
 term fewer there halves the search, and more hashes gain little."""
 _BEAM = 512
-_MOST_TO_LIST = 9
-"""The choices kept, and the most terms of a bin whose sums are listed: a step weighs 2^18 at most. With
+_MOST_TO_LIST = 10
+"""The choices kept, and the most terms of a bin whose sums are listed: a step weighs 2^19 at most. With
 half the beam and any hash, 128 bins of 8 terms were measured to fail from 6 holes on."""
 _MOST_HOLES = 256
 """The search takes time as the cube of a coset's holes."""
@@ -70,7 +70,8 @@ class SignsBySums:
         group.holes = rng.random(table.shape) < window.failing
         group.table = swap_domain(swap_domain(table) * ~group.holes)
         read = self.read([(group, shift)], [group]) != 0
-        read = read[:, read.any(axis=0)]
+        # A hole that is filled wrongly can leave a few bins readable.
+        read = read[:, read.mean(axis=0) > 0.6]
         if not read.size:
             return 0.0
         some = read.any(axis=1)
@@ -79,8 +80,8 @@ class SignsBySums:
     def orders(self) -> list[Order]:
         """The window's cosets to buy at each shift that is still open."""
         window = self._window
-        # A shift that has failed twice may be failing for a reason that fewer terms to a bin would cure.
-        bins = self._bins << max(0, self._purchases - 1)
+        # A shift that has failed three times is bought with fewer terms to a bin, to be sure of it.
+        bins = self._bins << max(0, self._purchases - 2)
         groups = [window.new_group(bins) for _ in range(_HASHES if window.failing else 1)]
         needed = 2 + int(1.5 * window.failing * bins)
         loads = [

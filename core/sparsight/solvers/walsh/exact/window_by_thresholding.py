@@ -63,8 +63,8 @@ def learn_window(residual: Residual, terms: float) -> Asking[Window]:
     for _ in range(_MOST_ROUNDS):
         count = math.ceil(points / (bins * _SHIFTS)) - len(window.groups)
         yield from window.buy([(window.new_group(bins), window.random_shifts(_SHIFTS)) for _ in range(count)])
-        # A second search is for terms that were small enough to hide in the first one's noise.
-        for _ in range(2):
+        # Later searches are for terms that were small enough to hide in an earlier one's noise.
+        for _ in range(4):
             if window.is_empty() or (found := _search(window, terms)) is None:
                 break
             window.peel(found[0].astype(np.uint64)[:, None], found[1])
@@ -103,8 +103,11 @@ def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
         high = np.flatnonzero(np.abs(seen) > 2 * noise)
         scores = np.abs(seen[high]) / noise
         typical = np.sort(scores)[-min(len(high), int(terms / 2) + 1)] if len(high) else 1.0
-        if typical > 1 / _CLEAR or noise * unit < window.rounding / math.sqrt(len(points)):
-            return high[scores > _REAL], seen[high[scores > _REAL]] * unit
+        real = scores > _REAL
+        # With far fewer terms than were counted, the typical score is one of noise.
+        clear = max(typical, scores[real].min() if real.any() else 0) > 1 / _CLEAR
+        if clear or noise * unit < window.rounding / math.sqrt(len(points)):
+            return high[real], seen[high[real]] * unit
         if step >= _PATIENCE and noise > 0.95 * noises[-1 - _PATIENCE]:
             break
         # The posterior mean and its slope, for terms whose values are normal with the typical spread.
