@@ -33,7 +33,7 @@ _MOST_LIFTS, _MOST_FAILURES = 8, 2
 """Each lift leaves a tenth or less, so more of them mean that something else is wrong. The first failure
 may be that of matching values that repeat after all."""
 _MOST_PURCHASES = 7
-"""For one shift. The first three may fail half of the time, and a shift that is never read loses every term."""
+"""For one shift. The first three may fail half of the time, and a shift never read loses every term."""
 _GOOD_SHARE = 0.8
 """A shift is bought again if it reads less than this share of the terms that the best shift reads.
 Good shifts differ by the few bins that a shared prefix spoils, and a failed one reads next to nothing."""

@@ -86,7 +86,7 @@ def _answers(window: Window) -> tuple[Ints, Floats]:
 
 
 def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
-    """The prefixes and rough values of the terms that are left, or None if the noise stops falling."""
+    """The prefixes and rough values of the terms that stand clear of the noise, or None if none do."""
     size, (points, answers) = window.domain.size, _answers(window)
     unit = float(np.abs(answers).max(initial=0.0))
     if not unit or len(points) == size:
@@ -109,7 +109,9 @@ def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
         if clear or noise * unit < window.rounding / math.sqrt(len(points)):
             return high[real], seen[high[real]] * unit
         if step >= _PATIENCE and noise > 0.95 * noises[-1 - _PATIENCE]:
-            break
+            # Where a few terms rule, the noise is far from normal. Least squares takes those out exactly.
+            ruling = scores > 3 * _REAL
+            return (high[ruling], seen[high[ruling]] * unit) if ruling.any() else None
         # The posterior mean and its slope, for terms whose values are normal with the typical spread.
         gain = typical**2 / (1 + typical**2)
         chance = expit(gain * scores**2 / 2 - math.log(size / terms * math.hypot(1, typical)))
