@@ -5,9 +5,10 @@ from __future__ import annotations
 import bisect
 import random
 import runpy
+import sys
 import tempfile
 import time
-from collections import Counter
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -195,10 +196,10 @@ class _Trial:
         return self.tally
 
     def _judge(self, name: str, job: Job, evaluations: list[tuple[float, str]]) -> None:
-        tally, needed = self.tally, Counter[str]()
+        tally, needed = self.tally, deque[str]()
 
         def undisturbed(points: np.ndarray) -> np.ndarray:
-            needed.update(point.tobytes().hex() for point in points)
+            needed.extend(point.tobytes().hex() for point in points)
             return self._values(points)
 
         tally.jobs += 1
@@ -214,11 +215,17 @@ class _Trial:
         tally.queries += job.queries
         tally.failures += job.failures
         tally.evaluations += len(evaluations)
+        # A run asks some points twice on purpose, so a repeat is told by the order and not by a count.
         for at, point in evaluations:
-            needed[point] -= 1
-            if needed[point] < 0:
-                _, kind, number = self._history[max(0, bisect.bisect(self._history, (at,)) - 1)]
+            if needed and point == needed[0]:
+                needed.popleft()
+            else:
+                last = max(0, bisect.bisect(self._history, (at,)) - 1)
+                when, kind, number = self._history[last]
                 tally.repeats[kind][number] += 1
+                if kind in LOSSLESS:
+                    earlier = self._history[max(0, last - 1)][1]
+                    print(f"{name}: {at - when:.1f} s after {kind} (before: {earlier})", file=sys.stderr)
 
 
 def survive(

@@ -228,7 +228,8 @@ class Client:
         on_failure: OnFailure | None = None,
     ) -> Job:
         """Continue a cancelled, failed or inexact job from its ledger. What is not given stays as it was."""
-        body = {"budget": budget, "method": None if method is None else parse_method(method).to_document()}
+        document = None if method is None else parse_method(method).to_document()
+        body: dict[str, Any] = {"budget": budget, "method": document}
         body |= {} if on_failure is None else {"on_failure": on_failure}
         return self._call(Job, _with_json("POST", f"{_job_path(job_id)}/resume", body))
 

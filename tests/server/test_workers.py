@@ -22,15 +22,13 @@ def assert_parity(client, job, oracle):
 
 
 def test_jobs_end_right_after_each_kind_of_interruption(database_url):
-    kinds = ["cancel", "crash of the function", "cut connection"]
-    # Restarts are dear, so each database gets half of them.
+    # Restarts are dear, so each database gets some of them.
     on_sqlite = database_url.startswith("sqlite")
-    kinds += ["kill -9, worker", "SIGTERM, server"] if on_sqlite else ["kill -9, server", "cut database"]
-    tally = faults.survive(database_url, kinds, seed=0, seconds_per_point=0.004)
+    lossless = ["cancel", "cut connection", "SIGTERM, server" if on_sqlite else "cut database"]
+    lossy = ["crash of the function", "kill -9, worker" if on_sqlite else "kill -9, server"]
+    tally = faults.survive(database_url, lossless + lossy, seed=0, seconds_per_point=0.004)
     assert tally.jobs == tally.right == tally.agreeing >= 2 and tally.failures > 0
-    assert not any(
-        tally.repeats.get(kind, [0])[0] for kind in ("cancel", "cut connection", "SIGTERM, server")
-    )
+    assert {kind: tally.repeats[kind] for kind in lossless} == {kind: [0] for kind in lossless}
 
 
 def test_a_frozen_workers_job_moves_to_a_live_one_and_survives_its_waking(
