@@ -17,8 +17,9 @@ from sparsight.kernels.nonnegative_fit import fit_nonnegative
 from sparsight.solvers.gates.by_node.node_equations import System
 from sparsight.solvers.gates.by_node.prefixes import EMPTY, Moves
 
-_TRIES = 3
-"""Searches from shaken odds. Each more saves fewer queries, and costs as much time as the first."""
+_ENTRIES_FOR_RETRY = (100_000, 20_000)
+"""A matrix gets one more search, from shaken odds, for each of these sizes that it is below. A retry saves a
+few queries in a hundred, and takes as long as the first search."""
 _SHAKE = 0.7
 _HEAD_START = 3.0
 """Log odds that the first search adds to the moves of the last guess, which is often right in part."""
@@ -56,7 +57,7 @@ def best_guess(
     matrix, target = _centred(system, log_odds)
     information, limit = _information(system, tolerance), tolerance * math.sqrt(len(matrix))
     best = None
-    for turn in range(_TRIES):
+    for turn in range(1 + sum(matrix.size < entries for entries in _ENTRIES_FOR_RETRY)):
         nudge = _SHAKE * rng.gumbel(size=len(log_odds)) if turn else _HEAD_START * system.moves.among(earlier)
         amounts = np.zeros(len(log_odds))
         if fit_nonnegative(matrix, target, log_odds + nudge, limit, amounts) > limit:

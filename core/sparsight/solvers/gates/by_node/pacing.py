@@ -18,7 +18,7 @@ ROUNDS_PER_ROOT = 8
 """Nodes in the queue must be proved against each other, so a wave of w nodes stalls about w^2 / n times."""
 _SEARCHING, _QUEUED = 1.4, 0.35
 """The places for teams that search, and for those that wait for their proof, over the root of n."""
-_FIRST_SHARE, _GROWTH = 0.7, 0.12
+_FIRST_SHARE, _GROWTH = 0.8, 0.14
 """A team first gets this share of what the thriftiest quarter of recent ones needed, then grows by this.
 Smaller steps waste fewer queries, and take more rounds and more searches."""
 _WRONG_PER_ROOT = 4.0
@@ -83,7 +83,7 @@ class Pace:
         needs = sorted(self._needs[team.as_one])
         thrifty = needs[len(needs) // 4] if needs else 0
         first = _FIRST_SHARE * thrifty - len(team) if len(team) < 2 else 0
-        return int(max(2, _GROWTH * len(team), first))
+        return round(max(2, _GROWTH * len(team), first))
 
     def team_size(self, degree: float, candidates: float) -> int:
         """How many nodes of this degree should share their queries."""

@@ -95,7 +95,8 @@ def recognise(session: Session, *, even: bool) -> Asking[Shape | None]:
     values, last = yield from session.ask(Points(session.domain, early), Points(session.domain, unions[-1:]))
     corners, mean = np.array([values[0], last[0]]), float(np.median(uniform) + uniform.mean()) / 2
     for at in np.flatnonzero(np.isnan(corners)):
-        corners[at] = yield from _beside(session, unions[-at], mean)
+        mirrored = even and np.ptp(uniform) > 0 and np.isfinite(corners[1 - at])
+        corners[at] = corners[1 - at] if mirrored else (yield from _beside(session, unions[-at], mean))
     limit = tolerance(session)
     cuts = bool(abs(corners[0] - corners[1]) <= limit)
     flipped = not cuts and bool(abs(corners[1] - mean) > abs(corners[0] - mean))

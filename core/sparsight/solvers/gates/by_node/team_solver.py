@@ -20,8 +20,8 @@ from sparsight.solvers.gates.by_node.purchase import Purchase
 _PROOF_POINTS, _PROOF_SHARE = 6, 0.15
 """A proof may take this many points and this share of the search's. A longer one waits for more search,
 which is cheaper, unless the team holds up the queue."""
-_LENIENCE = 1.3
-"""Each refusal allows this much more, since no search removes readings that give the same function."""
+_LENIENCE = (1.0, 1.0, 1.0, 1.5, 2.0, 3.0)
+"""After so many refusals a proof may be this much longer, since no search removes equal readings."""
 _FEWEST_FOR_MARGIN = 4
 """Fewer losses say nothing of their own entropy."""
 _PATIENCE, _PATIENCE_FACTOR = 128, 8
@@ -89,7 +89,8 @@ class TeamSolver:
     def proof(self, work: Work, guess: Guess, *, queued: bool) -> Proof | None:
         """The proof of a guess that is worth one. The guess then becomes the team's own."""
         system = guess.system
-        most = (1 + queued) * (_PROOF_POINTS + _PROOF_SHARE * system.queries) * _LENIENCE**work.refusals
+        most = (1 + queued) * (_PROOF_POINTS + _PROOF_SHARE * system.queries)
+        most *= _LENIENCE[min(work.refusals, len(_LENIENCE) - 1)]
         likely = (
             guess.margin >= self.pace.margin or not system.sums
         ) and system.queries >= _FEWEST_FOR_MARGIN
