@@ -27,8 +27,8 @@ from sparsight.space.patterns import Points
 
 _HANDS = 4
 _SAMPLED = 32
-_PAIRS = 10
-"""A corner that fails is read off pairs of nodes beside it, of which one likely shares no edge."""
+_TRIPLES = 16
+"""A corner that fails is read off triples of nodes beside it, of which one is likely in no edge."""
 _LIGHTEST_IN_UNITS = 12
 """If the smallest degree is more units than this, the unit only rounds the weights, and is not one."""
 _CUT_SHARE = 0.7
@@ -91,13 +91,17 @@ def recognise(session: Session, *, even: bool) -> Asking[Shape | None]:
     n, uniform = cast(Cube, session.domain).n, session.answers.all_values().copy()
     hands = gf2.pack(session.rng.permutation(n) % _HANDS == np.arange(_HANDS)[:, None])
     unions = gf2.span(hands)
-    early = unions[: len(unions) // 2 if even else 1]
+    # Failed points spoil the probe's test of symmetry, so the unions then make their own.
+    holes = session.answers.failures > 0
+    early = unions[: -1 if holes else len(unions) // 2 if even else 1]
     values, last = yield from session.ask(Points(session.domain, early), Points(session.domain, unions[-1:]))
     corners, mean = np.array([values[0], last[0]]), float(np.median(uniform) + uniform.mean()) / 2
+    limit = tolerance(session)
+    if holes:
+        even, values = not (np.abs(values[1:] - values[:0:-1]) > limit).any(), values[: len(unions) // 2]
     for at in np.flatnonzero(np.isnan(corners)):
         mirrored = even and np.ptp(uniform) > 0 and np.isfinite(corners[1 - at])
         corners[at] = corners[1 - at] if mirrored else (yield from _beside(session, unions[-at], mean))
-    limit = tolerance(session)
     cuts = bool(abs(corners[0] - corners[1]) <= limit)
     flipped = not cuts and bool(abs(corners[1] - mean) > abs(corners[0] - mean))
     base = float(corners[int(flipped)])
@@ -146,12 +150,12 @@ def _spanning_weight(table: Floats, cuts: bool, limit: float) -> float | None:
 
 
 def _beside(session: Session, corner: Words, mean: float) -> Asking[float]:
-    """f(u) + f(v) - f(u, v) is the value at the corner, or nearer the mean by what `u` and `v` share."""
+    """Inclusion and exclusion on three nodes give the corner's value, nearer the mean by what all share."""
     n = cast(Cube, session.domain).n
-    one, other = (gf2.units(nodes, n) for nodes in np.resize(session.rng.permutation(n), (2, _PAIRS)))
-    points = Points(session.domain, corner ^ np.concatenate([one, other, one | other]))
+    triples = [gf2.span(gf2.units(session.rng.choice(n, 3, replace=False), n))[1:] for _ in range(_TRIPLES)]
+    points = Points(session.domain, corner ^ np.concatenate(triples))
     if session.rounds_left < 1 or not session.affords(points):
         return math.nan
     (values,) = yield from session.ask(points)
-    estimates = np.array([1, 1, -1]) @ values.reshape(3, -1)
+    estimates = values.reshape(_TRIPLES, -1) @ np.array([1, 1, -1, 1, -1, -1, 1])
     return float(estimates[np.nan_to_num(np.abs(estimates - mean), nan=-1.0).argmax()])

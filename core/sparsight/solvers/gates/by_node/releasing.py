@@ -79,8 +79,7 @@ class Releasing:
                 return halt
         unknown = view.session.rng.permutation(np.flatnonzero(np.isnan(census.degrees)))
         likely = yield from node_degrees.in_edges(view, unknown, census.share, census.grain.tolerance)
-        halt = yield from self._measure(unknown[likely])
-        return halt or (yield from self._release())
+        return (yield from self._measure(unknown[likely])) or (yield from self._release())
 
     def _measure(self, nodes: Ints) -> Asking[Halt | None]:
         """Buy these nodes' degrees, and admit all that are in an edge."""

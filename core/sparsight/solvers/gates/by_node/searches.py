@@ -83,7 +83,7 @@ class Searches:
         self._search(team, guess)
 
     def _search(self, team: Team, guess: Guess) -> None:
-        solver, moves, seen = self._solver, guess.system.moves, guess.system.hit.any(axis=1)
+        solver, moves, seen = self._solver, guess.system.moves, np.asarray(guess.system.hit.any(axis=1))
         if len(team.nodes) > 1 and not team.as_one and seen.any():
             # Prefixes that no query has hit are newer than the team's search, and are left to its proof.
             solver.search(
