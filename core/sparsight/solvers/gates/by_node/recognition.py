@@ -27,8 +27,8 @@ from sparsight.space.patterns import Points
 
 _HANDS = 4
 _SAMPLED = 32
-_TRIPLES = 16
-"""A corner that fails is read off triples of nodes beside it, of which one is likely in no edge."""
+_TRIPLES, _LIGHT_NODES = 16, 8
+"""A corner that fails is read off triples of a few nodes of low degree. One of them is likely in no edge."""
 _LIGHTEST_IN_UNITS = 12
 """If the smallest degree is more units than this, the unit only rounds the weights, and is not one."""
 _CUT_SHARE = 0.7
@@ -152,9 +152,14 @@ def _spanning_weight(table: Floats, cuts: bool, limit: float) -> float | None:
 def _beside(session: Session, corner: Words, mean: float) -> Asking[float]:
     """Inclusion and exclusion on three nodes give the corner's value, nearer the mean by what all share."""
     n = cast(Cube, session.domain).n
-    triples = [gf2.span(gf2.units(session.rng.choice(n, 3, replace=False), n))[1:] for _ in range(_TRIPLES)]
+    alone = gf2.units(session.rng.permutation(n)[:_SAMPLED], n)
+    if session.rounds_left < 2 or len(alone) > session.remaining:
+        return math.nan
+    (values,) = yield from session.ask(Points(session.domain, corner ^ alone))
+    light = alone[np.argsort(-np.abs(values - mean), kind="stable")[:_LIGHT_NODES]]
+    triples = [gf2.span(session.rng.permutation(light)[:3])[1:] for _ in range(_TRIPLES)]
     points = Points(session.domain, corner ^ np.concatenate(triples))
-    if session.rounds_left < 1 or not session.affords(points):
+    if not session.affords(points):
         return math.nan
     (values,) = yield from session.ask(points)
     estimates = values.reshape(_TRIPLES, -1) @ np.array([1, 1, -1, 1, -1, -1, 1])
