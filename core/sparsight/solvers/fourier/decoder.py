@@ -40,11 +40,11 @@ class Decoder:
 
     @property
     def samples(self) -> int:
-        return sum(group.layout.size for group in self.groups)
+        return sum(group.layout.size - group.failures for group in self.groups)
 
     def add(self, group: LatticeGroup, answers: Array) -> None:
-        """Take a group with the answers on its lattice."""
-        scale = math.sqrt(np.vdot(answers, answers).real / len(answers))
+        """Take a group with the answers on its lattice, which are NaN where they failed."""
+        scale = math.sqrt(np.nansum(np.abs(answers) ** 2) / len(answers))
         if len(self):
             answers = answers - synthesis.on_pattern(*self.terms[:2], group.lattice, self.grid)
         group.fill(answers, scale)
@@ -54,6 +54,8 @@ class Decoder:
         """Peel and refit by turns, at the floor that `measure` gives, until neither changes anything."""
         improving = True
         for _ in range(_MOST_TURNS):
+            for group in self.groups:
+                group.fill_gaps()
             floor = measure()
             floor = self._floor if 0.7 * self._floor <= floor <= 1.1 * self._floor else floor
             if not self.peel(floor) and not (improving and len(self)):

@@ -150,7 +150,10 @@ class Search:
             if not session.affords(again := Repeat(points, 1)):
                 break
             first, second = yield from session.ask(points, again)
-            level = float(np.sqrt(np.mean(np.abs(first - second) ** 2) / 2))
+            differences = (first - second)[~np.isnan(first - second)]
+            if not len(differences):
+                continue
+            level = float(np.sqrt(np.mean(np.abs(differences) ** 2) / 2))
             if level <= 8 * rounding_error(session):
                 return 0.0
         return level
@@ -168,7 +171,10 @@ class Search:
             steps.append(rows % shape)
         (answers,) = yield from session.ask(Points(self.grid, np.concatenate(steps)))
         values = answers.reshape(4, walks)
-        near = np.abs(values[1:] - values[:-1]).mean()
+        changes, answers = np.abs(values[1:] - values[:-1]), answers[~np.isnan(answers)]
+        if np.isnan(changes).all():
+            return True
+        near = np.nanmean(changes)
         far = np.abs(answers[:, None] - session.answers.all_values()[-512:]).mean()
         # Measurements are real and seldom centred, so such answers get the benefit of the doubt.
         measured = not answers.imag.any() and abs(answers.mean()) > 0.3 * self.spread

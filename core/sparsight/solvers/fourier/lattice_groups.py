@@ -13,6 +13,7 @@ from sparsight.arrays import Array, Complexes, Flags, Floats, Ints
 from sparsight.kernels import locate, tones
 from sparsight.solvers.fourier import floors, prony
 from sparsight.solvers.fourier.frames import Frame
+from sparsight.solvers.fourier.gap_filling import gap_correction
 from sparsight.solvers.fourier.group_layout import Layout
 from sparsight.space.patterns import Lattice, Pattern
 
@@ -72,7 +73,10 @@ class LatticeGroup:
 
     def fill(self, values: Array, scale: float) -> None:
         """Take the values on `lattice`, less the known terms. `scale` is the size of a typical answer."""
-        cosets = values.reshape(-1, *self.lattice.counts)
+        failed = np.isnan(values).reshape(-1, *self.lattice.counts)
+        cosets = np.where(failed, 0, values.reshape(failed.shape))
+        self._gaps = np.moveaxis(failed, 0, -1).reshape(*failed.shape[1:], self.layout.runs, self.layout.run)
+        self.failures = int(failed.sum())
         if self._lead:
             turns = np.arange(self.lattice.counts[0]) * (self._lead / 2**63)
             cosets = (cosets.swapaxes(1, -1) * np.exp(-2j * np.pi * turns)).swapaxes(1, -1)
@@ -80,11 +84,21 @@ class LatticeGroup:
             cosets = np.fft.fft(cosets, axis=axis, norm="forward")
         self.table: Complexes = cosets.reshape(len(cosets), -1).T.copy()
         self.changed: Flags = np.ones(self.layout.bins, dtype=np.bool_)
+        self._may_fill_better = True
         self.blur: Floats = np.zeros(self.layout.bins)
         """Where a bin's terms are seen but too faint to locate: the ratio of the faintest to the floor."""
         self.ranks: Ints = np.zeros(self.layout.bins, dtype=np.int64)
         """The number of nodes in each bin whose run is longer than they need, and 0 for the other bins."""
         self._scale = scale
+
+    def fill_gaps(self) -> None:
+        """Estimate the failed points anew. The fewer terms are unknown, the better that goes."""
+        if self.failures and self._may_fill_better:
+            runs = self._runs(np.arange(self.layout.bins))
+            correction = gap_correction(runs, self._gaps, self.bin_floor(0.0)).reshape(self.table.shape)
+            self.table += correction
+            self.changed[:] = True
+            self._may_fill_better = False
 
     def bins_of(self, frequencies: Ints) -> Ints:
         return tones.hash_terms(frequencies, self._steps, self._counts, self._lead)
@@ -110,7 +124,7 @@ class LatticeGroup:
     def subtract(self, frequencies: Ints, values: Complexes) -> None:
         bins = self.bins_of(frequencies)
         tones.add_terms(self.table, bins, frequencies, -values, self.shifts)
-        self.changed[bins] = True
+        self.changed[bins] = self._may_fill_better = True
 
     def bin_floor(self, floor: float) -> float:
         """The floor of a table entry. A bin averages the noise, but not the rounding of its own terms."""
@@ -125,7 +139,12 @@ class LatticeGroup:
         """The floor of one answer, judged from the emptier bins. Too high where none is nearly empty."""
         bins = np.random.default_rng(0).permutation(self.layout.bins)
         if self.layout.run > 1:
-            return prony.noise_floor(self._runs(bins[:_BINS_FOR_FLOOR])) * math.sqrt(len(bins))
+            smallest, middle = math.sqrt(len(bins)) * np.array(
+                prony.noise_floors(self._runs(bins[:_BINS_FOR_FLOOR]))
+            )
+            # Filling the gaps presses the smallest singular values down, even where it does not succeed.
+            pressed = self.failures and smallest > _NEGLIGIBLE * self._scale
+            return float(middle if pressed else min(smallest, middle))
         shifts, sample = self.layout.shifts, bins[: 8 * _BINS_FOR_FLOOR]
         misfits = locate.fit_singletons(self.table, sample, self.shifts, self._geometry)[2]
         energies = np.mean(np.abs(self.table[sample]) ** 2, axis=1)

@@ -41,28 +41,31 @@ def window(runs: int, length: int) -> int:
     return max(length // 2 + 1, int((length + 1) * runs / (runs + 0.8)))
 
 
-def _hankel(runs: Complexes) -> Complexes:
+def hankel(runs: Complexes) -> Complexes:
     """Nodes lie on the unit circle, so each run read backwards and conjugated has the same nodes."""
     rows = window(*runs.shape[1:])
     both = np.concatenate([runs, runs[:, :, ::-1].conj()], axis=1)
     return sliding_window_view(both, rows, axis=2).reshape(len(runs), -1, rows).swapaxes(1, 2)
 
 
-def noise_floor(runs: Complexes) -> float:
-    """The floor that the emptier bins' small singular values show. Too high if every bin is full."""
-    matrices = _hankel(runs)
+def noise_floors(runs: Complexes) -> tuple[float, float]:
+    """The floor that the emptier bins show in their smallest, and in their middle singular values.
+
+    The first is too high if every bin is full, and the second if they are half full.
+    """
+    matrices = hankel(runs)
     _, rows, columns = matrices.shape
     values = np.linalg.svd(matrices, compute_uv=False)
     smallest = values[:, -1] / (math.sqrt(columns) - math.sqrt(min(rows, columns) - 1))
     middle = values[:, values.shape[1] // 2] / math.sqrt(columns - rows / 2.5)
-    return float(min(3 * np.quantile(smallest, 0.1, method="lower"), 1.3 * np.quantile(middle, 0.25)))
+    return 3 * float(np.quantile(smallest, 0.1, method="lower")), 1.3 * float(np.quantile(middle, 0.25))
 
 
 def find_nodes(runs: Complexes, floor: float, most: int | None) -> Iterator[tuple[Ints, Floats]]:
     """Bins that hold the same number of terms above the floor, and their nodes. Full bins are left out."""
     step = max(1, _ENTRIES_AT_ONCE // (runs.shape[1] * runs.shape[2] ** 2))
     for start in range(0, len(runs), step):
-        matrices = _hankel(runs[start : start + step])
+        matrices = hankel(runs[start : start + step])
         _, rows, columns = matrices.shape
         edge = _NOISE_EDGE * floor * (math.sqrt(rows) + math.sqrt(columns))
         # Only the column space matters, and the triangle of a QR factorisation is a smaller way to it.

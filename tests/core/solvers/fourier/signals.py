@@ -40,6 +40,18 @@ def naive(terms, shape):
     return lambda points: np.exp(2j * np.pi * (points @ frequencies.T)) @ values
 
 
+def failing(function, share, seed=0):
+    """The function with NaN at a share of the points, the same ones each time."""
+
+    def wrapped(points):
+        mixed = np.full(len(points), seed + 1, dtype=np.uint64)
+        for column in (*points.T.astype(np.uint64), mixed, mixed):
+            mixed = (mixed ^ mixed >> np.uint64(31) ^ column) * np.uint64(0x9E3779B97F4A7C15)
+        return np.where(mixed / 2**64 < share, np.nan, function(points))
+
+    return wrapped
+
+
 def as_array(terms, shape):
     spectrum = np.zeros(shape, dtype=complex)
     spectrum[tuple(np.array(list(terms)).T)] = list(terms.values())
