@@ -11,7 +11,7 @@ from sparsight.kernels.compile import kernel
 from sparsight.kernels.tones import tone, turn
 
 Geometry = tuple[Ints, Ints, Ints, Ints, Ints]
-"""Each cycle's (order, bins, stride, residue); each rung's (cycle, multiple); shears; duals; shape."""
+"""Each cycle's (order, bins, stride, residue); each locating shift's (cycle, multiple); the frame."""
 
 
 @kernel
@@ -43,19 +43,19 @@ def combine(weights: Ints, rows: Ints, shape: Ints) -> Ints:
 
 @kernel
 def locate(bins: Ints, phases: Floats, geometry: Geometry) -> Ints:
-    """The frequency in each bin that has these phases, in turns, at the rungs.
+    """The frequency in each bin that has these phases, in turns, at the locating shifts.
 
-    A bin fixes each coordinate up to a multiple of its spacing; each rung refines the one before.
+    A bin fixes each coordinate up to a multiple of its spacing; each shift refines the one before.
     """
-    cycles, rungs, shears, duals, shape = geometry
+    cycles, locating, shears, duals, shape = geometry
     coordinates = np.empty((len(bins), len(cycles)), dtype=np.int64)
     for i in range(len(bins)):
         rest = bins[i]
         for c in range(len(cycles) - 1, -1, -1):
             coordinates[i, c] = cycles[c, 3] + cycles[c, 2] * (rest % cycles[c, 1])
             rest //= cycles[c, 1]
-        for r in range(len(rungs)):
-            c, multiple = rungs[r, 0], rungs[r, 1]
+        for r in range(len(locating)):
+            c, multiple = locating[r, 0], locating[r, 1]
             order, spacing = cycles[c, 0], cycles[c, 1] * cycles[c, 2]
             miss = phases[i, r] - multiply(coordinates[i, c], multiple, order) / order
             moves = int(np.rint((miss - np.rint(miss)) * (order // spacing) / multiple))
@@ -73,7 +73,7 @@ def fit_singletons(
 ) -> tuple[Ints, Complexes, Floats]:
     """For each bin, the one term that best explains it, and the mean squared error that is left.
 
-    Shift 0 is the reference, and shift `r + 1` is rung `r`. Any further shifts only check.
+    Shift 0 is the reference, and shift `r + 1` is locating shift `r`. Any further ones only check.
     """
     width = table.shape[1]
     phases = np.empty((len(bins), width - 1))

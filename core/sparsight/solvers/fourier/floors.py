@@ -13,7 +13,7 @@ _SURPRISE = 15.0
 """Noise passes a limit with a probability of at most `exp(-_SURPRISE)`."""
 _SLIGHT = 1e-11
 _SEPARATION = 6.0
-"""The distance between neighbouring places, in floors, at which a rung is trusted to choose."""
+"""The distance between neighbouring places, in floors, at which a phase is trusted to choose."""
 
 
 def phase_error(answers: Array, shape: tuple[int, ...]) -> float:

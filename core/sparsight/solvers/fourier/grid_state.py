@@ -1,4 +1,8 @@
-"""The state of an `auto` run on a grid: buying a group, peeling, and what the bins then show."""
+"""The groups and terms of an `auto` run on a grid: buying a group, peeling, and what the bins then show.
+
+Peeling needs the *floor*, the standard deviation of what no term explains in one answer. The emptiest bins of
+the last group measure it, between two bounds: the answers' rounding, and all that the terms leave.
+"""
 
 from __future__ import annotations
 
@@ -22,19 +26,22 @@ from sparsight.spectrum.spectra import Spectrum
 
 _CLEAR = 1e-5
 """A floor below this share of the answers' spread cannot be a crowd of terms that look like noise."""
-_COMB_EVIDENCE = 14.0
+_STRIDE_EVIDENCE = 14.0
+"""The log of the odds at which a stride is believed. A false one wastes a group, and a late one several."""
+_STEADY = 0.7, 1.5
+"""Two measures of one floor differ by such factors. A crowd's falls further when the bins double."""
 _FLOOR_SLACK = 30
 """A floor this far above the lowest that was measured comes from full bins."""
 
 
-class Search:
+class GridState:
     def __init__(self, session: Session, grid: Grid) -> None:
         self.session, self.grid = session, grid
         self.decoder = Decoder(grid, lambda terms: session.report(terms=terms))
         self.floor = math.inf
         self.steady = 0
         """The groups in a row that showed about the same floor."""
-        self._base: Ints | None = None
+        self._worst_point: Ints | None = None
         self._lowest_measured = math.inf
 
     @property
@@ -48,10 +55,9 @@ class Search:
     def build(self, move: Move) -> list[LatticeGroup]:
         if move.extends:
             return [LatticeGroup(self.group.frame, move.layout, self.group.base)]
-        rng = self.session.rng
-        bases = self.grid.random_rows(rng, move.copies)
-        if self._base is not None:
-            bases[0] = self._base
+        bases = self.grid.random_rows(rng := self.session.rng, move.copies)
+        if self._worst_point is not None:
+            bases[0] = self._worst_point
         return [LatticeGroup(random_frame(self.grid, rng), move.layout, base) for base in bases]
 
     def buy(self, move: Move, groups: list[LatticeGroup]) -> Asking[GroupReading]:
@@ -59,45 +65,43 @@ class Search:
         new = [self._new_cosets(group) for group in groups] if move.extends else []
         parts = [part for group in groups if not move.extends for part in group.parts()]
         answers = yield from self.session.ask(
-            self._scouts(groups), *new, *parts, *(group.lattice for group in groups)
+            self._points_off(groups), *new, *parts, *(group.lattice for group in groups)
         )
         if move.extends and move.layout.stride == self.group.layout.stride:
             old = self.decoder.groups.pop()
             groups[0].solved = old.solved if old.layout.bins == move.layout.bins else 0
         elif move.layout.stride == 1:
-            # A comb of hashes was a guess, and such a group cannot take out terms that are off it.
+            # A hash's stride was a guess, and such a group cannot take out terms with another remainder.
             self.decoder.groups = [
                 old for old in self.decoder.groups if old.layout.run > 1 or old.layout.stride == 1
             ]
         for group, values in zip(groups, answers[-len(groups) :], strict=True):
             self.decoder.add(group, values)
-        return self._survey(move)
+        return self._peel(move)
 
-    def _survey(self, move: Move) -> GroupReading:
+    def _peel(self, move: Move) -> GroupReading:
         before, known = self.floor, len(self.decoder)
-        self.floor = self.decoder.settle(self._measure)
-        self.steady = self.steady + 1 if 0.7 * before <= self.floor <= 1.5 * before else 0
+        self.floor = self.decoder.settle(self._measure_floor)
+        self.steady = self.steady + 1 if _STEADY[0] * before <= self.floor <= _STEADY[1] * before else 0
         clear = self.floor <= max(_CLEAR * self.spread, 4 * rounding_error(self.session))
         found = max(0, len(self.decoder) - known)
-        self._base = None if found else self._base
+        self._worst_point = None if found else self._worst_point
         busy = self.group.busy_bins(self.floor)
         residual, rounding = self.decoder.residual(), rounding_error(self.session)
         if residual <= rounding or (clear and not found and residual <= 1.5 * self.floor):
             busy, clear = busy[:0], True
-        comb = self._comb() if clear and move.layout.run == 1 and len(busy) else 1
-        return GroupReading(
-            move.layout, move.extends, busy, self.group.ranks[busy], self.group.solved, found, clear, comb
-        )
+        stride = self._common_stride() if clear and move.layout.run == 1 and len(busy) else 1
+        ranks, solved = self.group.ranks[busy], self.group.solved
+        return GroupReading(move.layout, move.extends, busy, ranks, solved, found, clear, stride)
 
-    def _scouts(self, groups: list[LatticeGroup]) -> Points:
+    def _points_off(self, groups: list[LatticeGroup]) -> Points:
         """A few points off the groups, which alone could miss a train of spikes and study its rounding."""
         size, rng = sum(group.layout.size for group in groups), self.session.rng
         if not self.decoder.groups:
             rows = np.zeros((1, self.grid.row_width), dtype=np.int64)
         else:
             rows = self.grid.random_rows(rng, size // 64 if size >= 4096 and not len(self.decoder) else 0)
-        spare = self.session.remaining - size
-        return Points(self.grid, rows[: max(spare, 0)])
+        return Points(self.grid, rows[: max(self.session.remaining - size, 0)])
 
     def start_at_worst(self, spectrum: Spectrum) -> None:
         """Have fresh groups start at the point where the spectrum errs most, until they find a term."""
@@ -105,18 +109,18 @@ class Search:
         for pattern, values in self.session.samples():
             errors = np.abs(values - spectrum.on_pattern(pattern))
             if errors.max() > worst:
-                worst, self._base = errors.max(), pattern.rows()[np.argmax(errors)]
+                worst, self._worst_point = errors.max(), pattern.rows()[np.argmax(errors)]
 
-    def _comb(self) -> int:
+    def _common_stride(self) -> int:
         """The largest number that all coordinates of the remaining terms are evidently multiples of."""
         busy = [(group, group.busy_bins(self.floor)) for group in self.decoder.groups]
 
         def evidence(stride: int) -> float:
-            return sum(group.comb_evidence(bins, stride) for group, bins in busy)
+            return sum(group.stride_evidence(bins, stride) for group, bins in busy)
 
         stride = 1
         for prime in prime_factors(self.group.layout.orders[0]):
-            if evidence(stride * prime) > evidence(stride) + _COMB_EVIDENCE:
+            if evidence(stride * prime) > evidence(stride) + _STRIDE_EVIDENCE:
                 stride *= prime
         return stride
 
@@ -131,11 +135,9 @@ class Search:
         step = (lattice.steps.astype(object) * split % self.grid.shape).astype(np.int64)
         return Lattice(self.grid, step, (shared,), self.session.only_fresh(starts))
 
-    def _measure(self) -> float:
-        session = self.session
-        most = self.decoder.residual() * (1.05 + 8 / math.sqrt(self.decoder.samples))
-        answers = session.answers.all_values()
-        lowest = floors.lowest_floor(answers, rounding_error(session))
+    def _measure_floor(self) -> float:
+        most = self.decoder.residual() * (1.05 + 8 / math.sqrt(max(self.decoder.samples, 1)))
+        lowest = floors.lowest_floor(self.session.answers.all_values(), rounding_error(self.session))
         measured = max(lowest, min(self.group.measure_floor(), most))
         if self.spread > 0:
             self._lowest_measured = min(self._lowest_measured, measured)

@@ -17,9 +17,9 @@ class Layout:
     """A subgroup of `bins` points, asked at every shift.
 
     The shifts are runs of consecutive steps along the first cycle. One run starts at the group's base and
-    one at each *rung*, a multiple of a generator. A bin leaves each coordinate some places to be in,
-    and each rung's phase narrows them by a factor of at most `radix`. A run longer than one gives the
-    first rung for free, and lets Prony's method read several terms.
+    one at each *locating shift*, a multiple of a generator. A bin leaves each coordinate some places to be
+    in, and the phase at each locating shift narrows them by a factor of at most `radix`. A run longer than
+    one holds the first of them already, and lets Prony's method read several terms.
     """
 
     orders: tuple[int, ...]
@@ -27,12 +27,12 @@ class Layout:
     run: int = 1
     radix: float = FINE_RADIX
     stride: int = 1
-    """For a comb, whose remaining coordinates are all `residue` modulo this. The bins skip the others."""
+    """The coordinates that are left are all `residue` modulo this, and the bins skip the others."""
     residue: int = 0
 
     @cached_property
     def strides(self) -> tuple[int, ...]:
-        """A run follows the comb along the first cycle. Singleton bins do on all, and need residue 0."""
+        """A run has its stride on the first cycle. Singleton bins have it on all, and need residue 0."""
         return self.stride, *(
             math.gcd(self.stride, order) if self.run == 1 else 1 for order in self.orders[1:]
         )
@@ -53,26 +53,26 @@ class Layout:
         return tuple(order // (count * stride) for order, count, stride in cycles)
 
     @cached_property
-    def rungs(self) -> tuple[tuple[int, int], ...]:
-        """Each rung's cycle and multiple, coarse to fine."""
-        rungs: list[tuple[int, int]] = []
+    def locating_shifts(self) -> tuple[tuple[int, int], ...]:
+        """The cycle and the multiple of each, coarse to fine."""
+        shifts: list[tuple[int, int]] = []
         for cycle, places in enumerate(self.places):
             count = max(math.ceil(math.log(places, self.radix) - 1e-9), self.run > 1 and cycle == 0)
-            rungs += sorted({(cycle, round(places ** (at / count))) for at in range(count)})
-        return tuple(rungs)
+            shifts += sorted({(cycle, round(places ** (at / count))) for at in range(count)})
+        return tuple(shifts)
 
     @cached_property
     def leap(self) -> float:
-        """The most places that one rung has to tell apart."""
+        """The most places that one locating shift has to tell apart."""
         leap, finer = 1.0, dict(enumerate(self.places))
-        for cycle, multiple in reversed(self.rungs):
+        for cycle, multiple in reversed(self.locating_shifts):
             leap = max(leap, finer[cycle] / multiple)
             finer[cycle] = multiple
         return leap
 
     @property
     def checks(self) -> int:
-        """Random shifts after the rungs. On short cycles, a few equal values often pass for a singleton."""
+        """Random shifts after the others. On short cycles, a few equal values often pass for a singleton."""
         short = self.orders[-1] <= _SHORT_CYCLE
         return (
             _CHECKS
@@ -82,7 +82,7 @@ class Layout:
 
     @property
     def runs(self) -> int:
-        return len(self.rungs) + (self.run == 1) + self.checks
+        return len(self.locating_shifts) + (self.run == 1) + self.checks
 
     @property
     def shifts(self) -> int:

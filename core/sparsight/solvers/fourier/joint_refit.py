@@ -33,7 +33,8 @@ def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> t
         return np.concatenate([part.rows_of(scaled * errors) for part in parts])
 
     def backward(rows: Complexes) -> Array:
-        return errors * sum(part.pull(own) for part, own in zip(parts, np.split(rows, edges), strict=True))
+        pulls = [part.pull(own) for part, own in zip(parts, np.split(rows, edges), strict=True)]
+        return errors * np.sum(pulls, axis=0)
 
     def precondition(scaled: Complexes) -> Complexes:
         out = scaled.copy()

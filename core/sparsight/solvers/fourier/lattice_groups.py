@@ -41,11 +41,11 @@ class LatticeGroup:
             [(*row, 0) for row in zip(layout.orders, layout.counts, layout.strides, strict=True)]
         )
         cycles[0, 3] = layout.residue
-        rungs = np.array(layout.rungs, dtype=np.int64).reshape(-1, 2)
-        self._geometry = (cycles, rungs, frame.shears, frame.duals, frame.shape)
+        locating = np.array(layout.locating_shifts, dtype=np.int64).reshape(-1, 2)
+        self._geometry = (cycles, locating, frame.shears, frame.duals, frame.shape)
         used = [cycle for cycle, count in enumerate(layout.counts) if count > 1 or cycle == 0]
         self._counts = cycles[used, 1]
-        starts = [(0, 0), *layout.rungs[layout.run > 1 :]]
+        starts = [(0, 0), *layout.locating_shifts[layout.run > 1 :]]
         weights = np.zeros((len(used) + layout.shifts, len(cycles)), dtype=np.int64)
         for row, cycle in enumerate(used):
             weights[row, cycle] = layout.places[cycle]
@@ -109,7 +109,7 @@ class LatticeGroup:
             return bins
         return bins * (int(self.frame.duals[0, 0]) % self.layout.bins) % self.layout.bins
 
-    def comb_evidence(self, bins: Ints, stride: int) -> float:
+    def stride_evidence(self, bins: Ints, stride: int) -> float:
         """The log of the odds that the terms in these bins have only multiples of `stride` as coordinates."""
         layout, evidence = self.layout, 0.0
         if layout.run > 1 or layout.stride > 1:
@@ -148,8 +148,8 @@ class LatticeGroup:
         shifts, sample = self.layout.shifts, bins[: 8 * _BINS_FOR_FLOOR]
         misfits = locate.fit_singletons(self.table, sample, self.shifts, self._geometry)[2]
         energies = np.mean(np.abs(self.table[sample]) ** 2, axis=1)
-        # A rung with many places to choose from fits its phase, and leaves only the magnitude to show noise.
-        fitted = len(self.layout.rungs) * min(1.0, self.layout.leap / 8)
+        # A shift with many places to choose from fits its phase, so only its magnitude shows noise.
+        fitted = len(self.layout.locating_shifts) * min(1.0, self.layout.leap / 8)
         freedom, rank = max(shifts - 1 - fitted / 2, 0.5), len(sample) // 20
         from_singletons = (
             np.sort(misfits)[rank] * shifts / gammaincinv(freedom, (rank + 1) / (len(sample) + 1))
@@ -219,9 +219,9 @@ class LatticeGroup:
         return homes[sure.ravel()], frequencies[sure.ravel()], values[sure], errors[sure] / layout.runs**0.5
 
     def _can_locate(self, fit: prony.NodeFit, node_errors: Floats, floor: Floats) -> Flags:
-        """Whether each node, and its phase at each rung, is precise enough to pick one place."""
+        """Whether each node, and its phase at each locating shift, is precise enough to pick one place."""
         layout = self.layout
-        node_leap = layout.places[0] ** (1 / sum(cycle == 0 for cycle, _ in layout.rungs))
+        node_leap = layout.places[0] ** (1 / sum(cycle == 0 for cycle, _ in layout.locating_shifts))
         needed = floors.contrast_needed(layout.leap if layout.runs > 1 else 1)
         strong = np.abs(fit.amplitudes).min(axis=2) >= needed * floor * fit.amplitude_errors
         return strong & (2 * np.pi * floor * node_errors * floors.contrast_needed(node_leap) <= 1)

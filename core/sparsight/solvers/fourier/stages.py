@@ -33,7 +33,7 @@ _PLANNED_TERMS_PER_BIN = (1, 2, 3, 4, 6, 8, 12)
 _OVERHEAD = 500
 """What a run costs besides its design, in queries. It keeps small designs from gambling to save a few."""
 _RADIX = 2.0**21
-"""A fixed design cannot add rungs later, so one phase is trusted no further than float32 answers allow."""
+"""A fixed design cannot add shifts later, so one phase is trusted no further than float32 answers allow."""
 _SHORTLIST = 24
 
 
@@ -91,7 +91,7 @@ def _regime(orders: Sequence[int], bins: Sequence[int]) -> str:
 
 
 def _layout(orders: tuple[int, ...], bins: int, terms_per_bin: int, shifts: int | None) -> Layout:
-    """The layout with the finest ladder that `shifts` pays for."""
+    """The layout with the most locating shifts that `shifts` pays for."""
     run = 1 if terms_per_bin == 1 else 2 * terms_per_bin
     if shifts is None:
         return Layout(orders, bins, run, _RADIX)

@@ -22,7 +22,8 @@ def test_the_true_values_come_back(bins, runs, length, terms):
 
 
 @pytest.mark.parametrize(
-    ("shape", "count"), [((2**26,), 100), ((4,) * 12, 60), ((1080, 1920), 150), ((1_000_003,), 30), ((6, 7), 3)]
+    ("shape", "count"),
+    [((2**26,), 100), ((4,) * 12, 60), ((1080, 1920), 150), ((1_000_003,), 30), ((6, 7), 3)],
 )
 def test_one_failure_in_thirty_costs_little(shape, count):
     terms = random_terms(shape, count)
@@ -46,7 +47,9 @@ def test_noise_and_failures(shape):
 @pytest.mark.parametrize("fails", [lambda t: t[:, 0] % 3 == 1, lambda t: t[:, 0] % 512 > 200])
 def test_wide_failures_give_no_false_result(shape, fails):
     oracle = tones(random_terms(shape, 6), shape)
-    result = learn(lambda t: np.where(fails(t), np.nan, oracle(t)), shape=shape, on_failure="skip", budget=1000)
+    result = learn(
+        lambda t: np.where(fails(t), np.nan, oracle(t)), shape=shape, on_failure="skip", budget=1000
+    )
     points = np.random.default_rng(0).integers(shape, size=(2000, len(shape)))
     points = points[~fails(points)]
     assert result.status != "exact" or np.allclose(result.spectrum(points), oracle(points))

@@ -14,9 +14,9 @@ from sparsight.run.target import TargetWatch
 from sparsight.solvers.auto.strategy import LAST_RESORT, Evidence, HandOver, Step
 from sparsight.solvers.fourier import verdicts
 from sparsight.solvers.fourier.factors import aliasing_advice
-from sparsight.solvers.fourier.grid_state import Search
+from sparsight.solvers.fourier.grid_state import GridState
 from sparsight.solvers.fourier.group_sizes import GroupReading, Move
-from sparsight.solvers.fourier.next_move import Policy
+from sparsight.solvers.fourier.next_move import MoveChooser
 from sparsight.solvers.regression.uniform_sampling import supports as regression_supports
 from sparsight.space.domain import Grid
 
@@ -42,43 +42,43 @@ def run(evidence: Evidence) -> Step:
 class _GridRun:
     def __init__(self, evidence: Evidence) -> None:
         self.session, self.grid = evidence.session, cast(Grid, evidence.session.domain)
-        self.search = Search(self.session, self.grid)
-        self.policy, self.decoder = Policy(self.search, evidence.options), self.search.decoder
+        self.state = GridState(self.session, self.grid)
+        self.chooser, self.decoder = MoveChooser(self.state, evidence.options), self.state.decoder
         self.reading: GroupReading | None = None
         self.smooth: bool | None = None
         self.checked = False
         self.target = TargetWatch(self.session)
 
     def solve(self) -> Step:
-        session, policy = self.session, self.policy
-        move: Move | None = policy.first_move()
+        session, chooser = self.session, self.chooser
+        move: Move | None = chooser.first_move()
         free_groups = 0
         while session.rounds_left >= 1 and free_groups < _MOST_FREE_GROUPS:
             if self._has_had_its_share(move):
                 if self.smooth is None and session.rounds_left >= 2:
-                    self.smooth = yield from self.search.measure_smoothness()
+                    self.smooth = yield from self.state.measure_smoothness()
                 if self.smooth:
                     return HandOver("crowded", self.decoder.spectrum())
             if move is None or self._nears_whole_grid(move):
-                if policy.looks_noisy and not (session.affords_all and policy.unconfirmed):
+                if chooser.looks_noisy and not (session.affords_all and chooser.unconfirmed):
                     return verdicts.with_noise(session, self.decoder)
                 if session.affords_all:
                     return HandOver("ask_all")
             paid = self.reading.layout if self.reading else None
-            if move is None or (move_paid := policy.sizer.within(move, session.remaining, paid)) is None:
+            if move is None or (move_paid := chooser.sizer.within(move, session.remaining, paid)) is None:
                 break
-            groups, before = self.search.build(move_paid), session.queries
+            groups, before = self.state.build(move_paid), session.queries
             if not session.affords(*(group.lattice for group in groups)):
                 break
             session.report("lines" if move_paid.layout.run > 1 else "hashes")
-            self.reading = yield from self.search.buy(move_paid, groups)
+            self.reading = yield from self.state.buy(move_paid, groups)
             free_groups = 0 if session.queries > before else free_groups + 1
             if outcome := (yield from self._finish_if_done(self.reading)):
                 return outcome
-            move = policy.next_move(self.reading)
+            move = chooser.next_move(self.reading)
         # The whole grid needs no validation, so it can take the last round.
         near = session.rounds_left >= 0 and self.grid.size <= _LAST_LEAP * session.queries
-        if near and session.affords_all and not policy.looks_noisy:
+        if near and session.affords_all and not chooser.looks_noisy:
             return HandOver("ask_all")
         if regression_supports(self.grid) and not len(self.decoder):
             return HandOver("unexplained")
@@ -93,7 +93,7 @@ class _GridRun:
     def _has_had_its_share(self, move: Move | None) -> bool:
         """Whether the search for exact terms should give way to regression, if the function is smooth."""
         session, reading = self.session, self.reading
-        if reading is None or reading.clear or self.policy.looks_noisy or not regression_supports(self.grid):
+        if reading is None or reading.clear or self.chooser.looks_noisy or not regression_supports(self.grid):
             return False
         share = math.inf if session.affords_all else max(session.budget / 6, session.budget / 3 - 200)
         if session.target_r2 and self.grid.size > _BEFORE_TARGET:
@@ -101,17 +101,17 @@ class _GridRun:
         return session.queries + (move.layout.size * move.copies if move else math.inf) > share
 
     def _finish_if_done(self, reading: GroupReading) -> Asking[Outcome | None]:
-        self.policy.follow(reading)
-        if self.policy.wants_repeats(reading):
-            self.policy.fresh_noise = yield from self.search.measure_fresh_noise()
-        if self.policy.is_at_noise_floor(reading):
+        self.chooser.take_note(reading)
+        if self.chooser.wants_repeats(reading):
+            self.chooser.fresh_noise = yield from self.state.measure_fresh_noise()
+        if self.chooser.is_at_noise_floor(reading):
             return verdicts.with_noise(self.session, self.decoder)
-        rest = max(4 * self.search.floor, verdicts.rounding_error(self.session))
+        rest = max(4 * self.state.floor, verdicts.rounding_error(self.session))
         if reading.clear and not len(reading.busy) and self.decoder.residual() <= rest:
             return (yield from self._verify())
-        if not reading.found or not self.search.spread:
+        if not reading.found or not self.state.spread:
             return None
-        unexplained = (self.decoder.fit_error() / self.search.spread) ** 2
+        unexplained = (self.decoder.fit_error() / self.state.spread) ** 2
         return (yield from self.target.try_to_stop(unexplained, self.decoder.spectrum))
 
     def _verify(self) -> Asking[Outcome | None]:
@@ -123,7 +123,7 @@ class _GridRun:
         if np.abs(check.errors).max() <= check.tolerance and not session.remaining:
             return outcome
         self.checked = True
-        self.search.start_at_worst(check.spectrum)
+        self.state.start_at_worst(check.spectrum)
         return self._if_last(check)
 
     def _if_last(self, check: Check) -> Outcome | None:
@@ -135,7 +135,7 @@ class _GridRun:
 
     def _best_so_far(self, *, stalled: bool) -> Outcome:
         outcome = Outcome(self.decoder.spectrum(), "budget")
-        if self.policy.fresh_noise or self.policy.looks_noisy:
+        if self.chooser.fresh_noise or self.chooser.looks_noisy:
             outcome = verdicts.with_noise(self.session, self.decoder)
         facts = Facts(
             obstacle="close_tones" if stalled else None, remedy=aliasing_advice(self.grid.shape) or None
