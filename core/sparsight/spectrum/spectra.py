@@ -201,7 +201,8 @@ def at_most(spectrum: Spectrum, count: int | None, *, paired: bool) -> Spectrum:
         return largest
     grid = spectrum.domain
     whole = np.isin(grid.keys(-largest.locations % np.array(grid.shape)), grid.keys(largest.locations))
-    return make_spectrum(spectrum.domain, largest.locations[whole], largest.values[whole])
+    errors = None if largest.standard_errors is None else largest.standard_errors[whole]
+    return make_spectrum(spectrum.domain, largest.locations[whole], largest.values[whole], errors)
 
 
 def spectrum_from_terms(

@@ -130,6 +130,18 @@ class Decoder:
         varying = self.terms.values[self.terms.frequencies.any(axis=1)]
         return bool(np.linalg.norm(varying) > self.residual() / 2)
 
+    def standard_error(self) -> float:
+        """Of one value, if what is left is noise.
+
+        A value is a mean over the groups' entries. A point that is in them `m` times adds `m^2` to the
+        variance of their sum, and each term takes one entry's worth from the others.
+        """
+        counts = np.unique(
+            np.concatenate([group.lattice.keys() for group in self.groups]), return_counts=True
+        )[1]
+        entries = max(self.samples - len(self), self.samples / 4, 1)
+        return self.residual() * math.sqrt(float(counts @ counts / counts.sum()) / entries)
+
     def fit_error(self) -> float:
         """The standard deviation of the error at a fresh point: the answer's own, and that of the values."""
         return self.residual() * math.sqrt(1 + self.gain)

@@ -33,8 +33,7 @@ def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> t
         return np.concatenate([part.rows_of(scaled * errors) for part in parts])
 
     def backward(rows: Complexes) -> Array:
-        pulls = [part.pull(own) for part, own in zip(parts, np.split(rows, edges), strict=True)]
-        return errors * np.sum(pulls, axis=0)
+        return errors * sum(part.pull(own) for part, own in zip(parts, np.split(rows, edges), strict=True))
 
     def precondition(scaled: Complexes) -> Complexes:
         out = scaled.copy()
@@ -53,7 +52,7 @@ def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> t
         penalty=prior * errors**2,
         precondition=precondition,
     )
-    return fit.values * errors, errors
+    return np.asarray(fit.values * errors, dtype=np.complex128), errors
 
 
 class _Equations:

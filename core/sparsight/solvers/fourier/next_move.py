@@ -1,8 +1,8 @@
 """What `auto` does after each group on a grid. It reads the state, and asks nothing.
 
 The bins show a *floor*: the level of what no term explains. A floor at rounding is *clear*: then the busy
-bins hold terms, and the next group is sized for them. A higher floor is either noise or a crowd of terms.
-Larger groups thin a crowd out and leave noise as it is, so the groups grow until the floor is clear or steady.
+bins hold terms, and the next group is sized for them. A higher floor is noise or a crowd of terms.
+Larger groups thin a crowd out and leave noise as it is, so they grow until the floor is clear or steady.
 
 Over a floor, the phase of a term of contrast `c` (its ratio to the floor) tells about `c` places apart. To
 pick one of `P` places then takes `log P / log c` locating shifts, which are added only when they are needed.
@@ -102,6 +102,8 @@ class MoveChooser:
         measured = self._residual <= _ALL_NOISE * (self.fresh_noise or 0)
         if reading.clear or not (measured or self.looks_noisy):
             return False
+        if len(reading.busy) and state.steady < 2 and self._residual > 2 * state.floor:
+            return False  # The rest is in a few bins, and they have not been offered locating shifts yet.
         enough: float = (2 if measured else 4) * self._last_useful_size
         if not (measured and len(state.decoder)) and layout.run <= 256:
             enough = max(

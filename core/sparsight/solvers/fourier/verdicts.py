@@ -48,7 +48,7 @@ def conclude(session: Session, decoder: Decoder, count: int, *, last: bool) -> S
 def with_noise(session: Session, decoder: Decoder, check: Check | None = None) -> Outcome:
     """The terms with their standard errors, taking all that is left for noise."""
     terms, noise = check.spectrum if check else decoder.spectrum(), decoder.noise()
-    errors = np.full(len(terms), noise.level / math.sqrt(min(decoder.samples, session.queries)))
+    errors = np.full(len(terms), decoder.standard_error())
     spectrum = make_spectrum(terms.domain, terms.locations, terms.values, errors)
     slight = noise.level < 1e-3 * np.std(session.answers.all_values())
     remedy = (

@@ -187,3 +187,11 @@ def test_a_landscape_goes_to_regression_early(shared_data):
     spent = {stage.name: stage.queries for stage in result.stages}
     assert spent["hashes"] <= 250 < spent["regression"]
     assert result.validation.r2 > 0.1
+
+
+def test_terms_in_busy_bins_are_not_called_noise():
+    rng = np.random.default_rng([3, 100])
+    rows = np.stack(np.unravel_index(rng.choice(2**20, 100, replace=False), (1024, 1024)), axis=1)
+    terms = dict(zip(map(tuple, rows.tolist()), rng.choice([-10.0, 10.0], 100), strict=True))
+    result = learn(NoisyOracle(tones(terms, (1024, 1024)), 10.0, fixed=True, seed=3), seed=3, budget=200_000)
+    assert_recovered(result, terms, "approximate", error=0.1)

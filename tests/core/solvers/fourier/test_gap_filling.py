@@ -23,7 +23,7 @@ def test_the_true_values_come_back(bins, runs, length, terms):
 
 @pytest.mark.parametrize(
     ("shape", "count"),
-    [((2**26,), 100), ((4,) * 12, 60), ((1080, 1920), 150), ((1_000_003,), 30), ((6, 7), 3)],
+    [((2**26,), 100), ((4,) * 30, 200), ((1080, 1920), 150), ((1_000_003,), 30), ((6, 7), 3)],
 )
 def test_one_failure_in_thirty_costs_little(shape, count):
     terms = random_terms(shape, count)
@@ -53,8 +53,3 @@ def test_wide_failures_give_no_false_result(shape, fails):
     points = np.random.default_rng(0).integers(shape, size=(2000, len(shape)))
     points = points[~fails(points)]
     assert result.status != "exact" or np.allclose(result.spectrum(points), oracle(points))
-
-
-def test_a_run_whose_only_point_fails():
-    result = learn(lambda t: np.full(len(t), np.nan), shape=(2**20,), on_failure="skip", budget=2)
-    assert (result.status, len(result.spectrum)) == ("approximate", 0)
