@@ -17,11 +17,11 @@ from sparsight.oracles.table import TableOracle
 from sparsight.public.learning import learn
 from sparsight.run.session import VALIDATION_POINTS
 from sparsight.solvers.fourier import ffast_solver, floors
+from sparsight.solvers.fourier.array_runs import by_runs
 from sparsight.solvers.fourier.decoder import Decoder
 from sparsight.solvers.fourier.factors import aliasing_advice
 from sparsight.solvers.fourier.stages import Stages, choose_stages
 from sparsight.space.domain import Grid
-from sparsight.spectrum.spectra import Spectrum
 
 _GUESSES = (256, 4096)
 _MOST_QUERIES_PER_TERM = 64
@@ -56,15 +56,16 @@ def sfft(
     seed = whole_number("seed", seed, 0)
     sparsity = None if sparsity is None else min(whole_number("sparsity", sparsity, 1), table.size)
     for guess in (sparsity,) if sparsity else _GUESSES:
-        stages = _quick_stages(table.shape, guess)
-        if stages and (spectrum := _try_stages(table, stages, np.random.default_rng(seed))) is not None:
+        rng = np.random.default_rng(seed)
+        terms = by_runs(table, guess, rng) if table.ndim == 1 else None
+        if terms := terms or _try_stages(table, guess, rng):
             break
     else:
-        spectrum = _search(table, sparsity, seed)
-    order = np.lexsort(spectrum.locations.T[::-1])
-    indices = tuple(spectrum.locations[order].T)
-    values: Array = spectrum.values[order] * scale
-    return indices if table.ndim > 1 else indices[0], values
+        terms = _search(table, sparsity, seed)
+    locations, values = terms
+    order = np.lexsort(locations.T[::-1])
+    indices = tuple(locations[order].T)
+    return indices if table.ndim > 1 else indices[0], values[order] * scale
 
 
 def _as_table(array: ArrayLike) -> Array:
@@ -89,8 +90,10 @@ def _quick_stages(shape: tuple[int, ...], sparsity: int) -> Stages | None:
     return stages if stages.queries <= most else None
 
 
-def _try_stages(table: Array, stages: Stages, rng: np.random.Generator) -> Spectrum | None:
+def _try_stages(table: Array, sparsity: int, rng: np.random.Generator) -> tuple[Ints, Complexes] | None:
     """FFAST and its check, without the driver's accounts, which would take longer than the transform."""
+    if (stages := _quick_stages(table.shape, sparsity)) is None:
+        return None
     grid = Grid(table.shape)
     groups = ffast_solver.build_groups(grid, stages, rng)
     fresh = grid.random_rows(rng, VALIDATION_POINTS)
@@ -110,10 +113,11 @@ def _try_stages(table: Array, stages: Stages, rng: np.random.Generator) -> Spect
         return None
     spectrum = decoder.spectrum(rounding)
     limit = ERRORS_PER_TOLERANCE * max(rounding, residual * (1 + decoder.gain) ** 0.5)
-    return spectrum if np.abs(spectrum(fresh) - parts[-1]).max() <= limit else None
+    verified = np.abs(spectrum(fresh) - parts[-1]).max() <= limit
+    return (spectrum.locations, spectrum.values) if verified else None
 
 
-def _search(table: Array, sparsity: int | None, seed: int) -> Spectrum:
+def _search(table: Array, sparsity: int | None, seed: int) -> tuple[Ints, Complexes]:
     """Method `auto`, with a budget that stops short of reading a large array whole."""
     budget = max(min(table.size // 2, _MOST_READ), _READ_IN_FULL, 8 * (sparsity or 0))
     try:
@@ -129,4 +133,4 @@ def _search(table: Array, sparsity: int | None, seed: int) -> Spectrum:
             f"No sparse spectrum fits the {result.queries:,} entries read.{reason} "
             "For an approximate answer, use sparsight.learn."
         )
-    return result.spectrum
+    return result.spectrum.locations, result.spectrum.values

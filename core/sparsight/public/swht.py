@@ -24,7 +24,7 @@ from sparsight.solvers.auto.strategy import FIRST, Evidence
 from sparsight.solvers.walsh.groups import bin_tolerance
 
 _MOST_TERMS_PER_BIN = 2.2
-"""Three groups peel up to a load of 2.44."""
+"""Three groups peel up to a load of 2.455."""
 _ATTEMPTS = 2
 _MOST_INDEX_BITS = 48
 _DIRECT_TYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int64), np.dtype(np.int32))

@@ -3,7 +3,8 @@ import pytest
 import scipy.fft
 
 from sparsight import InputError, RecoveryError, sfft
-from tests.core.solvers.fourier.signals import as_array, naive, random_terms
+from sparsight.solvers.fourier.array_runs import by_runs
+from tests.core.solvers.fourier.signals import as_array, naive, random_terms, with_values
 
 
 def assert_agrees(array, count, *arguments, norm="backward", error=1e-10):
@@ -75,3 +76,33 @@ def test_what_cannot_be_verified_is_refused():
 def test_bad_arguments_are_named(array, options, words):
     with pytest.raises(InputError, match=words):
         sfft(array, **options)
+
+
+@pytest.mark.parametrize(
+    "frequencies",
+    [np.arange(100, 400), np.r_[5 + 256 * np.arange(9), 1000:1200], 7 * np.arange(150) ** 2 % 2**16],
+    ids=["burst", "nine in one bin", "squares"],
+)
+def test_runs_alone_read_a_power_of_two(frequencies):
+    terms = with_values(frequencies)
+    found, values = by_runs(as_array(terms, (2**16,)), len(terms), np.random.default_rng(0))
+    assert dict(zip(map(tuple, found.tolist()), values, strict=True)) == pytest.approx(terms, abs=1e-10)
+
+
+def test_runs_bear_rounded_phases_and_single_precision():
+    array = np.cos(2 * np.pi * 400_001 * np.arange(2**20) / 2**20)
+    for entries in (array, array.astype(np.float32)):
+        found, values = by_runs(entries, 256, np.random.default_rng(0))
+        assert sorted(found.ravel()) == [400_001, 2**20 - 400_001]
+        np.testing.assert_allclose(values, 0.5, atol=1e-6)
+
+
+def test_runs_refuse_what_they_do_not_explain():
+    array = as_array(random_terms((2**16,), 50), (2**16,))
+    spikes = np.arange(2**16) % 4 == 3
+    for spoiled in (
+        array + 1e-6 * spikes * np.arange(2**16),
+        np.r_[array[:-1], 0],
+        np.r_[array[:-1], np.nan],
+    ):
+        assert by_runs(spoiled, 50, np.random.default_rng(0)) is None
