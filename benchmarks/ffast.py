@@ -31,13 +31,13 @@ TABLE_V = [
     (LESS_SPARSE, 19_000, 48_094, 10_000, 30),
 ]
 AUTO = [
-    ("511 x 512 x 513, as one axis", (511 * 512 * 513,), 1000, 5),
-    ("511 x 512 x 513, as one axis", (511 * 512 * 513,), 10_000, 5),
-    ("2^26", (2**26,), 1000, 8),
-    ("2^26", (2**26,), 10_000, 8),
-    ("(4,) * 30", (4,) * 30, 200, 100),
-    ("(1080, 1920)", (1080, 1920), 1000, None),
-    ("1,000,003, a prime", (1_000_003,), 100, None),
+    ("511 x 512 x 513, as one axis", (511 * 512 * 513,), 1000),
+    ("511 x 512 x 513, as one axis", (511 * 512 * 513,), 10_000),
+    ("2^26", (2**26,), 1000),
+    ("2^26", (2**26,), 10_000),
+    ("(4,) * 30", (4,) * 30, 200),
+    ("(1080, 1920)", (1080, 1920), 1000),
+    ("1,000,003, a prime", (1_000_003,), 100),
 ]
 PRODUCT = (250, 251)
 
@@ -111,7 +111,7 @@ def image_and_noise(share: float) -> str:
 
 def auto_rows(seeds: int) -> str:
     rows = []
-    for name, shape, terms, target in AUTO:
+    for name, shape, terms in AUTO:
         queries, rounds, seconds, right = [], [], [], 0
         for seed in range(seeds):
             truth = random_spectrum(shape, terms, seed, signs=bool(seed % 2))
@@ -121,10 +121,10 @@ def auto_rows(seeds: int) -> str:
             queries.append(result.queries / terms)
             rounds.append(result.rounds)
             right += result.status == "exact" and same_support(result.spectrum, truth)
-        cost = [f"{statistics.median(queries):.1f}", f"{max(queries):.1f}", target or ""]
+        cost = [f"{statistics.median(queries):.1f}", f"{max(queries):.1f}", f"{(terms + 1) / terms:.2f}"]
         effort = [f"{statistics.median(rounds):g}", f"{statistics.median(seconds):.2f}"]
         rows.append([name, terms, *cost, *effort, f"{right} of {seeds}"])
-    header = ["shape", "terms", "queries per term", "worst", "target", "rounds", "solver seconds", "right"]
+    header = ["shape", "terms", "queries per term", "worst", "least", "rounds", "solver seconds", "right"]
     return table(header, rows)
 
 
@@ -203,7 +203,8 @@ decoded from samples, and must agree.
 
 ### `auto` with no hint
 
-Medians of {seeds} seeds, validation included. Half have normal values and half plus or minus 10.
+Medians of {seeds} seeds, validation included. Half have normal values and half plus or minus 10. The least
+that any method needs is one query for each unknown value, and one more.
 
 {auto_rows(seeds)}
 """

@@ -77,6 +77,7 @@ class Delivery:
                 if not print_shapley(result, self._shown.top):
                     if not (self._edges.wanted or self._edges.clauses_wanted):
                         print_gates(result, self._shown.top)
+                    print_tones(result, self._shown.top)
                     print_terms(result.spectrum, self._shown.top, "--top, --json or -o FILE")
         if result.status == "incomplete":
             if self._edges.wanted:
@@ -122,6 +123,17 @@ def print_summary(result: Result) -> None:
     )
     if result.message:
         print(f"\n{result.message}")
+
+
+def print_tones(result: Result, top: int) -> None:
+    tones, rows = result.details.get("tones", []), []
+    for tone in tones[:top]:
+        frequency = ", ".join(f"{cycles:.4f}" for cycles in tone["frequency"])
+        rows.append([frequency, f"{max(tone['frequency_errors']):.1g}", tone["amplitude"], tone["phase"]])
+    if rows:
+        print()
+        print_table(["tone's frequency", "standard error", "amplitude", "phase"], rows)
+        print_rest(len(tones) - len(rows), "tone", "--top, --json or -o FILE")
 
 
 def print_terms(spectrum: Spectrum, top: int, flags_for_more: str) -> None:

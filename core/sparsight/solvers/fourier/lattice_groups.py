@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincc, gammaincinv
 
 from sparsight.arrays import Array, Complexes, Flags, Floats, Ints
 from sparsight.kernels import locate, tones
@@ -134,6 +134,14 @@ class LatticeGroup:
         """Those of `bins`, or of all, that hold more than noise."""
         bins = np.arange(self.layout.bins) if bins is None else bins
         return bins[floors.loudness(self._runs(bins)) > self.bin_floor(floor)]
+
+    def highest_peak(self) -> tuple[float, float]:
+        """The constant aside: its share of the table's energy, and the chance that noise has one so high."""
+        runs = self._runs(np.arange(self.layout.bins))
+        runs[0] -= runs[0].mean(axis=1, keepdims=True)
+        power = (np.abs(np.fft.fft(runs, 2 * self.layout.run - 1)) ** 2).mean(axis=1)
+        height, count = float(power.max() / (power.mean() or 1)), self.layout.runs
+        return height * count / runs.size, power.size * float(gammaincc(count, count * height))
 
     def measure_floor(self) -> float:
         """The floor of one answer, judged from the emptier bins. Too high where none is nearly empty."""

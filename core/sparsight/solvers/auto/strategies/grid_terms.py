@@ -11,6 +11,7 @@ import numpy as np
 from sparsight.run.facts import Facts
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Outcome
 from sparsight.run.target import TargetWatch
+from sparsight.solvers.auto.strategies import loose_tones
 from sparsight.solvers.auto.strategy import LAST_RESORT, Evidence, HandOver, Step
 from sparsight.solvers.fourier import verdicts
 from sparsight.solvers.fourier.factors import aliasing_advice
@@ -28,6 +29,14 @@ _MOST_FREE_GROUPS = 4
 """Groups in a row whose points all had answers. They take no round, so nothing else would end them."""
 _LAST_LEAP = 16
 """A run that must end may still ask the whole grid, if that is at most this many times what it has spent."""
+_FIRST_LOOK, _BETWEEN_LOOKS = 128, 4
+"""The queries before a look for tones between bins, and their growth before the next. Less costs more."""
+_POINTS_PER_SHARE = 32
+"""A look takes this many points over the highest peak's share of the energy. With 20, half would miss it."""
+_CHANCES = 1e-6, 0.1
+"""How unlikely a peak must be to call for a look: as a rule, and if no later group could."""
+_SLIGHT_REST = 1e-2
+"""A rest below this share of the answers' spread is not worth a look."""
 
 
 def cost(evidence: Evidence) -> float:
@@ -36,7 +45,16 @@ def cost(evidence: Evidence) -> float:
 
 
 def run(evidence: Evidence) -> Step:
-    return _GridRun(evidence).solve()
+    if _GridRun not in evidence.notes:
+        evidence.notes[_GridRun] = _GridRun(evidence)
+    peeling = cast(_GridRun, evidence.notes[_GridRun])
+    step = yield from peeling.solve()
+    tones, decoder = peeling.looks.fit, peeling.decoder
+    if tones is None or not isinstance(step, Outcome) or step.stop_reason in ("verified", "target_reached"):
+        return step
+    if decoder.groups and decoder.fit_error() <= tones.level:
+        return step
+    return replace(loose_tones.outcome_of(evidence, tones), stop_reason=step.stop_reason)
 
 
 class _GridRun:
@@ -48,11 +66,14 @@ class _GridRun:
         self.smooth: bool | None = None
         self.checked = False
         self.target = TargetWatch(self.session)
+        self.looks = evidence.notes[loose_tones.ToneLooks] = loose_tones.ToneLooks()
+        self.next_look = _FIRST_LOOK if loose_tones.suits(self.grid) else math.inf
+        self.queries_at_find = 0
+        self.move: Move | None = self.chooser.first_move()
 
     def solve(self) -> Step:
         session, chooser = self.session, self.chooser
-        move: Move | None = chooser.first_move()
-        free_groups = 0
+        move, free_groups = self.move, 0
         while session.rounds_left >= 1 and free_groups < _MOST_FREE_GROUPS:
             if self._has_had_its_share(move):
                 if self.smooth is None and session.rounds_left >= 2:
@@ -75,7 +96,10 @@ class _GridRun:
             free_groups = 0 if session.queries > before else free_groups + 1
             if outcome := (yield from self._finish_if_done(self.reading)):
                 return outcome
-            move = chooser.next_move(self.reading)
+            move = self.move = chooser.next_move(self.reading)
+            if points := self._points_for_look(self.reading, move):
+                self.looks.wanted, self.next_look = points, _BETWEEN_LOOKS * session.queries
+                return HandOver("looked", again=True)
         # The whole grid needs no validation, so it can take the last round.
         near = session.rounds_left >= 0 and self.grid.size <= _LAST_LEAP * session.queries
         if near and session.affords_all and not chooser.looks_noisy:
@@ -84,6 +108,28 @@ class _GridRun:
             return HandOver("unexplained")
         # Where the size has no small factor, the step after the longest run is the whole grid.
         return self._best_so_far(stalled=move is None or move.layout.bins == self.grid.size > session.budget)
+
+    def _points_for_look(self, reading: GroupReading, move: Move | None) -> int:
+        """Where a few terms stand out of a crowd, the crowd may be their own leakage into other bins."""
+        session = self.session
+        self.queries_at_find = session.queries if reading.found else self.queries_at_find
+        # Leakage leaves no bin empty. It can pass for a clear floor, but then gives no terms.
+        sparse = len(reading.busy) < reading.layout.bins or session.queries <= 2 * self.queries_at_find
+        if (
+            (reading.clear and sparse)
+            or self.looks.fit
+            or self.next_look == math.inf
+            or session.rounds_left < 1
+        ):
+            return 0
+        last = move is None or 2 * move.layout.size > session.remaining or self._nears_whole_grid(move)
+        if session.queries < self.next_look and (self.looks.rows or not (last or session.rounds_left < 3)):
+            return 0
+        share, chance = self.state.group.highest_peak()
+        if chance > _CHANCES[last] or self.decoder.residual() < _SLIGHT_REST * self.state.spread:
+            return 0
+        points = max(loose_tones.FEWEST_POINTS, int(_POINTS_PER_SHARE / share))
+        return points if points <= 1.5 * session.remaining else 0
 
     def _nears_whole_grid(self, move: Move) -> bool:
         paid = self.reading.layout.size if self.reading and move.extends else 0
