@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsight.run.facts import Facts
 from sparsight.run.session import Outcome
-from sparsight.solvers.auto.strategy import LAST_RESORT, UNSUITED, Evidence, HandOver, Step
+from sparsight.solvers.auto.strategy import FIRST, LAST_RESORT, UNSUITED, Evidence, HandOver, Step
 from sparsight.solvers.gates.formula_stages import FormulaStages, Pilot
 from sparsight.solvers.walsh.exact.counting import terms_left
 
@@ -22,6 +22,8 @@ _LEAST_PER_VARIABLE = 32
 """No formula that is worth a pilot takes fewer queries for each variable."""
 _TERMS_PER_VARIABLE = 8
 """With fewer terms, the samples that every variable needs cost more than the sieve."""
+_SATURATED = 5
+"""A count of more terms than this for each bin rests on a few bins that equal values may have emptied."""
 _STAKE, _STAKE_SHARE = 8000, 0.1
 """The most that a pilot may spend, in queries and as a share of the budget."""
 _MOSTLY_LONE = 0.6
@@ -51,9 +53,12 @@ def cost(evidence: Evidence) -> float:
         return UNSUITED
     if last_chance:
         answers = session.answers.all_values()
-        repeat = 4 * len(np.unique(answers)) < len(answers)
-        return _LEAST_PER_VARIABLE * n if repeat and n >= _FEWEST_VARIABLES else UNSUITED
-    return _LEAST_PER_VARIABLE * n if n >= _MANY_VARIABLES and terms >= _TERMS_PER_VARIABLE * n else UNSUITED
+        return FIRST if n >= _FEWEST_VARIABLES and 4 * len(np.unique(answers)) < len(answers) else UNSUITED
+    many = terms >= min(_TERMS_PER_VARIABLE * n, _SATURATED * max(evidence.counter.group.bins, n / 2))
+    if n < _MANY_VARIABLES or not many:
+        return UNSUITED
+    # Before the count, the least that it could cost keeps the count from growing beyond its use.
+    return FIRST if math.isfinite(terms) else _LEAST_PER_VARIABLE * n
 
 
 def run(evidence: Evidence) -> Step:
