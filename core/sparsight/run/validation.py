@@ -193,7 +193,7 @@ def _corner_answers(session: Session) -> tuple[float, float] | None:
     domain = session.domain
     if not isinstance(domain, Cube) or not session.queries:
         return None
-    zeros, ones = _answers_at(session, gf2.pack(np.repeat(np.uint8([[0], [1]]), domain.n, axis=1)))
+    zeros, ones = _answers_at(session, gf2.pack(np.repeat(np.array([[0], [1]], np.uint8), domain.n, axis=1)))
     return (float(zeros), float(ones)) if np.isfinite([zeros, ones]).all() else None
 
 

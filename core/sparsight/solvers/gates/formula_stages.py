@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +20,8 @@ from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _PILOT_VARIABLES = 12
-_PILOT_READINGS = 3
+_PILOT_READINGS, _FEWEST_READINGS = 8, 3
+"""The easiest few variables tell a formula from other functions, but are not typical of it."""
 _QUERIES_PER_SURVEYED = 48
 """A short budget surveys as many variables as it has this many queries for, and reads the easiest of them."""
 _MOST_MISSED = 0.25
@@ -37,8 +37,8 @@ _PATIENCE = 20_000
 class Pilot:
     """What a few variables have shown."""
 
-    lone_share: float
-    """The share of their products that have 3 or more literals, and just one variable in common."""
+    long_share: float
+    """The share of their products that have 3 or more literals."""
     queries: float
     """About how many the whole formula takes."""
 
@@ -56,15 +56,13 @@ class FormulaStages:
         if not (yield from learner.survey(chosen, FIRST_SAMPLES)):
             return None
         relevant = int(learner.open.sum())
-        while relevant - learner.open.sum() < min(relevant, _PILOT_READINGS):
-            if session.queries >= end or not (yield from learner.step(most=_PILOT_READINGS + 1)):
-                return None
-        lone = []
-        for variable in chosen[~learner.open[chosen]].tolist():
-            products = learner.found.by_variable[variable]
-            uses = Counter(literal >> 1 for product in products for literal in product)
-            lone += [len(p) > 2 and sum(uses[literal >> 1] > 1 for literal in p) <= 1 for p in products]
-        return Pilot(float(np.mean(lone)), self.queries_left()) if lone else None
+        while relevant - learner.open.sum() < min(relevant, _PILOT_READINGS) and session.queries < end:
+            if not (yield from learner.step(most=_PILOT_READINGS / 2)):
+                break
+        if not learner.found.weights or relevant - learner.open.sum() < min(relevant, _FEWEST_READINGS):
+            return None
+        long_share = float(np.mean([len(product) > 2 for product in learner.found.weights]))
+        return Pilot(long_share, self.queries_left())
 
     def queries_left(self) -> float:
         """An estimate from the variables surveyed. A product leaves about three derivatives when found."""

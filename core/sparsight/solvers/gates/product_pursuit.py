@@ -77,7 +77,7 @@ class Pursuit:
         chosen, errors, objective = self._select(draft, [])
         idle = 0
         while idle < _MOST_IDLE and np.abs(errors).max() > self._limit:
-            beam = list(dict.fromkeys(_parts(chosen) + chosen)) if idle else [()]
+            beam: list[Product] = list(dict.fromkeys(_parts(chosen) + chosen)) if idle else [()]
             proposed = self._propose(errors, beam, 1 if idle else depth) + _relatives(chosen)
             before = objective
             chosen, errors, objective = self._select(chosen, [p for p in proposed if len(p) <= longest])

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import sparsight
+from benchmarks.formulas import agrees, hidden_clause
 from sparsight.methods import Auto
+from sparsight.oracles import ClauseOracle
 from sparsight.run.session import Outcome
 from sparsight.run.validation import validate
 from sparsight.solvers.gates.long_gates import hunt_gates
@@ -73,3 +75,12 @@ def test_the_hunt_fits_the_rounds(max_rounds):
     result = sparsight.learn(function, n=100, method=Hunting(max_rounds=max_rounds), seed=0)
     assert result.rounds <= max_rounds
     assert (result.status == "exact") == (max_rounds >= 4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_finds_a_clause_with_one_exception_among_short_ones(seed):
+    clauses = hidden_clause(seed)
+    oracle = ClauseOracle(clauses, 100)
+    result = sparsight.learn(oracle.__call__, n=100, seed=seed)
+    assert result.status == "exact"
+    assert agrees(result.spectrum, oracle, clauses, np.random.default_rng(seed))

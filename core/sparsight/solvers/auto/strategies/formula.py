@@ -22,12 +22,14 @@ _LEAST_PER_VARIABLE = 32
 """No formula that is worth a pilot takes fewer queries for each variable."""
 _TERMS_PER_VARIABLE = 8
 """With fewer terms, the samples that every variable needs cost more than the sieve."""
+_TERMS_IN_SIGHT = 1.5
+"""Longer clauses hide most of their terms from the count and the sieve, so with those, this many suffice."""
 _SATURATED = 5
 """A count of more terms than this for each bin rests on a few bins that equal values may have emptied."""
 _STAKE, _STAKE_SHARE = 8000, 0.1
 """The most that a pilot may spend, in queries and as a share of the budget."""
-_MOSTLY_LONE = 0.6
-"""The sieve climbs from large pair terms to the triples around them. Lone clauses give it no start."""
+_MANY_LONG = 0.2
+"""The sieve lists all pairs, so it is the cheaper while fewer of the clauses have three literals or more."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,13 @@ def cost(evidence: Evidence) -> float:
         return piloted.pilot.queries if last_chance or math.isfinite(terms) else 0.75 * LAST_RESORT
     if not evidence.profile.mostly_low or session.remaining < _FEWEST_QUERIES or session.affords_all:
         return UNSUITED
+    answers, degree = session.answers.all_values(), evidence.profile.degree or math.inf
+    repeat = 4 * len(np.unique(answers)) < len(answers)
     if last_chance:
-        answers = session.answers.all_values()
-        return FIRST if n >= _FEWEST_VARIABLES and 4 * len(np.unique(answers)) < len(answers) else UNSUITED
+        return FIRST if n >= _FEWEST_VARIABLES and repeat else UNSUITED
     many = terms >= min(_TERMS_PER_VARIABLE * n, _SATURATED * max(evidence.counter.group.bins, n / 2))
-    if n < _MANY_VARIABLES or not many:
+    undercounted = degree > 3 and not evidence.profile.even and terms >= _TERMS_IN_SIGHT * n
+    if n < _MANY_VARIABLES or degree <= 2 or not (many or undercounted):
         return UNSUITED
     # Before the count, the least that it could cost keeps the count from growing beyond its use.
     return FIRST if math.isfinite(terms) else _LEAST_PER_VARIABLE * n
@@ -70,7 +74,7 @@ def run(evidence: Evidence) -> Step:
     pilot = yield from stages.pilot(min(_STAKE, _STAKE_SHARE * session.remaining))
     if pilot is None:
         return HandOver("unsuited")
-    if pilot.lone_share >= _MOSTLY_LONE:
+    if pilot.long_share >= _MANY_LONG:
         return (yield from _learn(evidence, stages))
     evidence.notes[_Piloted] = _Piloted(stages, pilot)
     return HandOver("looked", again=True)
