@@ -34,7 +34,8 @@ WORKDIR /home/sparsight
 RUN ["python", "-m", "sparsight_server.warm_up"]
 
 EXPOSE 8000
-HEALTHCHECK --interval=5s --timeout=5s --start-period=60s \
-    CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ.get('SPARSIGHT_PORT', 8000))); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]
+# The waits allow for a small machine on which the whole stack starts at once.
+HEALTHCHECK --interval=5s --timeout=15s --start-period=180s \
+    CMD ["python", "-S", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ.get('SPARSIGHT_PORT', 8000))); c.request('GET', '/readyz'); os._exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["sparsight"]
 CMD ["serve", "--host", "0.0.0.0"]
