@@ -12,10 +12,17 @@ from pathlib import Path
 from benchmarks.record import ROOT, arguments, publish
 
 NAMES = (
+    "hypergraphs",
+    "formulas",
+    "few_variables",
+    "families",
     "exact",
     "peer",
     "noisy",
     "compressible",
+    "shapley",
+    "measured",
+    "sweep_constants",
     "walsh_speed",
     "sfft",
     "http_overhead",
@@ -24,6 +31,7 @@ NAMES = (
     "spright",
     "condenser",
     "ffast",
+    "failures",
     "service",
     "faults",
     "first_run",

@@ -1,4 +1,4 @@
-"""The Compose file and the Dockerfile. No engine builds the image, so the services run as local processes."""
+"""The Compose file and the Dockerfile. Here the services run as local processes, with no engine."""
 
 import base64
 import hashlib
