@@ -24,6 +24,7 @@ NAMES = (
     "measured",
     "sweep_constants",
     "walsh_speed",
+    "grids",
     "sfft",
     "http_overhead",
     "hyperedges",

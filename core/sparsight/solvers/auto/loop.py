@@ -20,6 +20,7 @@ from sparsight.solvers.auto.strategies import (
     formula,
     grid_terms,
     head_start,
+    loose_tones,
     noisy_terms,
     regress,
     shapley_goal,
@@ -43,7 +44,7 @@ CUBE: list[Strategy] = [
     head_start,
     regress,
 ]
-GRID: list[Strategy] = [whole_table, few_variables, grid_terms, regress]
+GRID: list[Strategy] = [whole_table, few_variables, loose_tones, grid_terms, regress]
 
 _NEVER_REPEATED = 1 << 16
 """Up to this size a domain may well be asked in full, so a repeat would take the count past its size."""
