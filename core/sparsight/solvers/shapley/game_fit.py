@@ -48,7 +48,7 @@ class GameFit:
         if self._fitted and answered.any():
             expected = np.mean((np.hypot(deviations[answered], self.seen.noise) / self.model.scale) ** 2)
             self.surprise = float(
-                np.mean(self.residual(rows, answers)[answered] ** 2) / max(expected, 1e-300)
+                np.mean(self.residual(rows, answers)[answered] ** 2) / max(float(expected), 1e-300)
             )
         self.observe()
 

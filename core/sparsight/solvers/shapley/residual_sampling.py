@@ -111,7 +111,7 @@ class ResidualSample:
         """The estimate from all draws so far, with the interactions among `players`."""
         n, k = self._domain.n, gf2.weights(self._rows)
         weights, unsampled = self._weights(k)
-        failed = np.isnan(self._halves).any(axis=1)
+        failed = np.isnan(self._halves.sum(axis=1))
         halves = np.where(failed[:, None], 0.0, self._halves)
         # A failed pair's share goes to the others of its size, and its doubt stays.
         answered = np.bincount(k, ~failed, n + 1) / np.bincount(k, minlength=n + 1).clip(1)

@@ -46,7 +46,7 @@ class ValueEstimate:
     def corrected(self, correction: Correction, unit: float, ends: Floats, end_error: float) -> ValueEstimate:
         """The mean of the model's estimate and the unbiased one, each weighted by its precision."""
         believed, variance = float(((self.errors / unit) ** 2).sum()), float(correction.variances.sum())
-        seen = max(believed, correction.values @ correction.values - variance, 1e-300)
+        seen = max(believed, float(correction.values @ correction.values) - variance, 1e-300)
         trust = seen / (seen + variance)
         before = (self.errors / unit) ** 2 + (seen - believed) / len(self.values)
         after = correction.variances + (end_error / unit / len(self.values)) ** 2
