@@ -20,7 +20,9 @@ def is_rounding(session: Session, level: float) -> bool:
 
 def noise_of(peeler: NoisyPeeler) -> NoiseEstimate:
     """The noise as the bins show it."""
-    return NoiseEstimate(level=math.sqrt(peeler.variance), smallest_visible_term=peeler.smallest_visible())
+    return NoiseEstimate(
+        level=math.sqrt(peeler.noise_variance), smallest_visible_term=peeler.smallest_visible()
+    )
 
 
 def at_floor(

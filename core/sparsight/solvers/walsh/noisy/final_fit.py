@@ -13,6 +13,7 @@ from sparsight.arrays import Array, Floats, Words
 from sparsight.kernels import hadamard
 from sparsight.kernels.pursuit import gather
 from sparsight.numerics.least_squares import least_squares
+from sparsight.run.session import Session
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.space.domain import Cube
 from sparsight.space.merging import KeyTable
@@ -22,16 +23,26 @@ from sparsight.spectrum.spectra import WalshSpectrum
 Sample = tuple[Pattern, Array]
 
 
+def every_answer(session: Session) -> list[Sample]:
+    """The run's answers in whole patterns, which are quick to fit. Failed points are NaN."""
+    return [(query.pattern, session.answers.values[slots]) for query, slots in session.answers.covers]
+
+
 class JointFit:
-    """Answers to fit, each point counted once, so that fixed noise is not taken for independent evidence."""
+    """Answers to fit, each point counted once, so that fixed noise is not taken for independent evidence.
+
+    Failed points, whose answer is NaN, are left out.
+    """
 
     def __init__(self, domain: Cube, samples: Sequence[Sample]) -> None:
         self._domain = domain
-        seen = KeyTable()
         self._patterns = [_as_cosets(domain, pattern) for pattern, _ in samples]
-        self._first = np.concatenate([seen.add(pattern.keys())[1] for pattern in self._patterns])
-        self._answers = np.concatenate([answers for _, answers in samples])
-        self.points = len(seen)
+        answers = np.concatenate([answers for _, answers in samples])
+        self._first = ~np.isnan(answers)
+        self._answers = np.where(self._first, answers, 0.0)
+        keys = np.concatenate([pattern.keys() for pattern in self._patterns])
+        self._first[self._first] = KeyTable().add(keys[self._first])[1]
+        self.points = int(self._first.sum())
 
     def solve(
         self, masks: Words, values: Floats, level: float | None, least: float

@@ -15,7 +15,7 @@ from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Query, Session
 from sparsight.solvers.walsh.noisy.final_fit import Sample
 from sparsight.space.domain import Cube
-from sparsight.space.patterns import Pattern, Points
+from sparsight.space.patterns import Pattern, Points, select
 from sparsight.spectrum.spectra import Spectrum
 
 _LOWEST_DEGREE = 6
@@ -30,11 +30,12 @@ class FreshNoise:
 
     @staticmethod
     def between(draws: Sequence[Floats]) -> FreshNoise:
-        """From two or more answers at each of some points."""
-        if not len(draws[0]):
-            return FreshNoise()
+        """From two or more answers at each of some points. A point that ever failed is left out."""
         spread = np.var(np.array(draws) - draws[0], axis=0, ddof=1)
-        return FreshNoise(float(spread.mean()), (len(draws) - 1) * len(draws[0]))
+        spread = spread[~np.isnan(spread)]
+        if not len(spread):
+            return FreshNoise()
+        return FreshNoise(float(spread.mean()), (len(draws) - 1) * len(spread))
 
     def explains(self, variance: float) -> bool:
         """Whether it accounts for a floor of this variance."""
@@ -47,8 +48,18 @@ def measure_fresh(session: Session, pattern: Pattern, answers: Floats) -> Asking
     if spare < min(REPEATS, pattern.size) // 2:
         return FreshNoise()
     points = next(pattern.split(min(REPEATS, spare)))
-    (again,) = yield from session.ask(Repeat(points, 1))
-    return FreshNoise.between([answers[: len(again)], again])
+    (again,) = yield from ask_again(session, points, answers[: points.size], [1])
+    return FreshNoise.between([answers[: points.size], again])
+
+
+def ask_again(session: Session, pattern: Pattern, answers: Floats, draws: Sequence[int]) -> Asking[Floats]:
+    """These draws of a pattern, one a row. A point that has failed is not asked, and stays NaN."""
+    good = ~np.isnan(answers)
+    again = np.full((len(draws), len(answers)), np.nan)
+    if parts := list(select(pattern, good)):
+        values = yield from session.ask(*(Repeat(part, draw) for draw in draws for part in parts))
+        again[:, good] = np.concatenate(values).reshape(len(draws), -1)
+    return again
 
 
 def saving(n: int, degree: int) -> float:
@@ -115,7 +126,7 @@ class PairReading:
 
     @property
     def _error(self) -> float:
-        return 1 / math.sqrt(len(self.at_centres))
+        return 1 / math.sqrt(max(1, np.count_nonzero(~np.isnan(self.at_centres))))
 
     def _correlations(self, spectrum: Spectrum) -> list[float]:
         centre = _standardised(self.at_centres - spectrum.on_pattern(self.probe.centres))
@@ -126,7 +137,8 @@ class PairReading:
 
 
 def _standardised(values: Floats) -> Floats:
-    centred = values - values.mean()
+    good = ~np.isnan(values)
+    centred = np.where(good, values - values[good].sum() / max(1, good.sum()), 0.0)
     return centred / (np.linalg.norm(centred) or 1.0)
 
 

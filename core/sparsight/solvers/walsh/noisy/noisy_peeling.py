@@ -3,6 +3,9 @@
 Detectors only propose terms. A term is kept while it explains its bins, in all groups together, better
 than chance could among as many rivals, and every kept term is refitted on each pass. So a wrong proposal
 is undone by a later pass, and errors in the values do not build up along the peel.
+
+A failed point takes, on each pass, the value that the terms so far give it. So it adds neither noise nor
+evidence, and the bins show only the answered share of the noise's variance.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels.pursuit import sweep
 from sparsight.run.session import Session
-from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.groups import Group, level_holes
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.solvers.walsh.noisy.lit_bins import Powers
 from sparsight.space.domain import Cube
@@ -103,9 +106,20 @@ class NoisyPeeler:
         """The squares of the terms other than the constant."""
         return self.values[self.masks.any(axis=1)] ** 2
 
+    @property
+    def answered(self) -> float:
+        """The share of the groups' points that did not fail."""
+        holes = [noisy.group.holes for noisy in self.groups]
+        return 1 - sum(int(each.sum()) for each in holes) / (1 + sum(each.size for each in holes))
+
+    @property
+    def noise_variance(self) -> float:
+        """That of one answer."""
+        return self.variance / self.answered
+
     def spectrum(self) -> WalshSpectrum:
         """The terms, with standard errors that allow for the unknown terms in their bins."""
-        errors = self._terms[:, _PRECISION] ** -0.5
+        errors = self._terms[:, _PRECISION] ** -0.5 / self.answered
         kept = self.masks.any(axis=1) | (
             np.abs(self.values) > lit_bins.thresholds(np.zeros(1, int), 1) * errors
         )
@@ -139,7 +153,8 @@ class NoisyPeeler:
     def smallest_visible(self) -> float:
         """The size above which a term would have been found, or would not fit in the bins still lit."""
         keenest = min(self.powers, key=lambda powers: powers.smallest_visible(self.variance))
-        return max(keenest.smallest_visible(self.variance), keenest.largest_possible(self.variance))
+        size = max(keenest.smallest_visible(self.variance), keenest.largest_possible(self.variance))
+        return size / self.answered
 
     def _gather(self) -> None:
         """Lay all groups out in the flat arrays that `sweep` takes. Their tables become views."""
@@ -155,6 +170,8 @@ class NoisyPeeler:
         self._least = max(self._session.rounding_error(), lit_bins.LEAST_LEVEL)
 
     def _measure(self) -> None:
+        for group in (noisy.group for noisy in self.groups if noisy.group.holes.any()):
+            group.table[:] = level_holes(group.table, group.holes)
         self.powers = [group.powers() for group in self.groups]
         variance = lit_bins.noise_variance(self.powers) if self._level is None else self._level**2
         self.variance = max(variance, self._least**2)

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sparsight.arrays import Floats
+from sparsight.arrays import Flags, Floats
 from sparsight.kernels import hadamard
 from sparsight.numerics.noise_floor import is_floor
-from sparsight.run.answers import Repeat
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.run.validation import tolerance
 from sparsight.solvers import every_point
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.solvers.walsh.noisy.conclusion import is_rounding
-from sparsight.solvers.walsh.noisy.noise_probes import FreshNoise, measure_fresh
+from sparsight.solvers.walsh.noisy.noise_probes import FreshNoise, ask_again, measure_fresh
 from sparsight.space.domain import Cube
 from sparsight.space.patterns import whole_domain
 from sparsight.spectrum.document import NoiseEstimate
@@ -26,6 +25,10 @@ from sparsight.spectrum.spectra import WalshSpectrum
 _FEWEST_FOR_FLOOR = 64
 _CLEAR = 2.0
 """Averaging goes on until the smallest term is this many times the threshold."""
+_MOST_REFILLS = 100
+"""Each one shrinks the error at the failed points by about their share of the table."""
+_FILL_BAR = 0.7
+"""The share of the threshold from which a term helps to fill. At 1, a crowd hides under its own errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,23 +64,25 @@ def solve(
     """
     session.report("table")
     everything, size = whole_domain(domain), domain.size
-    draws = [every_point.filled(domain, *(yield from session.ask(everything)))]
+    draws = yield from session.ask(everything)
     fresh = FreshNoise()
-    table = _transform(draws, fresh, level, sparse)
+    table = _transform(domain, draws, fresh, level, sparse)
     if session.rounds_left >= 1 and (not is_rounding(session, table.level) or (not sparse and level is None)):
         fresh = yield from measure_fresh(session, everything, draws[0])
-        table = _transform(draws, fresh, level, sparse)
+        table = _transform(domain, draws, fresh, level, sparse)
     if is_rounding(session, table.level):
-        spectrum = every_point.from_table(domain, draws[0], session.rounding_error(), tolerance(session))
+        values = every_point.filled(domain, draws[0])
+        spectrum = every_point.from_table(domain, values, session.rounding_error(), tolerance(session))
         return Outcome(spectrum, "verified")
     while fresh.variance > 0 and session.rounds_left >= 1 and not table.clear():
         more = min(3 * len(draws), most // size - len(draws), (session.budget - session.queries) // size)
         if more < 1:
             break
-        again = yield from session.ask(*(Repeat(everything, len(draws) + d) for d in range(more)))
-        draws += [every_point.filled(domain, draw) for draw in again]
+        draws += list(
+            (yield from ask_again(session, everything, draws[0], range(len(draws), len(draws) + more)))
+        )
         fresh = FreshNoise.between(draws)
-        table = _transform(draws, fresh, level, sparse)
+        table = _transform(domain, draws, fresh, level, sparse)
     kept = np.flatnonzero(np.abs(table.values) > table.threshold)
     spectrum = WalshSpectrum(
         domain, domain.rows_at(kept), table.values[kept], np.full(len(kept), table.error)
@@ -86,27 +91,58 @@ def solve(
     return Outcome(spectrum, "noise_floor", noise=noise, details={"draws": len(draws)})
 
 
-def _transform(draws: list[Floats], fresh: FreshNoise, level: float | None, sparse: bool) -> _Transform:
-    size, count = len(draws[0]), len(draws)
-    table = np.mean(draws, axis=0).reshape(size, 1) / size
+def _transform(
+    domain: Cube, draws: list[Floats], fresh: FreshNoise, level: float | None, sparse: bool
+) -> _Transform:
+    """A failed point takes the value that the terms above the noise give it, as in least squares."""
+    answers = np.count_nonzero(~np.isnan(draws), axis=0)
+    gaps = answers == 0
+    means = np.where(gaps, np.nan, np.nansum(draws, axis=0) / np.maximum(answers, 1))
+    if sparse and gaps.any() and not gaps.all():
+        _fill(means, gaps)
+    values = _hadamard(every_point.filled(domain, means)) / len(means)
+    return _judged(values, len(draws), int(gaps.sum()), fresh, level, sparse)
+
+
+def _fill(table: Floats, gaps: Flags) -> None:
+    """Errors at the gaps raise the floor. The terms above it give better values, until it stops falling."""
+    table[gaps], before = table[~gaps].mean(), math.inf
+    for _ in range(_MOST_REFILLS):
+        seen = _judged(_hadamard(table) / len(table), 1, int(gaps.sum()), FreshNoise(), None, sparse=True)
+        table[gaps] = _hadamard(seen.values * (np.abs(seen.values) > _FILL_BAR * seen.threshold))[gaps]
+        if abs(seen.level - before) <= 1e-3 * seen.level:
+            return
+        before = seen.level
+
+
+def _hadamard(values: Floats) -> Floats:
+    table = values.reshape(-1, 1).copy()
     hadamard.transform(table)
-    values = table.ravel()
+    return table.ravel()
+
+
+def _judged(
+    values: Floats, count: int, gaps: int, fresh: FreshNoise, level: float | None, sparse: bool
+) -> _Transform:
+    """From the coefficients of the mean of `count` draws, in which `gaps` points were filled in."""
+    size = len(values)
     averaged_away = fresh.variance * (1 - 1 / count)
     variance, freedom = fresh.variance / count, float(fresh.freedom)
     if level is not None:
         fixed = 0.0 if fresh.explains(level**2) else level**2 - fresh.variance
         variance, freedom = fixed + (level**2 - fixed) / count, math.inf
     elif sparse and (size >= _FEWEST_FOR_FLOOR or fresh.variance == 0):
-        powers = size * values**2
+        powers = size * values**2 * (size / max(1, size - gaps))
         seen = lit_bins.noise_variance([lit_bins.Powers(powers, 1)])
         # A floor that is not normal is a tail of terms. Only the repeats then tell the noise.
         tail = 0 < 2 * variance < seen and not is_floor(values)
         if not tail and (count == 1 or seen > variance * (1 + 6 / math.sqrt(size))):
             variance, freedom = seen, size / 2
-    error = math.sqrt(variance / size)
     # A table that is rich in terms makes one more likelier, so a second look is a little less strict.
     found = 0
     for _ in range(2):
+        # Only the coefficients that are zero tell the values at the gaps.
+        error = math.sqrt(variance / size * (1 + gaps / max(1, size - found - gaps)))
         chance = lit_bins.FALSE_ALARM * math.sqrt(1 + found) / size
         threshold = -float(special.stdtrit(max(freedom, 1), chance)) * error
         found = int(np.count_nonzero(np.abs(values) > threshold))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from sparsight.run.session import Asking, Query, Session
 from sparsight.solvers.walsh.groups import Group
 from sparsight.solvers.walsh.noisy import conclusion
-from sparsight.solvers.walsh.noisy.final_fit import Sample
+from sparsight.solvers.walsh.noisy.final_fit import Sample, every_answer
 from sparsight.solvers.walsh.noisy.lit_bins import Powers
 from sparsight.solvers.walsh.noisy.next_group import GroupOrder
 from sparsight.solvers.walsh.noisy.noise_probes import PairProbe, PairReading
@@ -40,7 +40,7 @@ class Purchases:
         self._session, self._domain = session, domain
         self._surveyed: list[Sample] = []
         self._coded: list[Sample] = []
-        self._others: list[Sample] = session.samples()
+        self._others = every_answer(session)
 
     @property
     def samples(self) -> list[Sample]:
@@ -89,7 +89,7 @@ class Purchases:
     @property
     def floor_is_fresh(self) -> bool:
         """Whether repeated points differ by enough to account for the whole floor."""
-        return self.reading.fresh.explains(self.peeler.variance)
+        return self.reading.fresh.explains(self.peeler.noise_variance)
 
     @property
     def floor_is_mixed(self) -> bool:
