@@ -52,7 +52,7 @@ def run(evidence: Evidence) -> Step:
     outcome = yield from every_point.solve(session)
     if evidence.noiseless or len(outcome.spectrum) < 0.99 * domain.size:
         return outcome
-    if _shows_noise(outcome.spectrum):
+    if _shows_noise(noisy_table.refilled(session, domain) if session.answers.failures else outcome.spectrum):
         evidence.reasons.add("ask_all")
         return HandOver("noisy", again=True)
     note = "No term is zero and no point was asked twice: if the answers may be noisy, set the option noisy."

@@ -31,7 +31,7 @@ def at_floor(
     """The outcome of a peel that has left only noise: all answers now deserve the same weight."""
     session.report("refit")
     fit = JointFit(peeler.domain, samples)
-    spectrum, level = fit.solve(peeler.masks, peeler.values, level, session.rounding_error())
+    spectrum, level = fit.solve(*peeler.all_terms(), level, session.rounding_error())
     if is_rounding(session, level):
         return Outcome(WalshSpectrum(peeler.domain, spectrum.locations, spectrum.values), "verified")
     noise = NoiseEstimate(level=level, smallest_visible_term=peeler.smallest_visible())

@@ -34,8 +34,9 @@ class JointFit:
     Failed points, whose answer is NaN, are left out.
     """
 
-    def __init__(self, domain: Cube, samples: Sequence[Sample]) -> None:
-        self._domain = domain
+    def __init__(self, domain: Cube, samples: Sequence[Sample], *, rough: bool = False) -> None:
+        """A `rough` fit stops once a step would gain less than the variance of one answer."""
+        self._domain, self._rough = domain, rough
         self._patterns = [_as_cosets(domain, pattern) for pattern, _ in samples]
         answers = np.concatenate([answers for _, answers in samples])
         self._first = ~np.isnan(answers)
@@ -53,9 +54,10 @@ class JointFit:
         orthogonal, so they share the standard error of a random design.
         """
         while True:
-            values = values + self._correction(masks, self._residual(masks, values))
+            correction, left = self._correction(masks, self._residual(masks, values))
+            values = values + correction
             freedom = max(1, self.points - len(masks))
-            measured = float(np.linalg.norm(self._residual(masks, values))) / math.sqrt(freedom)
+            measured = left / math.sqrt(freedom)
             noise = max(measured if level is None else level, least)
             errors = np.full(len(masks), noise / math.sqrt(freedom))
             limits = errors * lit_bins.thresholds(gf2.weights(masks), self._domain.n)
@@ -63,6 +65,10 @@ class JointFit:
             if kept.all():
                 return WalshSpectrum(self._domain, masks, values, errors), noise
             masks, values = masks[kept], values[kept]
+
+    def correlations(self, masks: Words, values: Floats, others: Words) -> Floats:
+        """The value that each of the `others` would take alone, on what these terms leave."""
+        return self._correlate(others, self._residual(masks, values)) / max(1, self.points)
 
     def _residual(self, masks: Words, values: Floats) -> Floats:
         return (self._answers - self._evaluate(masks, values)) * self._first
@@ -73,25 +79,31 @@ class JointFit:
 
     def _correlate(self, masks: Words, residual: Floats) -> Floats:
         sums, start = np.zeros(len(masks)), 0
+        by_word, scratch = masks.T.copy(), np.empty(len(masks), dtype=np.uint64)
         for pattern in self._patterns:
-            table = residual[start : start + pattern.size].reshape(len(pattern.offsets), -1).T.copy()
-            hadamard.transform(table)
-            gather(table, pattern.basis, pattern.offsets, masks, sums)
-            start += pattern.size
+            part, start = residual[start : start + pattern.size], start + pattern.size
+            if len(pattern.basis):
+                table = part.reshape(len(pattern.offsets), -1).T.copy()
+                hadamard.transform(table)
+                gather(table, pattern.basis, pattern.offsets, masks, sums)
+            else:
+                # A sign is the same with the term and the point swapped.
+                hadamard.evaluate_terms(by_word, pattern.offsets, part, sums, scratch)
         return sums
 
-    def _correction(self, masks: Words, residual: Floats) -> Floats:
-        """The least-squares fit of the residual, by conjugate gradients."""
+    def _correction(self, masks: Words, residual: Floats) -> tuple[Floats, float]:
+        """The least-squares fit of the residual, by conjugate gradients, and the norm of what it leaves."""
         scale = float(np.abs(residual).max()) or 1.0
+        slack = 1.0 if self._rough else 1e-10 * self.points
         fit = least_squares(
             lambda values: self._evaluate(masks, values) * self._first,
             partial(self._correlate, masks),
             residual / scale,
             np.zeros(len(masks)),
             steps=50,
-            enough=lambda at: at.promise < 1e-10 * self.points * at.energy or at.energy < 1e-24,
+            enough=lambda at: at.promise < slack * at.energy or at.energy < 1e-24,
         )
-        return scale * fit.values
+        return scale * fit.values, scale * float(np.linalg.norm(fit.residual))
 
 
 def _as_cosets(domain: Cube, pattern: Pattern) -> Cosets:

@@ -12,9 +12,9 @@ from sparsight.arrays import Floats
 from sparsight.solvers.walsh.noisy.lit_bins import Powers
 from sparsight.solvers.walsh.noisy.shift_codes import Message
 
-_NOTABLE = 0.01
+NOTABLE = 0.01
 """A term is worth finding if its square is this share of the noise variance,"""
-_TYPICAL = 0.3
+TYPICAL = 0.3
 """or this share of that of the median term found,"""
 _NEGLIGIBLE = 0.05
 """or until all that are left come to this share of the noise variance."""
@@ -52,7 +52,7 @@ def missing_terms(groups: Sequence[Powers], variance: float, found: Floats) -> F
     squares *= excess.sum() / squares.sum()
     if count > 1 and len(found) and squares[-1] < _APART * found.min():
         return squares
-    least = min(_NOTABLE * variance, _TYPICAL * np.median(found) if len(found) else 0.0)
+    least = min(NOTABLE * variance, TYPICAL * np.median(found) if len(found) else 0.0)
     return squares[(squares >= least) | (np.cumsum(squares) > _NEGLIGIBLE * variance)]
 
 

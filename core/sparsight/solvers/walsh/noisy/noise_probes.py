@@ -37,9 +37,19 @@ class FreshNoise:
             return FreshNoise()
         return FreshNoise(float(spread.mean()), (len(draws) - 1) * len(spread))
 
-    def explains(self, variance: float) -> bool:
-        """Whether it accounts for a floor of this variance."""
-        return self.variance > 0 and self.variance * math.exp(3 * math.sqrt(2 / self.freedom)) > variance
+    def __add__(self, other: FreshNoise) -> FreshNoise:
+        """Both measurements as one."""
+        freedom = self.freedom + other.freedom
+        return FreshNoise(
+            (self.variance * self.freedom + other.variance * other.freedom) / max(1, freedom), freedom
+        )
+
+    def explains(self, variance: float, *, deviations: float = 3.0) -> bool:
+        """Whether it accounts for a floor of this variance, within so many of its own standard errors."""
+        return (
+            self.variance > 0
+            and self.variance * math.exp(deviations * math.sqrt(2 / self.freedom)) > variance
+        )
 
 
 def measure_fresh(session: Session, pattern: Pattern, answers: Floats) -> Asking[FreshNoise]:

@@ -18,12 +18,14 @@ from sparsight.solvers.walsh.noisy.degree_guess import DegreeGuess
 from sparsight.solvers.walsh.noisy.next_group import GroupOrder
 from sparsight.solvers.walsh.noisy.noise_probes import PairProbe
 from sparsight.solvers.walsh.noisy.purchases import GLANCE, LOOK, SEARCH, Purchases
+from sparsight.solvers.walsh.noisy.ripeness import Findings
 from sparsight.solvers.walsh.noisy.survey import SHIFTS
 from sparsight.space.domain import Cube
 from sparsight.spectrum.document import StopReason
 
 _FEWEST_QUERIES = 200
 _FIRST_SURVEY = 256
+_BRIEF_PROBE = 24
 _CROWDED = 0.4
 _SEEING_COST = 3
 """A survey shows the size of a term if it costs a third to a sixth of the group that would name it."""
@@ -41,18 +43,24 @@ def solve(
     sparsity: int | None = None,
     max_degree: int | None = None,
     counted: Group | None = None,
+    found: Findings | None = None,
 ) -> Asking[Outcome | None]:
     """Learn a noisy function on the cube, down to its noise floor. None if asking every point is cheaper.
 
     The hints may be wrong. `counted` is a group that has been bought, from which the survey grows.
+    What a search has `found` is checked, and the rest is peeled.
     If the function is not sparse enough, it stops early with "budget" or "stalled".
     """
-    search, target = _Search(session, cast(Cube, session.domain), max_degree, counted), TargetWatch(session)
+    domain, target = cast(Cube, session.domain), TargetWatch(session)
+    search = _Search(session, domain, max_degree, Purchases(session, domain, counted, found))
     if search.table_within(2 * GLANCE):
         return None
     if session.rounds_left < 1 or session.remaining < _FEWEST_QUERIES or session.unasked < 2 * _FIRST_SURVEY:
         return Outcome(search.peeler.spectrum(), "budget")
-    yield from search.begin(sparsity)
+    ripe = found is not None and found.ripe
+    yield from search.begin(
+        None if ripe else sparsity, brief=found is not None and ripe and found.fresh.variance > 0
+    )
     while not search.wants_table:
         if outcome := (yield from target.try_to_stop(search.unexplained(), search.peeler.spectrum)):
             return replace(outcome, noise=search.noise())
@@ -62,9 +70,9 @@ def solve(
 
 
 class _Search:
-    def __init__(self, session: Session, domain: Cube, max_degree: int | None, counted: Group | None) -> None:
+    def __init__(self, session: Session, domain: Cube, max_degree: int | None, evidence: Purchases) -> None:
         self._session, self._domain = session, domain
-        self._evidence = Purchases(session, domain, counted)
+        self._evidence = evidence
         self.peeler, self.noise = self._evidence.peeler, self._evidence.noise
         self.wants_table = False
         self._degree = DegreeGuess(domain.n, max_degree)
@@ -77,10 +85,13 @@ class _Search:
         self.wants_table = session.rounds_left >= 1 and session.affords_all and session.unasked <= cost
         return self.wants_table
 
-    def begin(self, sparsity: int | None) -> Asking[None]:
-        """The probe and a first survey. With one round to spend, groups for a guessed function too."""
+    def begin(self, sparsity: int | None, *, brief: bool) -> Asking[None]:
+        """The probe and a first survey. With one round to spend, groups for a guessed function too.
+
+        The probe is `brief` where a search has left nothing but noise, and has measured that.
+        """
         session, domain = self._session, self._domain
-        count = min(128 if domain.n <= 128 else 256, session.remaining // 24)
+        count = min(_BRIEF_PROBE if brief else 128 if domain.n <= 128 else 256, session.remaining // 24)
         # Repeats must not put the whole table out of reach.
         spare = session.budget - session.queries - session.unasked
         probe = PairProbe(domain, count, count if spare < 0 else min(count, spare), session.rng)

@@ -90,6 +90,8 @@ class NoisyPeeler:
         self.domain = domain
         self.groups: list[NoisyGroup] = []
         self.masks = np.zeros((0, domain.row_width), dtype=np.uint64)
+        self.given = WalshSpectrum(domain, self.masks, np.zeros(0), np.zeros(0))
+        """Terms that other answers have shown. They are taken out of every group, and not refitted to it."""
         self.powers: list[Powers] = []
         self.variance = 0.0
         self._session = session
@@ -101,10 +103,22 @@ class NoisyPeeler:
     def values(self) -> Floats:
         return self._terms[:, _VALUE].copy()
 
+    def all_terms(self) -> tuple[Words, Floats]:
+        """The given terms and the peeled ones."""
+        return np.concatenate([self.given.locations, self.masks]), np.append(self.given.values, self.values)
+
+    def give(self, terms: WalshSpectrum) -> None:
+        """Replace the given terms. They must have standard errors, and none may be among the peeled ones."""
+        for noisy in self.groups:
+            noisy.group.subtract(self.given.locations, -self.given.values)
+            noisy.group.subtract(terms.locations, terms.values)
+        self.given = terms
+
     @property
     def signal(self) -> Floats:
         """The squares of the terms other than the constant."""
-        return self.values[self.masks.any(axis=1)] ** 2
+        masks, values = self.all_terms()
+        return values[masks.any(axis=1)] ** 2
 
     @property
     def answered(self) -> float:
@@ -123,11 +137,14 @@ class NoisyPeeler:
         kept = self.masks.any(axis=1) | (
             np.abs(self.values) > lit_bins.thresholds(np.zeros(1, int), 1) * errors
         )
-        return WalshSpectrum(self.domain, self.masks[kept], self.values[kept], errors[kept])
+        assert self.given.standard_errors is not None
+        kept, (masks, values) = np.append(np.ones(len(self.given), dtype=np.bool_), kept), self.all_terms()
+        errors = np.append(self.given.standard_errors, errors)
+        return WalshSpectrum(self.domain, masks[kept], values[kept], errors[kept])
 
     def add(self, group: Group, shifts: Words, answers: Floats, detector: Detector | None) -> NoisyGroup:
         """Take in an empty group, with the answers to its pattern for these shifts."""
-        group.extend(shifts, answers, self.masks, self.values)
+        group.extend(shifts, answers, *self.all_terms())
         self.groups.append(NoisyGroup(group, detector))
         return self.groups[-1]
 
@@ -141,7 +158,7 @@ class NoisyPeeler:
             candidates = np.concatenate([candidates[:1], *(g.propose(p, self.variance) for g, p in pairs)])
             added = self._admit(candidates)
             settled = self._refit() and not added
-            self._session.report(terms=len(self.masks))
+            self._session.report(terms=len(self.given) + len(self.masks))
             if settled and not (suggest and self._admit(suggest(), listed=True)):
                 break
         self._measure()
@@ -189,8 +206,9 @@ class NoisyPeeler:
 
         Candidates that were `listed` without a look at their bins have only each other for rivals.
         """
-        keys = self.domain.keys(np.concatenate([self.masks, candidates]))
-        candidates = candidates[KeyTable().add(keys)[1][len(self.masks) :]]
+        known = self.all_terms()[0]
+        keys = self.domain.keys(np.concatenate([known, candidates]))
+        candidates = candidates[KeyTable().add(keys)[1][len(known) :]]
         terms = np.zeros((len(candidates), 4))
         terms[:, _PRICE] = lit_bins.prices(gf2.weights(candidates), self.domain.n)
         if listed:

@@ -91,6 +91,13 @@ def solve(
     return Outcome(spectrum, "noise_floor", noise=noise, details={"draws": len(draws)})
 
 
+def refilled(session: Session, domain: Cube) -> WalshSpectrum:
+    """Every coefficient of a table that has been asked, with failed points filled so that a floor stays normal."""
+    answers = session.answers.values[session.answers.table.find(whole_domain(domain).keys())]
+    values = _transform(domain, [answers], FreshNoise(), None, sparse=True).values
+    return WalshSpectrum(domain, domain.rows_at(np.arange(domain.size)), values)
+
+
 def _transform(
     domain: Cube, draws: list[Floats], fresh: FreshNoise, level: float | None, sparse: bool
 ) -> _Transform:
