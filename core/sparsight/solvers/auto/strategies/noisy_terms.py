@@ -9,7 +9,6 @@ from sparsight.algebra.osd import LONGEST_MESSAGE
 from sparsight.run.session import Asking
 from sparsight.solvers.auto.strategy import LAST_RESORT, UNSUITED, Evidence, HandOver, Step
 from sparsight.solvers.walsh.degree_probe import Probe, Profile
-from sparsight.solvers.walsh.exact.candidates import MOST_VARIABLES
 from sparsight.solvers.walsh.noisy import noisy_learner, noisy_lifting, noisy_sieve
 from sparsight.solvers.walsh.noisy.ripeness import Findings, Ripeness
 from sparsight.spectrum.spectra import WalshSpectrum
@@ -17,9 +16,11 @@ from sparsight.spectrum.spectra import WalshSpectrum
 FEWEST_QUERIES = 3000
 """Below this, regression gets more from a function of low degree than the first coded groups would."""
 _FEWEST_ROUNDS = 16
-"""The sieve and the window grow in small steps. With fewer rounds the peel, which plans ahead, does better."""
+"""The sieve and the window grow in small steps. With fewer rounds the peel does better."""
 _SIEVE_FROM, _LIFTING_FROM = 16, 24
 """With fewer variables a term is so quickly spelled out that neither gains anything."""
+_SIEVE_UP_TO = 4096
+"""With more variables each pass over the pairs takes seconds, and a search makes about fifty."""
 
 
 def cost(evidence: Evidence) -> float:
@@ -53,7 +54,7 @@ def run(evidence: Evidence) -> Step:
 def _search(evidence: Evidence) -> Asking[Findings | None]:
     session, domain, profile = evidence.session, evidence.residual.domain, evidence.profile
     roomy = session.rounds_left >= _FEWEST_ROUNDS and session.remaining >= FEWEST_QUERIES
-    if not (evidence.noisy and roomy and _SIEVE_FROM <= domain.n <= MOST_VARIABLES):
+    if not (evidence.noisy and roomy and _SIEVE_FROM <= domain.n <= _SIEVE_UP_TO):
         return None
     if profile == Profile():
         probe = Probe(session)
@@ -63,8 +64,11 @@ def _search(evidence: Evidence) -> Asking[Findings | None]:
     found = None
     if profile.mostly_low:
         found = yield from noisy_sieve.search(session, domain, Ripeness(session, fixed))
+        terms = found.spectrum.values[found.spectrum.degrees > 0]
+        if found.ripe or 2 * terms @ terms > session.answers.all_values().var():
+            return found
     liftable = _LIFTING_FROM <= domain.n <= LONGEST_MESSAGE and not session.target_r2
-    if liftable and not (found and found.ripe):
+    if liftable:
         known = (
             found.spectrum
             if found

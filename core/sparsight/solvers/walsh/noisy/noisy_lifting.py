@@ -42,7 +42,10 @@ _MOST_BATCHES = 6
 _LATER_SHARE = 0.25
 """Each batch after the first carries this share of a term's bits."""
 _PASSES = 10
-_SHARE_FOR_WINDOW = 0.25
+_SHARE_FOR_WINDOW, _SHARE_FOR_BATCH = 1 / 3, 0.9
+"""Of the budget that is left. The shifts cost about three times the window, and the peel must check them."""
+_SHORTEST = 0.8
+"""A batch cut below this share of its shifts would name hardly a term."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +68,10 @@ def search(session: Session, known: WalshSpectrum, ripeness: Ripeness) -> Asking
     while not lift.named.all() and len(lift.batches) < _MOST_BATCHES and fruitless < 2:
         before = lift.named.sum()
         points, shifts = lift.plan()
-        if points * shifts > 0.9 * session.remaining or session.rounds_left < 3:
+        affordable = int(_SHARE_FOR_BATCH * session.remaining / points)
+        if affordable < _SHORTEST * shifts or session.rounds_left < 3:
             break
-        yield from lift.buy(points, shifts)
+        yield from lift.buy(points, min(shifts, affordable))
         lift.decode()
         fruitless = 0 if lift.named.sum() > before else fruitless + 1
     return Findings(lift.spectrum(), lift.named.mean() > 0.5, ripeness.fresh)

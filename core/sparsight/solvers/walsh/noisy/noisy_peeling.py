@@ -20,7 +20,7 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels.pursuit import sweep
 from sparsight.run.session import Session
-from sparsight.solvers.walsh.groups import Group, level_holes
+from sparsight.solvers.walsh.groups import Group, swap_domain
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.solvers.walsh.noisy.lit_bins import Powers
 from sparsight.space.domain import Cube
@@ -187,8 +187,10 @@ class NoisyPeeler:
         self._least = max(self._session.rounding_error(), lit_bins.LEAST_LEVEL)
 
     def _measure(self) -> None:
-        for group in (noisy.group for noisy in self.groups if noisy.group.holes.any()):
-            group.table[:] = level_holes(group.table, group.holes)
+        # Until the constant is known, the mean of its coset stands for a failed point.
+        for group in (noisy.group for noisy in self.groups if len(self.masks) + len(self.given)):
+            if group.holes.any():
+                group.table[:] = swap_domain(swap_domain(group.table) * ~group.holes)
         self.powers = [group.powers() for group in self.groups]
         variance = lit_bins.noise_variance(self.powers) if self._level is None else self._level**2
         self.variance = max(variance, self._least**2)

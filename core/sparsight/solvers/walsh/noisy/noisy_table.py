@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sparsight.arrays import Flags, Floats
+from sparsight.arrays import Floats
 from sparsight.kernels import hadamard
 from sparsight.numerics.noise_floor import is_floor
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.run.validation import tolerance
 from sparsight.solvers import every_point
+from sparsight.solvers.walsh.gap_filling import filled_to_floor
 from sparsight.solvers.walsh.noisy import lit_bins
 from sparsight.solvers.walsh.noisy.conclusion import is_rounding
 from sparsight.solvers.walsh.noisy.noise_probes import FreshNoise, ask_again, measure_fresh
@@ -25,10 +26,6 @@ from sparsight.spectrum.spectra import WalshSpectrum
 _FEWEST_FOR_FLOOR = 64
 _CLEAR = 2.0
 """Averaging goes on until the smallest term is this many times the threshold."""
-_MOST_REFILLS = 100
-"""Each one shrinks the error at the failed points by about their share of the table."""
-_FILL_BAR = 0.7
-"""The share of the threshold from which a term helps to fill. At 1, a crowd hides under its own errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +89,7 @@ def solve(
 
 
 def refilled(session: Session, domain: Cube) -> WalshSpectrum:
-    """Every coefficient of a table that has been asked, with failed points filled so that a floor stays normal."""
+    """Every coefficient of a table that has been asked, its gaps filled so that a floor stays normal."""
     answers = session.answers.values[session.answers.table.find(whole_domain(domain).keys())]
     values = _transform(domain, [answers], FreshNoise(), None, sparse=True).values
     return WalshSpectrum(domain, domain.rows_at(np.arange(domain.size)), values)
@@ -105,21 +102,10 @@ def _transform(
     answers = np.count_nonzero(~np.isnan(draws), axis=0)
     gaps = answers == 0
     means = np.where(gaps, np.nan, np.nansum(draws, axis=0) / np.maximum(answers, 1))
-    if sparse and gaps.any() and not gaps.all():
-        _fill(means, gaps)
-    values = _hadamard(every_point.filled(domain, means)) / len(means)
+    values = _hadamard(every_point.filled(domain, filled_to_floor(means, gaps) if sparse else means)) / len(
+        means
+    )
     return _judged(values, len(draws), int(gaps.sum()), fresh, level, sparse)
-
-
-def _fill(table: Floats, gaps: Flags) -> None:
-    """Errors at the gaps raise the floor. The terms above it give better values, until it stops falling."""
-    table[gaps], before = table[~gaps].mean(), math.inf
-    for _ in range(_MOST_REFILLS):
-        seen = _judged(_hadamard(table) / len(table), 1, int(gaps.sum()), FreshNoise(), None, sparse=True)
-        table[gaps] = _hadamard(seen.values * (np.abs(seen.values) > _FILL_BAR * seen.threshold))[gaps]
-        if abs(seen.level - before) <= 1e-3 * seen.level:
-            return
-        before = seen.level
 
 
 def _hadamard(values: Floats) -> Floats:

@@ -80,7 +80,7 @@ def sight(session: Session, known: WalshSpectrum, ripeness: Ripeness, most: floa
 
 
 def pass_messages(indices: Ints, answers: Floats) -> tuple[Floats, float]:
-    """From centred answers at distinct coordinates, each bin's value plus noise, and the noise's deviation."""
+    """From centred answers at distinct coordinates, each bin's value plus noise, and that deviation."""
     size, count = 1 << BITS, len(indices)
     unit = max(float(np.abs(answers).max()), LEAST_LEVEL)
     target = answers / unit
@@ -103,7 +103,7 @@ def pass_messages(indices: Ints, answers: Floats) -> tuple[Floats, float]:
         chances = expit(odds)
         values = chances * kept * seen
         squares = chances * ((kept * seen) ** 2 + kept * noise)
-        # The last misfit comes back by the denoiser's slope, which keeps the next views free of their own echo.
+        # The last misfit comes back by the denoiser's slope, so that the next views hold no echo of it.
         echo = min(0.9, float(np.sum(squares - values**2)) / noise / count)
         misfit = target - _transform(bins, values)[indices] + echo * misfit
         terms = min(max(float(chances.sum()), 1.0), count / 4)

@@ -98,7 +98,7 @@ class Purchases:
             self.sinking = peeler.variance < 0.8 * before
 
     def _peel(self) -> None:
-        """The given terms are fitted to all answers in turn with the peel, or their errors would light bins."""
+        """The given terms are refitted to all answers too, or their errors would light bins."""
         peeler, domain = self.peeler, self._domain
         fit = JointFit(domain, self.samples, rough=True) if len(peeler.given) else None
         for _ in range(_MOST_REFITS):

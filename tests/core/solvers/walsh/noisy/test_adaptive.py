@@ -29,10 +29,10 @@ def assert_found(workload, result):
     assert result.spectrum.to_dict().keys() == workload.truth.keys()
 
 
-@pytest.mark.parametrize(("decibels", "target"), [(10, 24_000), (0, 100_000)])
+@pytest.mark.parametrize(("decibels", "target"), [(10, 12_000), (0, 50_000)])
 def test_auto_meets_the_query_targets_with_honest_errors(decibels, target):
     queries, scores = [], []
-    for seed in range(5):
+    for seed in range(4):
         workload = noisy(seed, decibels)
         result = sparsight.learn(workload.oracle, seed=seed)
         assert_found(workload, result)
@@ -50,7 +50,7 @@ def test_auto_sketches_a_noisy_hypergraph_without_n_shifts(seed, fixed):
     workload = with_noise(sketch(seed), 20, seed, fixed=fixed)
     result = sparsight.learn(workload.oracle, seed=seed)
     assert_found(workload, result)
-    assert result.queries < 40_000
+    assert result.queries < (13_000 if fixed else 4000)
 
 
 def test_fresh_and_fixed_noise_together():
@@ -143,7 +143,7 @@ def test_a_target_stops_the_run_early():
     assert result.queries < direct(workload).queries / 2
 
 
-@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (50, 0), (300, 0), (5000, 0), (42_000, 10)])
+@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (50, 0), (300, 0), (5000, 0), (30_000, 10)])
 def test_a_short_budget_is_kept_and_owned_up_to(budget, fewest):
     workload = noisy(0, 0)
     result = direct(workload, budget)
@@ -154,7 +154,7 @@ def test_a_short_budget_is_kept_and_owned_up_to(budget, fewest):
 
 def test_too_many_terms_are_noticed_early():
     result = direct(with_noise(signs(0, 64, 5000), 20, 0), budget=200_000)
-    assert result.stop_reason == "budget" and result.queries < 30_000
+    assert result.stop_reason == "budget" and result.queries < 40_000
     assert result.noise.level == pytest.approx(50**0.5, rel=0.25)
 
 

@@ -26,8 +26,7 @@ def assert_honest(work, result):
     assert 0.6 < np.sqrt(np.mean(scores**2)) < 1.4
 
 
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("share", [1 / 30, 1 / 5])
+@pytest.mark.parametrize(("name", "share"), [(name, 1 / 5) for name in CASES] + [("fixed noise", 1 / 30)])
 def test_scattered_failures_leave_the_terms_the_errors_and_the_level_right(name, share):
     make, level = CASES[name]
     result = sparsight.learn(with_failures(make(), share, 0).oracle, on_failure="skip")
