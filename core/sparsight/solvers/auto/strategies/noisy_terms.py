@@ -19,6 +19,8 @@ _FEWEST_ROUNDS = 16
 """The sieve and the window grow in small steps. With fewer rounds the peel does better."""
 _SIEVE_FROM, _LIFTING_FROM = 16, 24
 """With fewer variables a term is so quickly spelled out that neither gains anything."""
+_CUBIC_SHARE, _CUBIC_FLOOR = 0.3, 0.3
+"""Triples alone give the probe a low share of only 0.39, but leave its bins of high degree to the noise."""
 _SIEVE_UP_TO = 4096
 """With more variables each pass over the pairs takes seconds, and a search makes about fifty."""
 
@@ -62,10 +64,13 @@ def _search(evidence: Evidence) -> Asking[Findings | None]:
         profile = probe.read(answers, session.rounding_error())
     fixed = evidence.counter.floor() ** 2 if evidence.counter else 0.0
     found = None
-    if profile.mostly_low:
+    variance = float(session.answers.all_values().var())
+    if profile.mostly_low or (
+        profile.low_share > _CUBIC_SHARE and profile.floor**2 < _CUBIC_FLOOR * variance
+    ):
         found = yield from noisy_sieve.search(session, domain, Ripeness(session, fixed))
         terms = found.spectrum.values[found.spectrum.degrees > 0]
-        if found.ripe or 2 * terms @ terms > session.answers.all_values().var():
+        if found.ripe or 2 * terms @ terms > variance:
             return found
     liftable = _LIFTING_FROM <= domain.n <= LONGEST_MESSAGE and not session.target_r2
     if liftable:
