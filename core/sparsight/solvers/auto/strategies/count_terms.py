@@ -15,7 +15,7 @@ from sparsight.solvers.auto.strategy import FIRST, LAST_RESORT, UNSUITED, Eviden
 from sparsight.solvers.walsh.exact.exact_learner import counting_allowance
 from sparsight.solvers.walsh.exact.residual import OutOfReach
 
-_BINS_TO_TRUST_A_FLOOR = 1 << 13
+_BINS_TO_TRUST_A_FLOOR = 1 << 12
 """With fewer bins, a crowd of small terms looks like noise too often. More would only cost queries."""
 _BEFORE_A_FIT = 256
 """Where an R² would do and low degrees rule, regression gets more from the queries than counting."""

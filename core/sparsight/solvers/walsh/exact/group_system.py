@@ -95,7 +95,9 @@ class Columns:
         def forward(unknowns: Floats) -> Floats:
             rows: Floats = by_row @ unknowns[:terms]
             if len(holes):
-                rows += self.swap_domain(np.bincount(holes, length * unknowns[terms:], self.rows))
+                at_points = np.zeros(self.rows)
+                at_points[holes] = length * unknowns[terms:]
+                rows += self.swap_domain(at_points)
             return rows
 
         def backward(rows: Floats) -> Floats:

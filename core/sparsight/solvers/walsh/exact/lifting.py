@@ -127,7 +127,7 @@ def _lift(window: Window, degree: int | None) -> Asking[tuple[int, int | None]]:
         )
         if not locator.degree or not too_low(locator.degree, found.sum(), (~found).sum()):
             break
-        degree = raised(locator.degree, some_located=found.any())
+        degree = raised(locator.degree, some_located=bool(found.any()))
         rows = locator.rows_for(degree if residual.session.rounds_left > _ROUNDS / 2 else None)
         signs = np.hstack([signs, (yield from _read_signs(window, reader, rows, []))])
     masks = masks[found]

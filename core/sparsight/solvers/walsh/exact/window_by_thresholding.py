@@ -35,6 +35,8 @@ _MOST_ROUNDS = 6
 _MOST_STEPS = 150
 _PATIENCE = 8
 """The noise must fall by a twentieth in this many steps. More patience would trade time for a top-up."""
+_SWING = 1.3
+"""Noise this many times its least is running away. A smaller rise is common, and passes."""
 _CLEAR = 1e-4
 """Once the noise is this share of a typical value, least squares finishes more quickly."""
 _REAL = 6.0
@@ -92,7 +94,7 @@ def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
     if not unit or len(points) == size:
         return None
     answers /= unit
-    guess, noises = np.zeros(size), []
+    guess, noises, best = np.zeros(size), [], None
     for step in range(_MOST_STEPS):
         misfit = np.zeros(size)
         misfit[points] = answers - math.sqrt(size) * swap_domain(guess[:, None])[points, 0]
@@ -108,10 +110,14 @@ def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
         clear = max(typical, scores[real].min() if real.any() else 0) > 1 / _CLEAR
         if clear or noise * unit < window.rounding / math.sqrt(len(points)):
             return high[real], seen[high[real]] * unit
-        if step >= _PATIENCE and noise > 0.95 * noises[-1 - _PATIENCE]:
-            # Where a few terms rule, the noise is far from normal. Least squares takes those out exactly.
-            ruling = scores > 3 * _REAL
-            return (high[ruling], seen[high[ruling]] * unit) if ruling.any() else None
+        if noise == min(noises):
+            # Until most terms are clear, only those that rule are safe to take.
+            sure = scores > (1 if typical > _REAL else 3) * _REAL
+            best = (high[sure], seen[high[sure]] * unit) if sure.any() else None
+        # Where a few terms rule, or a bin is unusually full, the noise is not normal, and stalls or swings
+        # up. Least squares then takes out the best that was seen, and the next search starts from there.
+        if noise > _SWING * min(noises) or (step >= _PATIENCE and noise > 0.95 * noises[-1 - _PATIENCE]):
+            break
         # The posterior mean and its slope, for terms whose values are normal with the typical spread.
         gain = typical**2 / (1 + typical**2)
         chance = expit(gain * scores**2 / 2 - math.log(size / terms * math.hypot(1, typical)))
@@ -121,4 +127,4 @@ def _search(window: Window, terms: float) -> tuple[Ints, Floats] | None:
         guess = seen * (-slope / (1 - slope))
         guess[high] += kept / (1 - slope) * seen[high]
         window.session.report()
-    return None
+    return best
