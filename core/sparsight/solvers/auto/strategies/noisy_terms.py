@@ -8,7 +8,6 @@ from __future__ import annotations
 from sparsight.algebra.osd import LONGEST_MESSAGE
 from sparsight.run.session import Asking
 from sparsight.solvers.auto.strategy import LAST_RESORT, UNSUITED, Evidence, HandOver, Step
-from sparsight.solvers.walsh.degree_probe import Probe, Profile
 from sparsight.solvers.walsh.noisy import noisy_learner, noisy_lifting, noisy_sieve
 from sparsight.solvers.walsh.noisy.ripeness import Findings, Ripeness
 from sparsight.spectrum.spectra import WalshSpectrum
@@ -19,8 +18,6 @@ _FEWEST_ROUNDS = 16
 """The sieve and the window grow in small steps. With fewer rounds the peel does better."""
 _SIEVE_FROM, _LIFTING_FROM = 16, 24
 """With fewer variables a term is so quickly spelled out that neither gains anything."""
-_CUBIC_SHARE, _CUBIC_FLOOR = 0.3, 0.3
-"""Triples alone give the probe a low share of only 0.39, but leave its bins of high degree to the noise."""
 _SIEVE_UP_TO = 4096
 """With more variables each pass over the pairs takes seconds, and a search makes about fifty."""
 
@@ -58,19 +55,12 @@ def _search(evidence: Evidence) -> Asking[Findings | None]:
     roomy = session.rounds_left >= _FEWEST_ROUNDS and session.remaining >= FEWEST_QUERIES
     if not (evidence.noisy and roomy and _SIEVE_FROM <= domain.n <= _SIEVE_UP_TO):
         return None
-    if profile == Profile():
-        probe = Probe(session)
-        (answers,) = yield from session.ask(probe.pattern)
-        profile = probe.read(answers, session.rounding_error())
     fixed = evidence.counter.floor() ** 2 if evidence.counter else 0.0
     found = None
-    variance = float(session.answers.all_values().var())
-    if profile.mostly_low or (
-        profile.low_share > _CUBIC_SHARE and profile.floor**2 < _CUBIC_FLOOR * variance
-    ):
+    if (yield from noisy_sieve.suits(session, domain, profile)):
         found = yield from noisy_sieve.search(session, domain, Ripeness(session, fixed))
         terms = found.spectrum.values[found.spectrum.degrees > 0]
-        if found.ripe or 2 * terms @ terms > variance:
+        if found.ripe or 2 * terms @ terms > session.answers.all_values().var():
             return found
     liftable = _LIFTING_FROM <= domain.n <= LONGEST_MESSAGE and not session.target_r2
     if liftable:

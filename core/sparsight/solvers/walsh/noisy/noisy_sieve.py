@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsight.algebra import gf2
-from sparsight.arrays import Floats
+from sparsight.arrays import Floats, Ints
 from sparsight.run.session import Asking, Session
 from sparsight.solvers.walsh.degree_probe import Probe, Profile
 from sparsight.solvers.walsh.exact.residual import Residual
@@ -39,6 +39,10 @@ where the lists hold every term. Equal terms stay hidden until about ten points 
 _TRIPLES_UP_TO = 288
 """The most variables whose triples the sieve lists."""
 _SHARE_OF_BUDGET = 0.8
+_LOW_SHARE, _CUBIC_SHARE = 0.45, 0.8
+"""Of a probe's power, in bins of weight up to 2 and up to 3. A uniform support gives 0.22 and 0.5."""
+_OPEN_FLOOR = 0.3
+"""Bins of high weight with less than this share of the variance mean triples, or else just few terms."""
 _EVEN_FROM = 4
 """So many clear terms, none of odd degree, suggest a cut."""
 
@@ -50,6 +54,17 @@ class _Outlook:
     points: int
     """How many the search is worth."""
     even: bool
+
+
+def suits(session: Session, domain: Cube, profile: Profile) -> Asking[bool]:
+    """Whether most of the variance is of low degree. Where the profile leaves that open, a probe is asked."""
+    if profile.mostly_low:
+        return True
+    if profile != Profile() and profile.floor**2 > _OPEN_FLOOR * session.answers.all_values().var():
+        return False
+    powers, weights, _ = yield from _probe(session, WalshSpectrum(domain, np.zeros(0), np.zeros(0)))
+    low, cubic = (float(powers[1:][weights[1:] <= most].sum()) for most in (2, 3))
+    return low > _LOW_SHARE * float(powers[1:].sum()) or cubic > _CUBIC_SHARE * float(powers[1:].sum())
 
 
 def search(session: Session, domain: Cube, ripeness: Ripeness) -> Asking[Findings]:
@@ -125,15 +140,24 @@ class _Sifter:
         ripeness.ripe &= was_even == self.even
 
 
-def _look(session: Session, known: WalshSpectrum, noise: FreshNoise) -> Asking[_Outlook]:
-    """The weight of a probe's bin is at most the degree of its terms, and has their parity."""
+def _probe(session: Session, known: WalshSpectrum) -> Asking[tuple[Floats, Ints, float]]:
+    """The powers of what the `known` terms leave in a probe's bins, their weights, and the share that failed.
+
+    The weight of a bin is at most the degree of its terms, and has their parity.
+    """
+    session.report("probe")
     pattern = Probe(session).pattern
     (answers,) = yield from session.ask(pattern)
     group = Group.empty(known.domain, pattern.basis)
     group.extend(pattern.offsets, answers - known.on_pattern(pattern))
-    powers, weights = group.bins * group.table[:, 0] ** 2, np.bitwise_count(np.arange(group.bins))
+    weights = np.bitwise_count(np.arange(group.bins)).astype(np.int64)
+    return group.bins * group.table[:, 0] ** 2, weights, float(group.holes.mean())
+
+
+def _look(session: Session, known: WalshSpectrum, noise: FreshNoise) -> Asking[_Outlook]:
+    powers, weights, failed = yield from _probe(session, known)
     # A failed point spreads its share of the missing terms over all bins.
-    floor = FreshNoise(noise.variance + group.holes.mean() * powers[1:].mean(), min(noise.freedom, 32))
+    floor = FreshNoise(noise.variance + failed * powers[1:].mean(), min(noise.freedom, 32))
 
     def quiet(chosen: Floats) -> bool:
         return len(chosen) > 0 and floor.explains(float(chosen.mean()), deviations=2.5)
