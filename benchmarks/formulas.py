@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import resource
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -79,6 +80,7 @@ def measure(path: Path, seeds: int) -> dict[str, object]:
     """Each run has a process of its own, so that the peak of memory is its own."""
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         runs = list(pool.map(run, [path] * seeds, range(seeds)))
+    sys.stderr.write(f"{path.name}: {runs}\n")
     cells = {key: round(median(each[key] for each in runs)) for key in runs[0]}
     return {"file": f"`{path.name}`", **cells, "right": f"{sum(each['right'] for each in runs)}/{seeds}"}
 

@@ -19,7 +19,7 @@ from sparsight.run.validation import tolerance
 from sparsight.solvers.gates.derivative_table import DerivativeTable
 from sparsight.solvers.gates.formula_habits import Habits
 from sparsight.solvers.gates.isolation import Isolation, together
-from sparsight.solvers.gates.product_pursuit import MOST_SAMPLES, Pursuit
+from sparsight.solvers.gates.product_pursuit import MOST_SAMPLES, Pursuit, entropy
 from sparsight.solvers.gates.product_sum import Product, ProductSum, product_of, snapped, with_least_constant
 
 FIRST_SAMPLES = 16
@@ -34,6 +34,8 @@ _FEWEST_IN_WINDOW = 8
 _ROUNDS_PER_WINDOW = 10
 _RARE, _SAMPLES_FOR_RARE = 0.1, 48
 """A derivative that is 0 at all but this share of so many samples is cheaper to isolate than to sample."""
+_SETTLED_MARGIN = 12.0
+"""Nats of evidence to spare, where a reading that its neighbours will check needs 3."""
 _STUBBORN = 1.6
 """After this many times the samples expected, a search asks which variables a derivative depends on."""
 
@@ -74,6 +76,21 @@ class FormulaLearner:
             before = self.found.weights[product]
             self.found.weights[product] = after = snapped(before + change, self.limit)
             self.table.subtract(product, after - before)
+        self._stale = True
+        self._measure()
+
+    def retract_doubtful(self) -> None:
+        """Take back the products that fully explained derivatives do not single out by a wide margin.
+
+        In a run that ends early, their other variables have not yet had the chance to undo a false one.
+        """
+        counts = self.table.counts * ~self.open
+        for product, weight in list(self.found.weights.items()):
+            others = len(product) - 1
+            evidence = sum(counts[literal >> 1] for literal in product) * entropy(0.5**others)
+            if others and evidence < others * math.log(2 * self._n) + _SETTLED_MARGIN:
+                self.found.add(product, -weight, self.limit)
+                self.table.subtract(product, -weight)
         self._stale = True
         self._measure()
 

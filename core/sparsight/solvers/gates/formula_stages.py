@@ -118,6 +118,11 @@ class FormulaStages:
                 return check
             spectrum = with_gates(spectrum, gates)
 
+    def settled(self) -> WalshSpectrum:
+        """The spectrum of a run that ends early, without the products that are still in doubt."""
+        self._learner.retract_doubtful()
+        return self.spectrum()
+
     def spectrum(self) -> WalshSpectrum:
         """The products found. Where derivatives are left, their means add the terms of degree 1."""
         learner, table, n = self._learner, self._learner.table, self._domain.n

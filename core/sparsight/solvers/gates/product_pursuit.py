@@ -73,7 +73,7 @@ class Pursuit:
         """Start from an earlier draft. A `thorough` reading also tries lengths that are unusual."""
         longest = len(self._lengths) - 1 if thorough else self._usual
         cheapest = float(self._costs.min())
-        depth = max(d for d in range(1, longest + 1) if d == 1 or self._m * _entropy(2.0**-d) > d * cheapest)
+        depth = max(d for d in range(1, longest + 1) if d == 1 or self._m * entropy(2.0**-d) > d * cheapest)
         chosen, errors, objective = self._select(draft, [])
         idle = 0
         while idle < _MOST_IDLE and np.abs(errors).max() > self._limit:
@@ -166,7 +166,7 @@ class Pursuit:
         else:
             return None
         real = np.abs(weights) > self._limit
-        patches = m * _entropy(outliers / m)
+        patches = m * entropy(outliers / m)
         if not real.any() or (surplus[kept][real[1:]] < patches / 2).any():
             return None
         products = [
@@ -193,5 +193,6 @@ def _relatives(products: list[Product]) -> list[Product]:
     return [part for part in _parts(products) if part] + negated
 
 
-def _entropy(p: float) -> float:
+def entropy(p: float) -> float:
+    """The nats in one event of this probability."""
     return -p * math.log(p) - (1 - p) * math.log1p(-p) if 0 < p < 1 else 0.0

@@ -91,7 +91,11 @@ def test_a_short_budget_keeps_true_clauses_and_says_what_is_needed():
     assert "likely takes about" in result.message
     found = [gate.variables for gate in result.spectrum.gates if len(gate.variables) == 3]
     assert len(found) > 50
-    assert set(found) <= {tuple(sorted(abs(literal) - 1 for literal in clause)) for clause in clauses}
+    true = [{abs(literal) - 1 for literal in clause} for clause in clauses]
+    others = [set(variables) for variables in found if set(variables) not in true]
+    assert len(others) < len(found) / 20
+    # Two clauses that share two variables can be written in other ways, on their four variables.
+    assert all(any(each <= a | b for a in true for b in true if len(a & b) == 2) for each in others)
 
 
 def test_noise_that_is_fixed_per_point_gives_no_gate():

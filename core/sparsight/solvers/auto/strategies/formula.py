@@ -90,9 +90,9 @@ def _learn(evidence: Evidence, stages: FormulaStages) -> Step:
             return HandOver("unexplained", check.spectrum)
         return Outcome(check.spectrum, "budget", check=check)
     if not _is_spent(evidence):
-        return HandOver("unexplained", stages.spectrum())
+        return HandOver("unexplained", stages.settled())
     needed = session.queries + stages.queries_left()
-    return Outcome(stages.spectrum(), "budget", facts=Facts(needed=needed))
+    return Outcome(stages.settled(), "budget", facts=Facts(needed=needed))
 
 
 def _is_spent(evidence: Evidence) -> bool:
