@@ -24,6 +24,7 @@ METHOD = """## Speed of the Walsh methods
 For `swht`, N = 2^22, K is given and everything runs on one thread. Each call follows a pass over the
 whole array, and the answer is checked. The C peer is `sfht_det_opt` of LCAV/SparseFHT at
 `-O3 -march=native`, with 4 groups of K bins. The dense transform is fht-cpu's, in place, in float64.
+`swht` and the C peer use one thread however many cores there are.
 sparse-transform is given 3 groups of 512 bins, and neither side's time includes the oracle's.
 """
 
@@ -57,9 +58,9 @@ def array_times(terms: int, signals: int, library: ctypes.CDLL | None) -> dict[s
     return {name: median(spent[1:]) for name, spent in times.items() if spent}
 
 
-def row(work: str, peer: str, ours: float, theirs: float | None, target: int) -> list[object]:
+def row(work: str, peer: str, ours: float, theirs: float | None) -> list[object]:
     measured = ["not run", ""] if theirs is None else [f"{1e3 * theirs:,.2f}", f"{theirs / ours:.1f}"]
-    return [work, f"{1e3 * ours:.2f}", peer, *measured, target]
+    return [work, f"{1e3 * ours:.2f}", peer, *measured]
 
 
 def main() -> None:
@@ -70,16 +71,16 @@ def main() -> None:
     signals, rows = 5 if options.quick else 21, []
     for bits in (11, 14):
         times = array_times(1 << bits, signals, library)
-        rows.append(row(f"`swht`, K = 2^{bits}", "SparseFHT in C", times["swht"], times.get("c"), 2))
+        rows.append(row(f"`swht`, K = 2^{bits}", "SparseFHT in C", times["swht"], times.get("c")))
         if bits == 11:
-            rows.append(row("`swht`, K = 2^11", "dense", times["swht"], times["dense"], 9))
+            rows.append(row("`swht`, K = 2^11", "dense", times["swht"], times["dense"]))
     ours = median([timed_learn(workloads.generic(seed).oracle, seed)[1] for seed in range(signals + 1)][1:])
     theirs = None
     if importlib.util.find_spec("sparse_transform"):
         runs = [run_peer(workloads.generic(seed), 9, seed=seed) for seed in range(3 if options.quick else 7)]
         theirs = median(run.seconds for run in runs if run.right)
-    rows.append(row("`generic`, solver time", "sparse-transform", ours, theirs, 50))
-    header = ["work", "ours (ms)", "peer", "peer (ms)", "times as fast", "target"]
+    rows.append(row("`generic`, solver time", "sparse-transform", ours, theirs))
+    header = ["work", "ours (ms)", "peer", "peer (ms)", "times as fast"]
     publish("walsh-speed", f"{METHOD.format(signals=signals)}\n{table(header, rows)}", write=options.write)
 
 

@@ -68,6 +68,7 @@ def listed(fit: ToneFit) -> list[dict[str, Any]]:
     for at in 1 + np.argsort(-np.abs(tones.amplitudes[1:])):
         amplitude = tones.amplitudes[at]
         frequency = _centred(tones.bins[at], tones.shape) + tones.offsets[at]
+        frequency += tones.shape * (frequency < -tones.shape / 2)
         if not tones.real:
             frequency %= tones.shape
         elif frequency.tolist() < [0] * len(frequency):

@@ -137,8 +137,8 @@ def _with_amplitudes(tones: ToneSum, rows: Ints, residual: Complexes) -> ToneSum
 def _pruned(fit: ToneFit, least: float) -> ToneFit:
     """Without the tones that save no more than chance would. They go one by one, as two may share a job."""
     while len(fit.tones) > 1:
-        worth = fit.worth()[1:] * (np.abs(fit.tones.amplitudes[1:]) > least / 10)
-        if worth.min() > 2 * _SURPRISE * fit.level**2:
+        worth = fit.worth()[1:]
+        if worth.min() > max(2 * _SURPRISE * fit.level**2, len(fit.rows) * least**2 / 4):
             break
         fit = fit.with_tones(fit.tones[np.arange(len(fit.tones)) != 1 + worth.argmin()])
     return fit

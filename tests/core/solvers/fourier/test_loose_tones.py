@@ -41,7 +41,7 @@ def test_one_clean_sine():
     ("shape", "frequencies"),
     [
         ((50_021,), [[7.4], [300], [301.5], [25_000.3]]),
-        ((200, 300), [[3.5, -20.2], [40, 7.7], [61.1, 100.9]]),
+        ((200, 300), [[3.5, -20.2], [40, 7.7], [99.7, 149.8]]),
     ],
 )
 def test_noisy_tones_and_their_terms(shape, frequencies):
