@@ -27,7 +27,7 @@ def test_a_table_with_no_sparse_filling_still_meets_every_answer():
     result, truth = learn(f, n=8, on_failure="skip"), f(all_points(8))
     answered = ~np.isnan(truth)
     assert result.spectrum(all_points(8))[answered] == pytest.approx(truth[answered])
-    assert "failed" in result.message
+    assert "failed" in result.message and "not determined" in result.message
 
 
 def test_the_gaps_of_a_grid_are_filled_too():

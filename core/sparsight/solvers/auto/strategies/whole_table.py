@@ -22,6 +22,7 @@ _FEWEST_FOR_FLOOR = 1 << 7
 """Fewer terms than this cannot show whether they are normal."""
 _FEWEST_ANSWERS, _MOST_DRAWS = 1 << 14, 4
 """Averaging fresh noise may take this many answers, or this many of each point if that is more."""
+_UNDETERMINED = "The terms themselves are not determined: other values at those points would give others."
 
 
 def cost(evidence: Evidence) -> float:
@@ -50,13 +51,15 @@ def run(evidence: Evidence) -> Step:
             outcome if evidence.options.noisy else replace(outcome, note="Method 'dense' keeps every term.")
         )
     outcome = yield from every_point.solve(session)
+    if session.answers.failures and 2 * len(outcome.spectrum) > domain.size - session.answers.failures:
+        outcome = replace(outcome, note=_UNDETERMINED)
     if evidence.noiseless or len(outcome.spectrum) < 0.99 * domain.size:
         return outcome
     if _shows_noise(noisy_table.refilled(session, domain) if session.answers.failures else outcome.spectrum):
         evidence.reasons.add("ask_all")
         return HandOver("noisy", again=True)
     note = "No term is zero and no point was asked twice: if the answers may be noisy, set the option noisy."
-    return replace(outcome, note=note)
+    return replace(outcome, note=f"{outcome.note} {note}".strip())
 
 
 def _shows_noise(spectrum: Spectrum) -> bool:
