@@ -27,7 +27,9 @@ from sparsight.spectrum.spectra import WalshSpectrum
 
 _HARMLESS = 0.01
 """The share of the mean squared error that each of the two sums may add."""
-_MOST_NEW_TERMS = 1024
+_BEARABLE = 0.05
+"""The share that each may add rather than take a gate, with which the terms can no longer all be listed."""
+_MOST_NEW_TERMS = 4096
 _EXPANDED_UP_TO = 20
 """Up to this `n`, a corner's gate would be listed as 2^n terms."""
 _WITHIN_NOISE = 5.0
@@ -39,7 +41,8 @@ def meet_corners(session: Session, outcome: Outcome, *, noisy: bool) -> Solver:
     Under noise, answers that the spectrum already gives as well as it does the others are left alone.
     """
     spectrum, check = outcome.spectrum, outcome.check
-    if not isinstance(spectrum, WalshSpectrum):
+    # Gates that were settled before the budget ended are true as they stand, and are left so.
+    if not isinstance(spectrum, WalshSpectrum) or (len(spectrum.gates) and outcome.facts.needed):
         return outcome
     if check is None or check.spectrum is not spectrum:
         check = yield from validate(session, spectrum, count=session.reserve)
@@ -70,7 +73,7 @@ def _moved(spectrum: WalshSpectrum, gaps: Floats, harmless: float) -> WalshSpect
     for parity, gap in enumerate([(gaps[0] + gaps[1]) / 2, (gaps[0] - gaps[1]) / 2]):
         own = plain.locations[plain.degrees % 2 == parity]
         wanted = (gap / harmless) ** 2 if abs(gap) < 1e6 * harmless else 1e12 * bool(gap)
-        if wanted > len(own) + _MOST_NEW_TERMS and domain.n > _EXPANDED_UP_TO:
+        if wanted * _HARMLESS / _BEARABLE > len(own) + _MOST_NEW_TERMS and domain.n > _EXPANDED_UP_TO:
             return with_gates(spectrum, as_gates(np.repeat([[-1], [1]], domain.n, axis=1), gaps))
         # Every player gets a term of its own, so that the gap is shared among them alike.
         count = min(math.ceil(wanted) - len(own), _MOST_NEW_TERMS)

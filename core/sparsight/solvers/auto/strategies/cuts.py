@@ -23,12 +23,16 @@ _GRAPH_HANDICAP = 1.5
 """On a graph the sieve takes a tenth of the rounds, so it is preferred unless it costs this much more."""
 _WORTH_TRYING = 1.25
 """The estimate may be this many times too high."""
+_ROUGH_TARGET = 0.99
+"""Learning by node fits nothing well until it ends, so up to this `target_r2` a fit is cheaper."""
 
 
 def cost(evidence: Evidence) -> float:
     session, n = evidence.session, evidence.residual.domain.n
     shape, census = evidence.notes.get(Shape), evidence.notes.get(Census)
     if evidence.noisy or evidence.counter is None or n < _FEWEST_NODES:
+        return UNSUITED
+    if (session.target_r2 or 1) <= _ROUGH_TARGET:
         return UNSUITED
     if isinstance(census, Census):
         return _cost_of_edges(evidence, census)

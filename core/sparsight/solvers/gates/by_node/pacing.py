@@ -1,6 +1,6 @@
 """How many nodes to work on at once, and how many queries to buy for each. Nothing here affects the answer.
 
-The constants were chosen on seven public hypergraphs of 72 to 12,752 nodes, for the fewest queries within
+The constants were chosen on six public hypergraphs of 72 to 640 nodes, for the fewest queries within
 about `ROUNDS_PER_ROOT * sqrt(n)` rounds.
 """
 
