@@ -161,8 +161,7 @@ def test_a_small_budget_gives_the_settled_gates_and_an_estimate(kind):
     needed = learn(hidden, n=60).queries
     result = learn(hidden, n=60, budget=int(0.7 * needed))
     assert (result.status, result.stop_reason) == ("approximate", "budget")
-    # An approximate result may have a gate on all variables at each corner, to meet the answers there.
-    found = {edge: weight for edge, weight in large_gates(result.spectrum, 4).items() if len(edge) < 60}
+    found = large_gates(result.spectrum, 4)
     assert found and found.items() <= large_edges(hidden, 4).items()
     estimate = int(result.message.split("likely takes about ")[1].split()[0].replace(",", ""))
     assert 0.7 * needed < estimate < 1.6 * needed
