@@ -60,7 +60,7 @@ def solve(
     evidence = Evidence(session, options, partial(solve, strategies=tuple(waiting)), noiseless)
     while True:
         with session.limited(queries=_most_queries(evidence)):
-            costs = [strategy.cost(evidence) for strategy in waiting]
+            costs = [float(strategy.cost(evidence)) for strategy in waiting]
             if min(costs, default=UNSUITED) == UNSUITED:
                 step: Outcome | HandOver = _best_so_far(evidence)
             else:
