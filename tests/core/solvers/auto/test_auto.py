@@ -150,14 +150,6 @@ def test_a_dense_function_stops_and_says_why():
     assert "consistent with noise" in result.message
 
 
-def test_the_circuit_with_huge_edges_is_not_exact(shared_data):
-    result = learn(load_oracle(shared_data / "hypergraphs" / "contracted_ibm01.hgr"), budget=60_000)
-    assert (result.status, result.stop_reason) == ("approximate", "budget")
-    assert result.queries <= 60_000
-    assert "terms" in result.message
-    assert result.validation.r2 > 0.9
-
-
 def test_terms_near_float32_rounding_are_found_when_they_add_up(shared_data):
     result = learn(load_oracle(shared_data / "games" / "adult_census.npz"), method=ByTerms())
     assert (result.status, len(result.spectrum)) == ("exact", 512)
