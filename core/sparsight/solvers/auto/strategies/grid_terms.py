@@ -35,6 +35,8 @@ _POINTS_PER_SHARE = 32
 """A look takes this many points over the highest peak's share of the energy. With 20, half would miss it."""
 _CHANCES = 1e-6, 0.1
 """How unlikely a peak must be to call for a look: as a rule, and if no later group could."""
+_LARGE_SHARE = 0.1
+"""The second holds only for a peak with this share of the energy. A false look can cost the last group."""
 _SLIGHT_REST = 1e-2
 """A rest below this share of the answers' spread is not worth a look."""
 
@@ -126,7 +128,8 @@ class _GridRun:
         if session.queries < self.next_look and (self.looks.rows or not (last or session.rounds_left < 3)):
             return 0
         share, chance = self.state.group.highest_peak()
-        if chance > _CHANCES[last] or self.decoder.residual() < _SLIGHT_REST * self.state.spread:
+        stands_out = chance <= _CHANCES[last and share >= _LARGE_SHARE]
+        if not stands_out or self.decoder.residual() < _SLIGHT_REST * self.state.spread:
             return 0
         points = max(loose_tones.FEWEST_POINTS, int(_POINTS_PER_SHARE / share))
         return points if points <= 1.5 * session.remaining else 0
