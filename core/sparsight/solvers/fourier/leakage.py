@@ -85,7 +85,7 @@ def listed(fit: ToneFit) -> list[dict[str, Any]]:
 
 
 def _centred(bins: Ints, size: Ints | int) -> Ints:
-    return (bins + size // 2) % size - size // 2
+    return np.asarray((bins + size // 2) % size - size // 2, dtype=np.int64)
 
 
 def _kernel(whole: Ints, offsets: Floats, size: int) -> Complexes:

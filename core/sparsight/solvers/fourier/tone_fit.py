@@ -41,7 +41,7 @@ class ToneSum:
     @classmethod
     def zero(cls, shape: Ints, *, real: bool) -> ToneSum:
         origin = np.zeros((1, len(shape)), dtype=np.int64)
-        return cls(shape, real, origin, 0.0 * origin, np.zeros(1, dtype=np.complex128), origin > 0)
+        return cls(shape, real, origin, np.zeros(origin.shape), np.zeros(1, dtype=np.complex128), origin > 0)
 
     def __len__(self) -> int:
         return len(self.amplitudes)
@@ -59,8 +59,8 @@ class ToneSum:
         return ToneSum(self.shape, self.real, bins, frequencies - whole, np.zeros(len(bins), complex), free)
 
     def __getitem__(self, which: Flags | Ints | slice) -> ToneSum:
-        parts = self.bins, self.offsets, self.amplitudes, self.free
-        return ToneSum(self.shape, self.real, *(part[which] for part in parts))
+        parts = self.bins[which], self.offsets[which], self.amplitudes[which], self.free[which]
+        return ToneSum(self.shape, self.real, *parts)
 
     def __add__(self, other: ToneSum) -> ToneSum:
         names = "bins", "offsets", "amplitudes", "free"

@@ -100,7 +100,8 @@ def _peaks(fit: ToneFit, window: Ints, most: int) -> ToneSum:
     powers = np.abs(sums).ravel() ** 2
     high = np.flatnonzero(powers > max(math.log(len(powers)) + _SURPRISE, _SIDE_LOBE * powers.max()))
     high = high[np.argsort(-powers[high], kind="stable")]
-    places, chosen = np.stack(np.unravel_index(high, sums.shape), axis=1), []
+    places = np.stack(np.unravel_index(high, sums.shape), axis=1)
+    chosen: list[Ints] = []
     while len(places) and len(chosen) < most:
         chosen.append(places[0])
         for peak in (places[0], -places[0])[: 1 + fit.tones.real]:

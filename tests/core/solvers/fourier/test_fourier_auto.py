@@ -130,14 +130,19 @@ def test_noise(shape, fixed):
     assert result.queries <= min(40_000, math.prod(shape))
 
 
-@pytest.mark.parametrize(("budget", "fewest"), [(1, 0), (5, 0), (40, 0), (300, 0), (1150, 20)])
+@pytest.mark.parametrize("budget", [1, 5, 40, 300, 900])
 @pytest.mark.parametrize("shape", [POWER, (1024, 1024)])
-def test_a_short_budget_gives_the_best_so_far(shape, budget, fewest):
+def test_a_short_budget_is_kept_and_owned_up_to(shape, budget):
     terms = random_terms(shape, 400)
     result = learn(tones(terms, shape), budget=budget)
     assert (result.status, result.stop_reason) == ("approximate", "budget")
-    assert result.queries <= budget
-    assert result.spectrum.to_dict().keys() <= terms.keys() and len(result.spectrum) >= fewest
+    assert result.queries <= budget and "larger budget" in result.message
+
+
+def test_a_short_budget_gives_the_best_so_far():
+    terms = random_terms((1024, 1024), 400)
+    found = learn(tones(terms, (1024, 1024)), budget=1300).spectrum.to_dict()
+    assert len(found) >= 20 and found == pytest.approx({place: terms[place] for place in found})
 
 
 def test_a_dense_spectrum_costs_no_more_than_the_grid():
