@@ -44,7 +44,7 @@ EQUAL_SIZES: dict[str, tuple[Maker, int]] = {
 }
 FILES: dict[str, tuple[Maker, int]] = {
     "`karate.graph`, 10 dB": (noisy_file("graphs/karate.graph", 10), 10),
-    "`lesmis.graph`, 20 dB": (noisy_file("graphs/lesmis.graph", 20), 5),
+    "`lesmis.graph`, 20 dB": (noisy_file("graphs/lesmis.graph", 20), 3),
     "`QPLIB_3852.opb`, 10 dB": (noisy_file("pseudo_boolean/QPLIB_3852.opb", 10), 5),
     "`uf250-01.cnf`, 20 dB": (noisy_file("pseudo_boolean/uf250-01.cnf", 20), 2),
 }

@@ -16,7 +16,8 @@ from sparsight.arrays import Floats, Ints
 from sparsight.numerics.noise_floor import is_floor, noise_level, outliers
 from sparsight.run.session import Asking
 from sparsight.solvers.walsh.exact.residual import OutOfReach, Residual
-from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.gap_filling import filled_to_floor
+from sparsight.solvers.walsh.groups import Group, swap_domain
 from sparsight.space.patterns import Cosets
 
 _SHIFTS_AGAINST_CANCELLING = 3
@@ -130,7 +131,10 @@ class Counter:
 
     def floor(self) -> float:
         """The level of a floor that terms stand out of, and that four times the bins did not lower. Or 0."""
-        entries, bins = self.group.table[:, 0], self.group.bins
+        entries, holes, bins = self.group.table[:, 0], self.group.holes[:, 0], self.group.bins
+        if holes.any():
+            points = filled_to_floor(swap_domain(entries[:, None]).ravel(), holes)
+            entries = swap_domain(points[:, None]).ravel()
         level = noise_level(entries, bins)
         earlier = [level for size, level in self._levels.items() if 64 <= size <= bins // 4]
         steady = bool(earlier) and level > 0.8 * earlier[-1]

@@ -26,17 +26,20 @@ def assert_honest(work, result):
     assert 0.6 < np.sqrt(np.mean(scores**2)) < 1.4
 
 
-@pytest.mark.parametrize(("name", "share"), [(name, 1 / 5) for name in CASES] + [("fixed noise", 1 / 30)])
-def test_scattered_failures_leave_the_terms_the_errors_and_the_level_right(name, share):
+@pytest.mark.parametrize("name", CASES)
+def test_scattered_failures_leave_the_terms_the_errors_and_the_level_right(name):
     make, level = CASES[name]
-    result = sparsight.learn(with_failures(make(), share, 0).oracle, on_failure="skip")
+    result = sparsight.learn(with_failures(make(), 1 / 5, 0).oracle, on_failure="skip")
     assert_honest(make(), result)
     assert level is None or result.noise.level == pytest.approx(level, rel=0.1)
 
 
-def test_one_failure_in_thirty_costs_little():
-    result = sparsight.learn(with_failures(noisy(1, 10), 1 / 30, 1).oracle, on_failure="skip")
-    assert result.queries < 1.5 * sparsight.learn(noisy(1, 10).oracle).queries
+@pytest.mark.parametrize("fixed", [False, True])
+def test_one_failure_in_thirty_costs_little(fixed):
+    work = with_noise(signs(1, terms=100), 10, 1, fixed=fixed)
+    result = sparsight.learn(with_failures(work, 1 / 30, 1).oracle, on_failure="skip")
+    assert_honest(work, result)
+    assert result.queries < 1.5 * sparsight.learn(work.oracle).queries
 
 
 @pytest.mark.parametrize("name", ["any degree", "a cut", "many variables"])
