@@ -70,7 +70,7 @@ def suits(session: Session, domain: Cube, profile: Profile) -> Asking[bool]:
 def search(session: Session, domain: Cube, ripeness: Ripeness) -> Asking[Findings]:
     """Buy groups and sift, until the search is ripe or no longer pays."""
     sifter, outlook = _Sifter(session, domain), None
-    most = _SHARE_OF_BUDGET * min(session.remaining, domain.size / 8)
+    most = _SHARE_OF_BUDGET * min(session.remaining, domain.size // 8)
     while ripeness.wanted(most) and not sifter.meets_target():
         earned = _POINTS_PER_TERM * len(sifter.clear)
         if outlook is None and not ripeness.wanted(_ON_TRUST + earned):

@@ -92,7 +92,7 @@ class Ripeness:
         if clear.sum() > count * (1 + _NEAR_SHARE):
             count, since = self._clear_since = int(clear.sum()), self.points
         # Noise that is partly fixed, or terms that are not listed, show as a floor that stays.
-        steady = count > 0 and self.points >= 3 * since
+        steady = bool(clear.any()) and self.points >= 3 * max(since, _FEWEST_POINTS)
         # Once no more repeats will come, an unlucky measurement must not keep the search going.
         self._quiet = self.noise.explains(variance, deviations=2.0 if self.points < _LAST_REPEAT else 4.0)
         if self.points < _FEWEST_POINTS or not (self._quiet or steady):
