@@ -136,7 +136,7 @@ class PairReading:
 
     @property
     def _error(self) -> float:
-        return 1 / math.sqrt(max(1, np.count_nonzero(~np.isnan(self.at_centres))))
+        return 1 / math.sqrt(max(1, int(np.count_nonzero(~np.isnan(self.at_centres)))))
 
     def _correlations(self, spectrum: Spectrum) -> list[float]:
         centre = _standardised(self.at_centres - spectrum.on_pattern(self.probe.centres))
