@@ -102,6 +102,7 @@ services:
         condition: service_started
 
 networks:
+  default: {}
   # The oracle may host anyone's code, so it cannot reach the database.
   database:
     internal: true

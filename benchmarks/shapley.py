@@ -184,8 +184,8 @@ def large_budget():
     covered = np.abs(result.shapley.values - game.values) <= 1.96 * np.array(result.shapley.standard_errors)
     return (
         f"With a budget of 20,000, one run on the random forest spent {result.queries:,} queries and "
-        f"{seconds:.0f} s. Its error was {relative(result.shapley.values, game.values):.2g}, and the "
-        f"intervals covered {covered.mean():.0%}."
+        f"{seconds:.0f} s. Its error was {relative(result.shapley.values, game.values):.2g}, and "
+        + ("it was exact." if result.status == "exact" else f"the intervals covered {covered.mean():.0%}.")
     )
 
 

@@ -112,7 +112,7 @@ def _faults(compose: Compose, image: str, release: str) -> list[list[object]]:
         ).items():
             print(f"{fault}.", flush=True)
             rows.append([fault, f"{inject(cluster):.0f} s"])
-    return rows
+    return [*rows, ["Queries that release 0.1.0 had in flight and dropped when stopped", cluster.lost]]
 
 
 def _section(bases: base_images.Bases, rows: list[list[object]]) -> str:
@@ -127,7 +127,8 @@ def _section(bases: base_images.Bases, rows: list[list[object]]) -> str:
         f"## The Compose stack\n\nOne run of `make cluster-test`, with Docker {engine}, Compose {tool} and "
         f"{base}. Each fault strikes while every worker runs a job on a function that takes 20 ms a point. "
         "Its time is that until every job has stored a new answer. After each, every job ended exact and "
-        f"right, and the oracle's log agreed with the jobs' counts.\n\n{table(['what', 'measured'], rows)}"
+        f"right, and the oracle's log agreed with the jobs' counts, but for the last row.\n\n"
+        + table(["what", "measured"], rows)
     )
 
 

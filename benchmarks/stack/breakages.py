@@ -44,6 +44,9 @@ class Cluster:
         self.compose, self.solver, self.oracle = compose, solver, oracle
         self._seeds = itertools.count()
         self.ended: list[str] = []
+        self.lost = 0
+        """The queries that the oracle has logged and no job holds."""
+        self._may_lose = 0
 
     def up(self, workers: int = 2) -> None:
         self.compose(
@@ -71,6 +74,9 @@ class Cluster:
             pass
         with self.running() as jobs:
             self.compose.variables["STACK_IMAGE"], start = image, time.monotonic()
+            self.compose("stop", "worker")
+            # Release 0.1.0 drops the batch in flight and does not store its points, so none can collect it.
+            self._may_lose = sum(job.in_flight for job in self._states(jobs))
             self.up()
             return self._recovery(jobs, start)
 
@@ -157,8 +163,9 @@ class Cluster:
             if not np.allclose(result.spectrum(points), _TRUTH(points)) or result.queries != job.queries:
                 raise AssertionError(f"A job of {job.queries:,} queries has the wrong result: {result}")
         counted, reported = self.oracle.usage("slow").queries, sum(job.queries for job in jobs)
-        if counted != reported:
+        if not 0 <= counted - reported - self.lost <= self._may_lose:
             raise AssertionError(f"The oracle logged {counted:,} queries, and the jobs count {reported:,}.")
+        self.lost, self._may_lose = counted - reported, 0
 
     def _sql(self, statement: str) -> str:
         (postgres,) = self.compose.containers("postgres")

@@ -176,21 +176,18 @@ def test_methods_and_their_options_come_from_the_schema(server, visit):
     assert (job.method, job.seed) == ({"name": "ffast", "stages": [7, 8]}, 5)
 
 
-def test_a_failed_or_approximate_job_goes_on(start, visit):
+def test_a_job_that_its_quota_cut_short_goes_on(start, visit):
     server = start(run_jobs=True)
     server.client.add_oracle("wide", WIDE, quota=10)
     job = server.client.submit("wide", budget=30)
     page = visit(f"{server.url}/#/jobs/{job.id}")
-    shown(page, "Quota exceeded.")
-    page.get_by_role("link", name="Its oracle").click()
+    expect(page.locator(".verdict")).to_contain_text("Approximate")
+    page.goto(f"{server.url}/#/oracles/wide")
     page.get_by_text("Change the quota").click()
     page.get_by_label("Quota").fill("")
     with page.expect_response(lambda reply: reply.request.method == "PATCH"):
         press(page, "Save")
     page.go_back()
-    press(page, "Resume…")
-    press(page, "Resume")
-    expect(page.locator(".verdict")).to_contain_text("Approximate")
     press(page, "Improve…")
     page.get_by_label("Budget").fill("50000")
     press(page, "Resume")

@@ -42,7 +42,13 @@ def rugged(n, seed=0, decay=0.75):
     """A kinked function of a few strong variables and many weak ones: its spectrum has a long tail."""
     rng = np.random.default_rng(seed)
     weights = rng.normal(size=(n, 3)) * rng.permutation(decay ** np.arange(n))[:, None]
-    return lambda x: np.abs((1.0 - 2.0 * x) @ weights + 0.3) @ [1.0, -0.7, 0.5]
+
+    def f(x):
+        # Without BLAS, a point's last digits do not depend on the batch that it comes in.
+        sums = ((1.0 - 2.0 * x)[:, None, :] * weights.T).sum(axis=2)
+        return (np.abs(sums + 0.3) * [1.0, -0.7, 0.5]).sum(axis=1)
+
+    return f
 
 
 def true_r2(spectrum, f, count=4000):
