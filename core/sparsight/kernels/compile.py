@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,12 +21,26 @@ _WORK_PER_THREAD = 1 << 23
 """Elementary steps (some milliseconds) below which starting a thread costs more than it saves."""
 
 
+@cache
+def _sources() -> str:
+    """A digest of every kernel's source."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+class _CacheOfAllSources(FunctionCache):  # type: ignore[misc]
+    """Numba keys a kernel on its own file alone, though its code holds that of callees in other files."""
+
+    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
+        return (*super()._index_key(signature, codegen), _sources())
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL, so threads run it side by side."""
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # Numba found no folder that it may write its cache to.
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # Numba found no folder that it may write its cache to.
+        compiled._cache = _CacheOfAllSources(function)
+    return cast(Function, compiled)
 
 
 def in_threads(task: Callable[[int, int], object], count: int, work: float) -> None:
