@@ -22,6 +22,7 @@ from sparsight_client import Client
 
 _FIRST_RELEASE = "94a59db"
 _PASSWORDS = ("p@ss%40word", "an%other@one")
+_COMPILED = "Kernels that the servers and workers compiled again for the demo"
 _KEYS = {"SOLVER_KEY": secrets.token_hex(16), "ORACLE_KEY": secrets.token_hex(16)}
 _FAULTS = {
     "A worker's container is killed": Cluster.kill_a_worker,
@@ -55,29 +56,31 @@ def main() -> None:
             print(compose("logs", "--no-color", "--tail", "60"), file=sys.stderr)
             raise
     publish("stack", _section(bases, rows), write=options.write)
+    if [_COMPILED, 0] not in rows:
+        sys.exit("The image lacks kernels that the demo needs. Add a run to sparsight_server.warm_up.")
 
 
 def _demo(compose: Compose) -> tuple[str, list[list[object]]]:
     """The image, after the demo has run on new volumes, and again on the same ones with another password."""
     print("Building the image.", flush=True)
     compose("build", "--force-rm")
-    seconds = []
+    seconds, compiled = [], set()
     for password in _PASSWORDS:
         print("Running the demo.", flush=True)
         compose.variables["POSTGRES_PASSWORD"], start = password, time.monotonic()
         compose("run", "--rm", "-T", "client")
         seconds.append(time.monotonic() - start)
         workers, (oracle,) = compose.containers("worker"), compose.containers("oracle")
-        compiled = [
-            line for at in (*workers, oracle) for line in docker("diff", at).split() if ".nbc" in line
-        ]
-        if compiled:
-            raise AssertionError(f"The image lacks kernels, which were compiled again: {compiled}")
+        compiled |= {
+            path for at in (*workers, oracle) for path in docker("diff", at).split() if ".nbc" in path
+        }
         image = inspect(oracle)["Image"]
         compose("down")
     compose("down", "--volumes")
+    print(*sorted(compiled), sep="\n", end="")
     return image, [
         ["The image's size", f"{inspect(image)['Size'] / 1e6:,.0f} MB"],
+        [_COMPILED, len(compiled)],
         ["From start to the demo's result, on new volumes", f"{seconds[0]:.0f} s"],
         ["The same on used volumes, with a new password", f"{seconds[1]:.0f} s"],
     ]

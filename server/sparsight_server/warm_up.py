@@ -8,10 +8,19 @@ import numpy as np
 
 from sparsight.analysis import extremes
 from sparsight.methods import METHODS, MethodLike
-from sparsight.oracles import ClauseOracle, HypergraphOracle, NoisyOracle, Oracle, SpectrumOracle, TableOracle
+from sparsight.oracles import (
+    ClauseOracle,
+    HypergraphOracle,
+    NoisyOracle,
+    Oracle,
+    PointwiseOracle,
+    SpectrumOracle,
+    TableOracle,
+)
 from sparsight.public.learning import learn
 from sparsight.report.view import page
 from sparsight.spectrum.spectra import Spectrum
+from sparsight_server.demonstration import NODES, random_edges
 
 
 def _runs() -> Iterator[tuple[Oracle, MethodLike, int]]:
@@ -28,11 +37,12 @@ def _runs() -> Iterator[tuple[Oracle, MethodLike, int]]:
     for sparse in (HypergraphOracle(edges, 200), SpectrumOracle(Spectrum.from_dict(terms, n=40)), grid):
         yield sparse, "auto", 100_000
         yield NoisyOracle(sparse, 0.2), "auto", 20_000
-    yield HypergraphOracle([*edges, range(40), range(20, 90, 2)], 200), "auto", 100_000
+    yield HypergraphOracle(random_edges(0), NODES), "auto", 100_000
     clauses = (1 + rng.permuted(np.tile(np.arange(60), (40, 1)), axis=1)[:, :3]) * rng.choice(
         [-1, 1], (40, 3)
     )
     yield ClauseOracle([*clauses.tolist(), [-1, *range(2, 25)]], 60), "auto", 100_000
+    yield PointwiseOracle(lambda x: float(np.tanh(x @ np.arange(20) - 90)), 20), {"goal": "shapley"}, 200
     yield TableOracle(np.tanh(np.bitwise_count(np.arange(1 << 12)) - 5.0)), "auto", 400
 
 
