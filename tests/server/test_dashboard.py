@@ -154,7 +154,7 @@ def test_watch_cancel_and_resume(start, visit, tmp_path, monkeypatch):
     shown(page, "Waiting for a worker.")
     server.run_jobs()
     shown(page, "The function was recovered.")
-    expect(tile(page, "Terms")).to_have_text("2")
+    expect(tile(page, "Edges")).to_have_text("1")
     page.on("dialog", lambda dialog: dialog.accept())
     press(page, "Delete job")
     expect(page.get_by_role("heading", level=1)).to_have_text("Overview")
@@ -235,6 +235,7 @@ def test_keys(start, visit):
     expect(page.get_by_role("heading", level=2)).to_have_text(["Usage"])
 
 
+@pytest.mark.slow
 def test_by_keyboard_alone(start, visit):
     page = visit(start(run_jobs=True).url + "/")
 
@@ -275,6 +276,7 @@ def test_labels_stay_text_on_a_dark_phone(start, visit):
     shown(page, "<b>none")
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_terms(server, visit):
     job = server.finish(server.client.submit("books", method="dense"))
     document = zlib.compress(json.dumps(many_terms(100_000, shape=(10**9,)).to_document()).encode(), 1)

@@ -38,6 +38,7 @@ def test_a_silent_connection_is_given_up_and_replaced(start, new_postgres_databa
 
 
 @pytest.mark.skipif(not pgbouncer_path(), reason="PgBouncer is not installed")
+@pytest.mark.slow
 def test_a_worker_runs_behind_pgbouncer_and_obeys_sigterm_while_the_database_is_down(
     start, new_postgres_database, tmp_path
 ):

@@ -9,6 +9,7 @@ from sparsight import analysis
 
 
 @pytest.mark.timeout(900)
+@pytest.mark.slow
 def test_the_senates_committees_come_back_by_a_job_and_by_a_client(server, shared_data):
     path = shared_data / "hypergraphs/hyperedges-senate-committees.txt"
     committees = Counter(frozenset(line.split(",")) for line in path.read_text().split())

@@ -4,6 +4,7 @@ import json
 import os
 from pathlib import Path
 
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -24,6 +25,7 @@ def test_the_document_has_not_drifted(start):
     )
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_500_and_no_reply_outside_the_schema(start):
     # The server allows no URL and runs no job unasked, so nothing that is made up here is ever fetched.
     server = start(max_points=1000, max_variables=50)

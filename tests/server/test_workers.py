@@ -4,6 +4,8 @@ import json
 import os
 import signal
 
+import pytest
+
 from benchmarks import faults
 from benchmarks.cluster import Cluster
 from sparsight_server.demonstration import random_edges
@@ -21,6 +23,7 @@ def assert_parity(client, job, oracle):
     assert client.usage(oracle, job=job.id).queries == client.job(job.id).queries == 256
 
 
+@pytest.mark.slow
 def test_jobs_end_right_after_each_kind_of_interruption(database_url):
     # Restarts are dear, so each database gets some of them.
     on_sqlite = database_url.startswith("sqlite")
@@ -31,6 +34,7 @@ def test_jobs_end_right_after_each_kind_of_interruption(database_url):
     assert {kind: tally.repeats[kind] for kind in lossless} == {kind: [0] for kind in lossless}
 
 
+@pytest.mark.slow
 def test_a_frozen_workers_job_moves_to_a_live_one_and_survives_its_waking(
     start, new_postgres_database, tmp_path
 ):
@@ -59,6 +63,7 @@ def log_lines(member):
     return [json.loads(line) for line in member.log.read_text().split("\n")[:-1] if line.startswith("{")]
 
 
+@pytest.mark.slow
 def test_one_worker_outlives_a_fatal_job_cancels_a_stuck_one_and_hands_back_its_work(
     start, tmp_path, evaluations
 ):

@@ -41,6 +41,7 @@ def test_the_workloads_meet_their_targets(name, request):
 
 
 @pytest.mark.parametrize("name", OTHER_FILES)
+@pytest.mark.slow
 def test_other_files_cost_at_most_twenty_queries_a_term(name, shared_data):
     work = workloads.from_file(name, shared_data)
     result = learn(work.oracle)
@@ -49,6 +50,7 @@ def test_other_files_cost_at_most_twenty_queries_a_term(name, shared_data):
 
 
 @pytest.mark.parametrize("block", range(4))
+@pytest.mark.slow
 def test_mixed_families_are_never_wrongly_exact(block):
     exact = 0
     for seed in range(2000 + 40 * block, 2040 + 40 * block):
@@ -177,6 +179,7 @@ def test_noise_in_a_tiny_domain_needs_the_hint():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_false_singletons_among_equal_clustered_terms_are_undone(seed):
     for run in range(5 * seed, 5 * seed + 5):
         rng = np.random.default_rng(run)

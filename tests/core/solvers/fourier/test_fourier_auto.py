@@ -187,6 +187,7 @@ def test_a_ledger_replays_the_run(tmp_path):
     assert (again.queries, again.spectrum.to_dict()) == (first.queries, first.spectrum.to_dict())
 
 
+@pytest.mark.slow
 def test_a_landscape_goes_to_regression_early(shared_data):
     result = learn(load_oracle(shared_data / "landscapes" / "Soo2021_30C.csv", missing="median"), budget=1000)
     spent = {stage.name: stage.queries for stage in result.stages}

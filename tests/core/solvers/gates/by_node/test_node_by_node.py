@@ -88,6 +88,7 @@ def test_readings_with_the_same_cuts_keep_their_prefixes(seed):
     assert hidden.is_learned_by(result) and result.queries < 1000
 
 
+@pytest.mark.slow
 def test_nodes_of_one_edge_share_their_queries(monkeypatch):
     order = np.random.default_rng(0).permutation(320).reshape(80, 4)
     hidden = Hidden(320, [*map(tuple, order), tuple(order[:20, 0])], np.ones(81))
