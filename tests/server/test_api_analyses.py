@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import sparsight
+from benchmarks.record import ROOT
 from sparsight import CancelledError, InputError
 from sparsight_client import LimitError
 from sparsight_server import analysis_tasks
@@ -130,11 +132,13 @@ def test_edges_that_cancel_are_found_too(server):
 
 
 def test_an_analysis_has_limits_and_other_routes_answer_meanwhile(start, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)  # The child imports the tests' functions.
     server = start(own_analysts=True, analysis_memory_bytes=1 << 30)
     job = solved(server, "books", BOOKS)
     monkeypatch.setattr(analysis_tasks, "terms_csv", functions.takes_two_gibibytes)
-    with pytest.raises(LimitError, match="SPARSIGHT_ANALYSIS_MEMORY_BYTES"):
+    with pytest.raises(LimitError, match="SPARSIGHT_ANALYSIS_MEMORY_BYTES") as refused:
         server.client.export_csv(job)
+    assert "exited" not in str(refused.value)
 
     server = start(own_analysts=True, analysis_timeout=1)
     job = solved(server, "books", BOOKS)

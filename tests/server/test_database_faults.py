@@ -3,6 +3,7 @@
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -35,6 +36,22 @@ def test_a_silent_connection_is_given_up_and_replaced(start, new_postgres_databa
         until(lambda: server.http.get("/readyz").status_code == 200)
         assert server.http.post("/v1/oracles/books/query", json=POINT).json()["values"] == [1]
         assert server.client.usage("books").queries == 1
+
+
+def test_a_worker_that_waits_its_turn_does_not_hold_up_the_migrations(start, new_postgres_database):
+    database = start(database_url=new_postgres_database(), database_timeout=2).store.database
+    entered = threading.Event()
+
+    def wait_in_line():
+        with database.alone():
+            entered.set()
+
+    with database.alone():
+        threading.Thread(target=wait_in_line).start()
+        assert not entered.wait(0.5)
+        with database.read() as connection:
+            connection.exec_driver_sql("CREATE INDEX CONCURRENTLY by_state ON jobs (state)")
+    assert entered.wait(10)
 
 
 @pytest.mark.skipif(not pgbouncer_path(), reason="PgBouncer is not installed")

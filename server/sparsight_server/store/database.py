@@ -88,13 +88,23 @@ class Database:
 
     @contextmanager
     def alone(self) -> Iterator[None]:
-        """Keep out the other processes that are in such a block, on PostgreSQL. Transactions go on."""
-        with ExitStack() as stack:
-            if not self.is_sqlite:
-                connection = stack.enter_context(self._connected(lengthy=True))
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SERIAL_LOCK + 1})")
-                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '120s'")
+        """Keep out the other processes that are in such a block, on PostgreSQL. Transactions go on.
+
+        Those that wait do so outside any transaction. `CREATE INDEX CONCURRENTLY` inside the block would
+        otherwise wait for them, as they do for it.
+        """
+        if self.is_sqlite:
             yield
+            return
+        while True:
+            with self._connected(lengthy=False) as connection:
+                if connection.exec_driver_sql(
+                    f"SELECT pg_try_advisory_xact_lock({_SERIAL_LOCK + 1})"
+                ).scalar():
+                    connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '120s'")
+                    yield
+                    return
+            time.sleep(0.1)
 
     def delete(self, key: sa.Column[str], value: str, dependent: sa.Column[str]) -> None:
         """Delete a row and all that belongs to it, of which `dependent`'s table holds the most."""
