@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsight.algebra import gf2
 from sparsight.arrays import Array
 from sparsight.run.answers import Repeat
 from sparsight.run.facts import Facts
@@ -26,7 +27,7 @@ from sparsight.solvers.regression.course import (
     noise_estimate,
     root_mean_square,
 )
-from sparsight.solvers.regression.design import LARGEST_TABLE, LinearSystem
+from sparsight.solvers.regression.design import LARGEST_TABLE, LinearSystem, Sample
 from sparsight.solvers.regression.model import Model
 from sparsight.solvers.regression.observed import mean_answers, observe, split
 from sparsight.solvers.regression.term_sets import Letters
@@ -169,7 +170,7 @@ class _Regression:
         session, course = self._session, self._course
         if not len(session.answers.all_values()):
             return
-        observed = observe(self._letters, session.samples())
+        observed = observe(self._letters, _without_corners(session))
         design, limit = observed.design, tolerance(session)
         self._noise = observed.noise
         if alone and len(design) >= 4 * FEWEST_TO_SCORE:
@@ -225,6 +226,20 @@ class _Regression:
             details={"fit": fit.kind},
             facts=facts,
         )
+
+
+def _without_corners(session: Session) -> list[Sample]:
+    """On a large cube a corner's answer lies far out, and would cost the fit much at all other points."""
+    domain, samples = session.domain, session.samples()
+    if not isinstance(domain, Cube) or domain.size <= LARGEST_TABLE:
+        return samples
+    kept: list[Sample] = []
+    for pattern, values in samples:
+        if not isinstance(pattern, Points):
+            kept.append((pattern, values))
+        elif (inner := gf2.weights(pattern.listed) % domain.n > 0).any():
+            kept.append((Points(domain, pattern.listed[inner]), values[inner]))
+    return kept or samples
 
 
 def _validation_size(queries: int) -> int:

@@ -11,8 +11,8 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats
 from sparsight.numerics.noise_floor import noise_level
 from sparsight.run.session import Session
-from sparsight.solvers.walsh.exact.holes import sparsest_filling
 from sparsight.solvers.walsh.groups import Group, bin_tolerance, hole_effects
+from sparsight.solvers.walsh.holes import sparsest_filling
 from sparsight.space.domain import Cube
 
 _BLOCKS = 7

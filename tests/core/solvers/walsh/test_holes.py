@@ -6,8 +6,8 @@ from benchmarks import workloads
 from sparsight import learn
 from sparsight.algebra import gf2
 from sparsight.solvers.walsh.degree_probe import Probe
-from sparsight.solvers.walsh.exact.holes import sparsest_filling
 from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.holes import sparsest_filling
 from tests.core.solvers.walsh.exact.stepping import Bench
 
 

@@ -35,6 +35,8 @@ _SHARE_OF_BUDGET, _LEAST_FOR_BISECTION = 1 / 8, 200
 _FEWEST_QUERIES, _FEWEST_ROUNDS = 256, 10
 """A look, one wave, its test and a small run need this much."""
 _FEWEST_VARIABLES = 5
+_SMALL_BUDGET, _FEW_FOR_REGRESSION = 1000, 128
+"""On such a budget a fit would miss the look's queries, and among so few it finds the variables itself."""
 _WORTH = 0.5
 """This way's cost is known, and peeling's is often far above its estimate where terms share few variables."""
 _WORTH_FINDING = 24
@@ -112,6 +114,9 @@ def run(evidence: Evidence) -> Step:
 
 def _worth_a_look(evidence: Evidence) -> bool:
     domain = evidence.session.domain
+    variables = domain.n if isinstance(domain, Cube) else len(domain.shape)
+    if evidence.session.remaining < _SMALL_BUDGET and variables <= _FEW_FOR_REGRESSION:
+        return False
     if isinstance(domain, Cube):
         return evidence.counter is not None
     return sum(size > 1 for size in domain.shape) >= _FEWEST_VARIABLES

@@ -19,10 +19,10 @@ from sparsight.kernels.readout import read_bins
 from sparsight.run.session import Asking
 from sparsight.solvers.walsh.exact.bin_count import next_bins
 from sparsight.solvers.walsh.exact.counting import repeat_chance
-from sparsight.solvers.walsh.exact.holes import fillable_load
 from sparsight.solvers.walsh.exact.locating import Locator, raised, row_count, too_low
 from sparsight.solvers.walsh.exact.residual import Order, OutOfReach, Residual
 from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.holes import fillable_load
 
 _CHECKS = 3
 """Random rows that test a term read from unit rows, where any signs name some term. Each stops half of

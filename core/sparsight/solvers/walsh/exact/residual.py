@@ -12,8 +12,8 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Flags, Floats, Words
 from sparsight.numerics.precision import arithmetic_error, rounding_error
 from sparsight.run.session import Asking, Session
-from sparsight.solvers.walsh.exact.holes import fill_holes
 from sparsight.solvers.walsh.groups import Group, bin_tolerance, swap_domain
+from sparsight.solvers.walsh.holes import fill_holes
 from sparsight.space.domain import Cube
 from sparsight.space.merging import merge_terms
 from sparsight.spectrum.gate_set import Gates

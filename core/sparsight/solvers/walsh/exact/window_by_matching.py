@@ -16,10 +16,10 @@ from sparsight.algebra.fields import MAX_BITS, Field, field
 from sparsight.arrays import Ints
 from sparsight.run.session import Asking
 from sparsight.solvers.walsh.exact.group_system import refit
-from sparsight.solvers.walsh.exact.holes import fillable_load
 from sparsight.solvers.walsh.exact.residual import Residual
 from sparsight.solvers.walsh.exact.window import Window
 from sparsight.solvers.walsh.groups import Group
+from sparsight.solvers.walsh.holes import fillable_load
 
 _FULLEST = 2.3
 """Terms to a bin. Queries a term are least near 1.9, and a power of two must fall within reach of that."""
