@@ -47,6 +47,8 @@ _MOST_POINTS = 1 << 17
 """Beyond this many points a fit is bound by the terms that it can afford, not by the points."""
 _MOST_IN_FEW_ROUNDS = 1 << 16
 """What a run aims for when it has too few rounds to feel its way."""
+_TYPICAL_DEVIATIONS = 4
+"""One uniform point in 16,000 has a number of ones that is further than this from the mean."""
 
 
 def supports(domain: Domain) -> bool:
@@ -170,7 +172,7 @@ class _Regression:
         session, course = self._session, self._course
         if not len(session.answers.all_values()):
             return
-        observed = observe(self._letters, _without_corners(session))
+        observed = observe(self._letters, _typical_samples(session))
         design, limit = observed.design, tolerance(session)
         self._noise = observed.noise
         if alone and len(design) >= 4 * FEWEST_TO_SCORE:
@@ -228,16 +230,21 @@ class _Regression:
         )
 
 
-def _without_corners(session: Session) -> list[Sample]:
-    """On a large cube a corner's answer lies far out, and would cost the fit much at all other points."""
+def _typical_samples(session: Session) -> list[Sample]:
+    """On a large cube, the answers without those at points of nearly all 0 or all 1.
+
+    Other strategies ask such points to find gates. Uniform points never fall there, and fitting them would
+    cost much everywhere else.
+    """
     domain, samples = session.domain, session.samples()
     if not isinstance(domain, Cube) or domain.size <= LARGEST_TABLE:
         return samples
     kept: list[Sample] = []
+    reach = _TYPICAL_DEVIATIONS * math.sqrt(domain.n) / 2
     for pattern, values in samples:
         if not isinstance(pattern, Points):
             kept.append((pattern, values))
-        elif (inner := gf2.weights(pattern.listed) % domain.n > 0).any():
+        elif (inner := abs(gf2.weights(pattern.listed) - domain.n / 2) <= reach).any():
             kept.append((Points(domain, pattern.listed[inner]), values[inner]))
     return kept or samples
 
