@@ -1,71 +1,54 @@
-"""The public names, their methods, arguments and defaults are a promise.
+"""The public names, their methods, arguments and defaults are a promise, and the reference describes them.
 
-After adding some, run this file to update the list. A release's own list never changes.
+`python -m tests.test_exports` writes the list and the reference anew. A release's own list never changes.
 """
 
 import ast
 import inspect
-from functools import cached_property
+import re
 from importlib import import_module
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
+
+from tests import api_reference
+from tests import public_api as api
 
 LIST = Path(__file__).with_name("exports.txt")
+REFERENCE = Path(__file__).parents[1] / "docs" / "python-api.md"
 RELEASED = sorted((Path(__file__).parent / "fixtures" / "programs").glob("exports-*.txt"))
-MODULES = [f"sparsight{part}" for part in ("", ".analysis", ".formats", ".methods", ".oracles", "_client")]
-EMPTY = inspect.Parameter.empty
-
-
-def shown(default):
-    plain = default is EMPTY or default is None or isinstance(default, bool | int | float | str | tuple)
-    return default if plain else ...
-
-
-def arguments(thing):
-    if inspect.isclass(thing) and issubclass(thing, BaseModel):
-        parameters = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=EMPTY if field.is_required() else shown(field.default),
-            )
-            for name, field in thing.model_fields.items()
-        ]
-    elif not callable(thing) or (inspect.isclass(thing) and issubclass(thing, Exception)):
-        return ""
-    else:
-        parameters = [
-            parameter.replace(annotation=EMPTY, default=shown(parameter.default))
-            for parameter in inspect.signature(thing).parameters.values()
-        ]
-    return str(inspect.Signature(parameters)).replace("=Ellipsis", "=...")
-
-
-def members(kind):
-    """The methods and properties that Sparsight's own classes give it."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("sparsight")]
-    for name in sorted(
-        {name for base in ours for name in vars(base) if not name.startswith(("_", "model_"))}
-    ):
-        member = inspect.getattr_static(kind, name)
-        if isinstance(member, property | cached_property):
-            yield name, ""
-        elif inspect.isroutine(member):
-            yield name, arguments(getattr(kind, name))
+REGENERATE = "A public name or docstring has changed. If that is meant, run: python -m tests.test_exports"
 
 
 def exports():
     lines = []
-    for module in map(import_module, MODULES):
+    for module in map(import_module, api.MODULES):
         for name in module.__all__:
             thing = getattr(module, name)
-            lines.append(f"{module.__name__}.{name}{arguments(thing)}\n")
-            # The fields of a method's options are public, and their functions are the driver's.
-            if inspect.isclass(thing) and module.__name__ != "sparsight.methods":
-                lines += [f"{module.__name__}.{name}.{member}{rest}\n" for member, rest in members(thing)]
+            lines.append(f"{module.__name__}.{name}{api.arguments(thing)}\n")
+            for member, (function, is_property) in members_of(thing).items():
+                rest = "" if is_property else api.arguments(function)
+                lines.append(f"{module.__name__}.{name}.{member}{rest}\n")
     return "".join(lines)
+
+
+def members_of(thing):
+    return api.members(thing) if inspect.isclass(thing) else {}
+
+
+def public_things():
+    return {f"{module}.{name}": thing for module, things in api.exported() for name, thing in things.items()}
+
+
+def given_types(name, thing):
+    """What a function returns, or what the methods, properties and attributes of a class give, by name."""
+    if not inspect.isclass(thing):
+        return {name: api.returned(thing)}
+    given = {field: hint for base in api.our_bases(thing) for field, (hint, _) in api.fields(base).items()}
+    given |= {member: api.returned(function) for member, (function, _) in api.members(thing).items()}
+    given = {member: hint for member, hint in given.items() if api.is_public(thing, member)}
+    given |= {at: api.returned(vars(thing)[at]) for at in ("__getitem__", "__iter__") if vars(thing).get(at)}
+    return {f"{name}.{member}": hint for member, hint in given.items()}
 
 
 def parsed(text):
@@ -82,7 +65,39 @@ def parsed(text):
 
 
 def test_the_exports_have_not_drifted():
-    assert exports() == LIST.read_text(encoding="utf-8")
+    assert exports() == LIST.read_text(encoding="utf-8"), REGENERATE
+
+
+def test_the_reference_has_not_drifted():
+    assert api_reference.page() == REFERENCE.read_text(encoding="utf-8"), REGENERATE
+
+
+def test_every_type_that_a_public_name_gives_is_exported():
+    things = public_things()
+    missing = {
+        f"{kind.__module__}.{kind.__name__}, from {source}"
+        for name, thing in things.items()
+        for source, hint in given_types(name, thing).items()
+        for kind in api.classes_in(hint)
+        if kind not in things.values()
+    }
+    assert not missing, "Add these to a package's __all__, and run: python -m tests.test_exports"
+
+
+def test_every_class_function_and_method_in_the_reference_is_described():
+    # A dataclass without a docstring is given its signature for one.
+    bare = [name for name, thing in public_things().items() if re.match(r"$|\w+\(", thing.__doc__ or "")]
+    bare += re.findall(r"^\*\*`(.*)`\*\*\n(?=\n\*\*`|\n#|\Z)", api_reference.page(), re.M)
+    assert not bare
+
+
+def test_a_docstring_lists_only_arguments_that_exist():
+    for name, thing in public_things().items():
+        described = {name: thing} | {f"{name}.{at}": f for at, (f, _) in members_of(thing).items()}
+        for where, function in described.items():
+            if section := re.search(r"^Args:\n((?: .*\n?)+)", inspect.cleandoc(function.__doc__ or ""), re.M):
+                listed = ", ".join(re.findall(r"^    (\w[\w, ]*):", section[1], re.M)).split(", ")
+                assert set(listed) <= set(inspect.signature(function).parameters) - {"self"}, where
 
 
 @pytest.mark.parametrize("release", RELEASED, ids=lambda path: path.stem)
@@ -97,3 +112,4 @@ def test_every_call_that_a_release_took_is_still_taken(release):
 
 if __name__ == "__main__":
     LIST.write_text(exports(), encoding="utf-8")
+    REFERENCE.write_text(api_reference.page(), encoding="utf-8")

@@ -14,7 +14,16 @@ from sparsight_client.http_errors import (
 
 if TYPE_CHECKING:
     from sparsight_client.client import Client
-    from sparsight_client.models import Job, LogEntry, OracleInfo, Usage
+    from sparsight_client.models import (
+        Job,
+        JobProgress,
+        LogEntry,
+        OracleInfo,
+        OracleLimits,
+        Problem,
+        Usage,
+        UsagePeriod,
+    )
     from sparsight_client.remote import RemoteOracle
 
 __all__ = [
@@ -22,14 +31,18 @@ __all__ = [
     "Client",
     "ConflictError",
     "Job",
+    "JobProgress",
     "LimitError",
     "LogEntry",
     "NotFoundError",
     "OracleInfo",
+    "OracleLimits",
+    "Problem",
     "QuotaError",
     "RemoteOracle",
     "ServerError",
     "Usage",
+    "UsagePeriod",
 ]
 
 if not TYPE_CHECKING:

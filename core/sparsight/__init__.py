@@ -21,27 +21,40 @@ if TYPE_CHECKING:
     from sparsight.formats.reading import load_oracle
     from sparsight.public.fitting import fit
     from sparsight.public.learning import Learner, learn
-    from sparsight.public.planning import plan
+    from sparsight.public.planning import Plan, plan
     from sparsight.public.predicting import predict
     from sparsight.public.sfft import sfft
     from sparsight.public.swht import swht
     from sparsight.run.driver import Progress
     from sparsight.run.result import Result, load_result
+    from sparsight.space.domain import Cube, Grid
+    from sparsight.spectrum.document import CurvePoint, NoiseEstimate, ShapleyEstimate, Stage, Validation
+    from sparsight.spectrum.gate_set import Gate, Gates
     from sparsight.spectrum.spectra import Spectrum
 
 __all__ = [
     "BudgetError",
     "CancelledError",
+    "Cube",
+    "CurvePoint",
     "FormatError",
+    "Gate",
+    "Gates",
+    "Grid",
     "InputError",
     "Learner",
     "LedgerError",
+    "NoiseEstimate",
     "OracleError",
+    "Plan",
     "Progress",
     "RecoveryError",
     "Result",
+    "ShapleyEstimate",
     "SparsightError",
     "Spectrum",
+    "Stage",
+    "Validation",
     "analysis",
     "fit",
     "formats",
@@ -58,10 +71,20 @@ __all__ = [
 
 # NumPy and Numba load on first use, so that the command line starts at once.
 _HOMES = {
+    "Cube": "space.domain",
+    "CurvePoint": "spectrum.document",
+    "Gate": "spectrum.gate_set",
+    "Gates": "spectrum.gate_set",
+    "Grid": "space.domain",
     "Learner": "public.learning",
+    "NoiseEstimate": "spectrum.document",
+    "Plan": "public.planning",
     "Progress": "run.driver",
     "Result": "run.result",
+    "ShapleyEstimate": "spectrum.document",
     "Spectrum": "spectrum.spectra",
+    "Stage": "spectrum.document",
+    "Validation": "spectrum.document",
     "fit": "public.fitting",
     "learn": "public.learning",
     "load_oracle": "formats.reading",

@@ -2,5 +2,6 @@
 
 from sparsight.formats.read_options import Limits
 from sparsight.formats.reading import read_rows
+from sparsight.formats.rows import Rows
 
-__all__ = ["Limits", "read_rows"]
+__all__ = ["Limits", "Rows", "read_rows"]

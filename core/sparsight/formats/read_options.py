@@ -29,13 +29,14 @@ def how_to_pass(option: str, value: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """A file beyond one of these is refused before its memory is taken."""
+    """How large a file may be, for `limits=`. One beyond these is refused before its memory is taken."""
 
     max_bytes: int = 1 << 28
     """The size of the file, before and after unpacking."""
     max_expansion: int = 200
     """How many times its own size a compressed file may unpack to, once past 8 MiB."""
     max_variables: int = MAX_VARIABLES
+    """The variables or nodes. This limit can only be lowered."""
     max_entries: int = 1 << 24
     """The points of a table, missing ones included. A text may have twice as many lines."""
     max_depth: int = 64

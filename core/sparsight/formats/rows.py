@@ -21,12 +21,17 @@ class Rows:
     """The arguments of `fit`, and what the user should know about how they were read."""
 
     points: Array
+    """One row for each measurement, with the number of each variable's symbol."""
     values: Array
+    """What was measured at each."""
     shape: list[int] | None
-    """None if every variable has two symbols."""
+    """The number of symbols of each variable. None if every variable has two."""
     labels: list[str] | None
+    """The name of each variable."""
     alphabets: list[list[str]] | None
+    """For each variable, the symbols that its values 0, 1, ... stand for."""
     notes: list[str]
+    """What was left out or guessed."""
     summary: str = ""
     """One sentence on the format, the variables and the value."""
 

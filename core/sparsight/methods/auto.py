@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Auto(Method):
-    """Choose and size the design from the answers. Every option is optional."""
+    """The default: find out what kind of function it is, and choose each round's queries from the answers."""
 
     name: Literal["auto"] = "auto"
     sparsity: int | None = Field(default=None, ge=1)

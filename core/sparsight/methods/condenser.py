@@ -10,14 +10,17 @@ from sparsight.methods.base import Method
 
 
 class Condenser(Method):
-    """The Cheraghchi-Indyk algorithm: one fixed design for every signal."""
+    """The Cheraghchi-Indyk algorithm: a fixed design, asked in one round, that can do without chance.
+
+    Only variant `proven` is sure to return every function of `sparsity` terms exactly.
+    """
 
     name: Literal["condenser"] = "condenser"
     domains: ClassVar[tuple[str, ...]] = ("n",)
     sparsity: int = Field(ge=1, le=1 << 32)
-    """The terms that the design is sized for: the paper's k. Of a function with a tail, the terms to keep."""
+    """The terms that the design is sized for: the paper's k. Of a function with more, the terms to keep."""
     variant: Literal["practical", "proven", "randomised"] = "practical"
-    """A few fixed seeds of the GUV condenser, as many as the proof needs, or random leftover hashes."""
+    """A few fixed hashes, as many as the proof needs (far more queries), or random ones."""
     groups: int | None = Field(default=None, ge=1, le=1000)
     """The hashes that are searched for terms: the paper's D. Unless given, 8 or 10; 12 if randomised."""
     bin_bits: int | None = Field(default=None, ge=1, le=32)

@@ -29,9 +29,9 @@ class SparseFHT(Method):
     bin_bits: int | None = Field(default=None, ge=0, le=30)
     """Each group has 2^bin_bits bins, the paper's b. By default, about as many bins as terms."""
     hashes: Literal["random", "deterministic"] = "random"
-    """Random hashes suit any support. The paper's deterministic ones suit only a uniform support."""
+    """Random hashes suit any terms. The paper's deterministic ones suit only terms at random places."""
     checks: int = Field(default=2, ge=0, le=64)
-    """Extra random shifts, which expose equal values that pass the ratio test together."""
+    """Extra random shifts, which show up several equal terms that pass for one."""
 
     def design(self, domain: Cube) -> Design:
         bin_bits = (

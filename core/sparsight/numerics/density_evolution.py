@@ -21,8 +21,9 @@ _MOST_PASSES = 10_000
 
 
 def peeling_threshold(groups: int, *, terms_per_bin: int = 1) -> float:
-    """The most terms per bin of one group that `groups` equal groups still peel.
+    """How many random terms `groups` groups of `B` bins each can recover, as a multiple of `B`.
 
+    `terms_per_bin` is the most terms that can be read from one bin. `docs/planning.md` has a table.
     This is `c(d, t) = min over m of m / P(Poisson(m) >= t)^(d - 1)` of the product-code analysis,
     and one over FFAST's eta. A single group has no threshold: some bin is always too full.
 
@@ -48,9 +49,10 @@ def _threshold(groups: int, terms_per_bin: int) -> float:
 
 
 def density_evolution(sparsity: int, bins: Sequence[int], *, terms_per_bin: int = 1) -> Floats:
-    """The share of the terms still unknown after each pass over groups with these numbers of bins.
+    """The share of the terms still unknown after each pass of peeling, for `sparsity` random terms.
 
-    It ends at 0 if peeling succeeds, and otherwise at the share that the stopping set holds.
+    `bins` has the number of bins of each group. The shares end at 0 if peeling succeeds, and otherwise at
+    that of the terms which it cannot reach.
 
     >>> density_evolution(1000, [511, 512, 513]).round(2)[[0, 1, -1]].tolist()
     [0.52, 0.25, 0.0]

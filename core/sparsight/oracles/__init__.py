@@ -3,12 +3,13 @@
 from sparsight.oracles.gates import ClauseOracle, HypergraphOracle, ObjectiveOracle
 from sparsight.oracles.masking import MaskingOracle
 from sparsight.oracles.noise import NoisyOracle
-from sparsight.oracles.oracle import FunctionOracle, Oracle
+from sparsight.oracles.oracle import Attempt, FunctionOracle, Oracle
 from sparsight.oracles.pointwise import PointwiseOracle
 from sparsight.oracles.spectral import SpectrumOracle
 from sparsight.oracles.table import TableOracle
 
 __all__ = [
+    "Attempt",
     "ClauseOracle",
     "FunctionOracle",
     "HypergraphOracle",

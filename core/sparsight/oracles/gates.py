@@ -64,7 +64,10 @@ class _GateOracle(PointOracle):
 
 
 class HypergraphOracle(_GateOracle):
-    """The total weight of the edges that a point cuts. An edge lists its nodes, counted from 0.
+    """The total weight of the edges that a point cuts, which are those with nodes at both 0 and 1.
+
+    The first argument is the edges. Each lists its nodes, counted from 0, and weighs 1 unless `weights` has
+    a number for each. `labels` names the `n` nodes.
 
     >>> HypergraphOracle([[0, 1, 2], [3, 4]], n=5)(["01100", "11111"]).tolist()
     [1.0, 0.0]
@@ -80,7 +83,8 @@ class HypergraphOracle(_GateOracle):
 class ClauseOracle(_GateOracle):
     """The total weight of the unsatisfied clauses.
 
-    As in DIMACS, `i` is variable `i - 1` and `-i` its negation.
+    The first argument is the clauses. Each lists its literals as in DIMACS: `i` is variable `i - 1`, and `-i`
+    its negation. A clause weighs 1 unless `weights` has a number for each. `labels` names the `n` variables.
 
     >>> ClauseOracle([[1, -2], [2]], n=2)(["01", "11"]).tolist()
     [1.0, 0.0]
@@ -93,7 +97,9 @@ class ClauseOracle(_GateOracle):
 
 
 class ObjectiveOracle(_GateOracle):
-    """A weighted sum of products of literals, written as in `ClauseOracle`. An empty product is 1.
+    """A weighted sum of products of literals, each written like a clause of `ClauseOracle`.
+
+    The first argument is the products. An empty one is 1, and so gives a constant.
 
     >>> ObjectiveOracle([[1, -2], []], n=2, weights=[3, 1])(["10", "11"]).tolist()
     [4.0, 1.0]

@@ -91,6 +91,7 @@ class MaskingOracle(FunctionOracle):
             model: From a data frame of `m` rows to `m` outputs.
             row: The input to explain: a series, a frame of one row, or a dict.
             background: The baselines: a frame, a series or a dict, with the row's columns in any order.
+            groups, output, labels, batch_size: As for the plain constructor.
         """
         inputs = FrameInputs(row, background)
         return cls(model, inputs, None, groups=groups, output=output, labels=labels, batch_size=batch_size)

@@ -19,10 +19,10 @@ from sparsight.space.patterns import Pattern
 
 
 class NoisyOracle(Oracle):
-    """Adds noise of standard deviation `level` to each answer.
+    """Another oracle, with Gaussian noise of standard deviation `level` added to each answer.
 
     With `fixed`, a point always gets the same noise; otherwise each query draws its own. Complex
-    answers get circular noise of the same total variance.
+    answers get circular noise of the same total variance. The same `seed` gives the same noise.
     """
 
     def __init__(self, oracle: Oracle, level: float, *, fixed: bool = False, seed: int = 0) -> None:

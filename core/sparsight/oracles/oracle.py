@@ -20,7 +20,7 @@ from sparsight.space.patterns import Pattern, Points, chunk_size
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """What came of a batch. Each point has a value, has failed, or is still open."""
+    """What an oracle gives a run for a batch. Each point has a value, has failed, or is still open."""
 
     values: Array
     """NaN at a point that failed or is open."""
@@ -41,6 +41,7 @@ class Attempt:
 
     @property
     def failed(self) -> Flags:
+        """For each point, whether the function was tried there and gave no value."""
         missing: Flags = np.isnan(self.values)
         return missing if self.open is None else missing & ~self.open
 
@@ -63,6 +64,7 @@ class Oracle(ABC):
     """A function that knows its domain. Call it on points, or pass it to `learn`."""
 
     domain: Domain
+    """The points that it takes."""
     batch_size: int | None = None
     """The most points to be given at once. Progress, cancellation and the ledger go batch by batch."""
     source: str | None = None
@@ -80,14 +82,17 @@ class Oracle(ABC):
 
     @property
     def n(self) -> int | None:
+        """The number of its 0/1 variables. None on a grid."""
         return self.domain.n if isinstance(self.domain, Cube) else None
 
     @property
     def shape(self) -> tuple[int, ...] | None:
+        """The size of each axis of its grid. None for 0/1 variables."""
         return self.domain.shape if isinstance(self.domain, Grid) else None
 
     @property
     def labels(self) -> tuple[str, ...] | None:
+        """The name of each variable or axis, if they have names."""
         return self.domain.labels
 
     def __call__(self, points: ArrayLike) -> Array:
@@ -130,7 +135,15 @@ class PointOracle(Oracle):
 
 
 class FunctionOracle(PointOracle):
-    """A Python function from a batch of points to their values, as `learn` describes it."""
+    """A Python function from a batch of points to their values, which knows its domain.
+
+    Args:
+        function: As `f` of `learn`.
+        n: The number of 0/1 variables.
+        shape: The axes of a grid, in place of `n`.
+        labels: A name for each variable or axis.
+        batch_size: The most points to give the function at once.
+    """
 
     paced = True
 

@@ -9,7 +9,7 @@ from sparsight.spectrum.spectra import Spectrum
 
 
 class SpectrumOracle(Oracle):
-    """Answers a pattern by hashing its terms, without expanding the points.
+    """The function that a spectrum describes, such as one that was learned or made by `Spectrum.from_dict`.
 
     >>> SpectrumOracle(Spectrum.from_dict({(0, 1): 2.0}, n=2))(["10"]).tolist()
     [-2.0]

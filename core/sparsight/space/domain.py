@@ -42,7 +42,7 @@ class _Named:
 
 @dataclass(frozen=True)
 class Cube(_Named):
-    """The points `{0,1}^n`, with real values."""
+    """The domain of a function of `n` variables that are 0 or 1. Its values are real."""
 
     n: int
     row_type: ClassVar[type[np.generic]] = np.uint64
@@ -50,6 +50,7 @@ class Cube(_Named):
 
     @property
     def size(self) -> int:
+        """The number of points, 2^n."""
         return 1 << self.n
 
     @property
@@ -111,7 +112,7 @@ class Cube(_Named):
 
 @dataclass(frozen=True)
 class Grid(_Named):
-    """The integer points `0 <= t[j] < shape[j]`, with real or complex values."""
+    """The domain of a function of whole numbers `0 <= t[j] < shape[j]`. Its values may be complex."""
 
     shape: tuple[int, ...]
     row_type: ClassVar[type[np.generic]] = np.int64
@@ -119,6 +120,7 @@ class Grid(_Named):
 
     @property
     def size(self) -> int:
+        """The number of points."""
         return math.prod(self.shape)
 
     @property

@@ -23,7 +23,7 @@ from sparsight.space.merging import sum_by_key
 
 
 class Gate(NamedTuple):
-    """One gate. It adds `weight` to the function at the points where it fires."""
+    """An edge or a product of literals, kept whole. It adds `weight` to the function where it fires."""
 
     kind: Literal["cut", "product"]
     """A cut fires where its variables are not all equal."""
@@ -35,12 +35,7 @@ class Gate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gates:
-    """Distinct gates of weight other than 0. Index it, or loop over it, for each as a `Gate`.
-
-    >>> gates = Gates.of_edges([[2, 0, 1]], [3.0]) + Gates.of_products([[1, -3]], [0.5])
-    >>> gates[1]
-    Gate(kind='product', variables=(0, 2), negated=(2,), weight=0.5)
-    """
+    """Distinct gates of weight other than 0. It has a `len`, and an index or a loop gives each `Gate`."""
 
     starts: Ints
     """Gate `g` has the pins `starts[g]` to `starts[g + 1] - 1`. A pin is one variable of one gate."""

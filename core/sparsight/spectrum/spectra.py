@@ -27,7 +27,10 @@ _LARGEST_TABLE_BITS = 24
 
 
 class Spectrum(ABC):
-    """A function as a few terms, largest first. Call it on points to evaluate it.
+    """A function as a sum of terms, largest first. Call it on points to evaluate it.
+
+    The term `(0, 2): -0.5` adds -0.5 where an even number of `x[0]` and `x[2]` are 1, and 0.5 elsewhere. On a
+    grid, a term is a frequency with its complex amplitude. `docs/conventions.md` has the formulas.
 
     >>> spectrum = Spectrum.from_dict({(0, 2): -0.5, (): 2.0}, n=3)
     >>> spectrum(["000", "100"]).tolist()
@@ -35,10 +38,11 @@ class Spectrum(ABC):
     """
 
     domain: Domain
+    """The points that it takes."""
     locations: Array
     """One row of the domain per term: its variables as packed bits, or its frequency."""
     values: Array
-    """The coefficients."""
+    """The coefficient of each term, largest in magnitude first."""
     standard_errors: Floats | None
     """The uncertainty of each coefficient, where the answers were noisy."""
     gates: Gates = NO_GATES
@@ -79,6 +83,7 @@ class Spectrum(ABC):
         return True
 
     def __len__(self) -> int:
+        """The number of terms that are listed."""
         return len(self.values)
 
     def __call__(self, points: ArrayLike) -> Array:
@@ -86,11 +91,14 @@ class Spectrum(ABC):
         return self._at_rows(self.domain.to_rows(points))
 
     def to_dict(self) -> dict[tuple[int, ...], Any]:
-        """The terms: `{(0, 3): -0.5}` by variables, or `{(17, 260): 1+2j}` by frequency."""
+        """The terms: `{(0, 3): -0.5}` by variables, or `{(17, 260): 1+2j}` by frequency.
+
+        If the spectrum is not `complete`, they are only the largest, and it warns.
+        """
         return dict(zip(self.places(), self.values.tolist(), strict=True))
 
     def largest(self, count: int) -> Spectrum:
-        """The `count` largest terms."""
+        """A spectrum of the `count` largest terms alone."""
         count = whole_number("count", count, 0)
         errors = None if self.standard_errors is None else self.standard_errors[:count]
         return make_spectrum(self.domain, self.locations[:count], self.values[:count], errors)
