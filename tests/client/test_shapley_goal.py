@@ -28,7 +28,7 @@ def test_a_remote_oracle_from_here_and_by_a_job(cli, start, monkeypatch, tmp_pat
     assert (steps[0], steps[-1]) == (["baseline", "1.85"], ["prediction", "2.15"])
     assert len(steps) == 12 and all("±" in value for _, value in steps[1:-1])
     assert len(marks(document, "interval")) == 31
-    assert "Largest interactions" in sections(document) and "R²" not in text(document.find(".//article"))
+    assert "Pairwise interactions" in sections(document) and "R²" not in text(document.find(".//article"))
 
 
 def test_an_exact_result_is_drawn_without_intervals(cli, tmp_path):

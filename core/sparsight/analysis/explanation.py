@@ -15,7 +15,7 @@ from sparsight.analysis.formula import Formula
 from sparsight.analysis.formulas.shortest import clauses
 from sparsight.analysis.hypergraph import Hypergraph
 from sparsight.analysis.importance import banzhaf_values, shapley_values
-from sparsight.analysis.interaction import Index, interactions
+from sparsight.analysis.interaction import Index, interactions, usual_index
 from sparsight.analysis.json_record import Record
 from sparsight.analysis.term_variables import names, supports, used_variables, variable_count
 from sparsight.analysis.variance import VarianceSplit, split_variance
@@ -49,6 +49,8 @@ class ExplainOptions(StrictModel):
 
 
 class Term(Record):
+    """One coefficient of the spectrum, and where it stands."""
+
     variables: tuple[int, ...]
     """Its variables, or the axes on which its frequency is not zero."""
     labels: tuple[str, ...] | None
@@ -61,6 +63,8 @@ class Term(Record):
 
 
 class Degree(Record):
+    """The terms that involve the same number of variables, taken together."""
+
     degree: int
     terms: int
     """Those that are listed: with gates that are too large to expand, there are more."""
@@ -71,6 +75,8 @@ class Degree(Record):
 
 
 class Variable(Record):
+    """How much one variable matters. On a grid there is no Shapley or Banzhaf value."""
+
     variable: int
     label: str | None
     sobol_first_order: float
@@ -94,12 +100,16 @@ class Efficiency(Record):
 
 
 class Interaction(Record):
+    """The value of an interaction index on one set of variables."""
+
     variables: tuple[int, ...]
     labels: tuple[str, ...] | None
     value: float
 
 
 class InteractionList(Record):
+    """The largest values of one interaction index."""
+
     index: Index
     order: int
     count: int
@@ -264,7 +274,7 @@ def _efficiency(result: Result, shapley_sum: float, oracle: Oracle | None) -> Ef
 
 
 def _interactions(spectrum: Spectrum, options: ExplainOptions) -> InteractionList:
-    index = options.index or ("shapley" if isinstance(spectrum, WalshSpectrum) else "sobol")
+    index = options.index or usual_index(spectrum)
     table = interactions(spectrum, index=index, order=options.order or 2)
     largest = [
         Interaction(variables=variables, labels=names(spectrum.labels, variables), value=value)

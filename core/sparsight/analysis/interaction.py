@@ -9,9 +9,9 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from sparsight.analysis.subset_sums import MAX_VALUES, MOST_VALUES, Block, sobol_blocks, spread
-from sparsight.analysis.term_variables import any_spectrum, variable_count, walsh_spectrum
-from sparsight.arrays import Floats
+from sparsight.analysis.subset_sums import MAX_VALUES, MOST_VALUES, Block, sobol_blocks, spread, subset_count
+from sparsight.analysis.term_variables import any_spectrum, used_variables, variable_count, walsh_spectrum
+from sparsight.arrays import Floats, Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError, SparsightError
 from sparsight.spectrum.expansion import CANCELLED
@@ -127,8 +127,39 @@ def interactions(
     return Interactions(index, order, n, walsh.labels, value_at_zero(walsh), blocks)
 
 
+def usual_index(spectrum: Spectrum) -> Index:
+    """The index that is shown where none is named."""
+    return "shapley" if isinstance(spectrum, WalshSpectrum) else "sobol"
+
+
+def interaction_work(spectrum: Spectrum, index: Index, order: int) -> tuple[int, int]:
+    """The most additions that `interactions` makes, and the most values that they give, from sizes alone.
+
+    For Banzhaf and Sobol indices a plain term is its own value, and is not counted.
+    """
+    if not isinstance(spectrum, WalshSpectrum):
+        return 0, 0
+    degrees, used = spectrum.gates.as_products().sizes, len(used_variables(spectrum))
+    if index not in ("banzhaf", "sobol"):
+        degrees = np.append(degrees, spectrum.plain.degrees)
+    counts = {size: subset_count(degrees, size) for size in range(1, order + 1)}
+    return sum(counts.values()), sum(min(count, math.comb(used, size)) for size, count in counts.items())
+
+
+def strongest_pairs(spectrum: Spectrum) -> tuple[Ints, Floats]:
+    """The pairs whose usual index is not zero, one to a row, and their values, largest magnitude first."""
+    for sets, values in interactions(spectrum, index=usual_index(spectrum))._blocks:
+        if sets.shape[1] == 2:
+            order = np.argsort(-np.abs(values), kind="stable")
+            return sets[order].astype(np.int64), values[order]
+    return np.zeros((0, 2), dtype=np.int64), np.zeros(0)
+
+
 def value_at_zero(spectrum: WalshSpectrum) -> float:
     gates = spectrum.gates
     parts = np.append(spectrum.plain.values, gates.weights[~gates.cuts & (gates.negations == gates.sizes)])
-    total = math.fsum(parts.tolist())
+    try:
+        total = math.fsum(parts.tolist())
+    except OverflowError as error:
+        raise InputError("The function's value at the all-zero point is too large for a float.") from error
     return total if abs(total) > CANCELLED * np.abs(parts).sum() else 0.0

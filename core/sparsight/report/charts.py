@@ -77,7 +77,7 @@ class Plot:
         return shape("stems", "".join(f"M{self._pair(x, y)}V100" for x, y in points))
 
     def dot(self, x: float, y: float, hint: str, *, kind: str = "dot", radius: float = 3.5) -> Html:
-        place = {"cx": _percent(self.x.place(x)), "cy": _percent(100 - self.y.place(y))}
+        place = {"cx": share_of_sheet(self.x.place(x)), "cy": share_of_sheet(100 - self.y.place(y))}
         return tag(f"circle.{kind}", tag("title", hint), attributes={**place, "r": radius})
 
     def column(self, x: float, width: float, y: float, hint: str) -> Html:
@@ -85,17 +85,19 @@ class Plot:
         left, right = self.x.place(x - 0.4 * width), self.x.place(x + 0.4 * width)
         height = max(self.y.place(y), 0.6)
         box = {"x": left, "y": 100 - height, "width": right - left, "height": height}
-        return tag("rect.column", tag("title", hint), attributes={k: _percent(v) for k, v in box.items()})
+        return tag(
+            "rect.column", tag("title", hint), attributes={k: share_of_sheet(v) for k, v in box.items()}
+        )
 
     def figure(self, description: str, *marks: str | None, kind: str = "chart") -> Html:
         """`description` stands for the picture in a screen reader."""
         frame = []
         for tick in self.y.ticks:
-            at = _percent(100 - self.y.place(tick))
+            at = share_of_sheet(100 - self.y.place(tick))
             frame.append(tag("line.grid", attributes={"x2": "100%", "y1": at, "y2": at}))
             frame.append(tag("text.left", self.y.label(tick), attributes={"x": -8, "y": at, "dy": 4}))
         for tick in self.x.ticks:
-            place: dict[str, str | float] = {"x": _percent(self.x.place(tick)), "y": "100%", "dy": 18}
+            place: dict[str, str | float] = {"x": share_of_sheet(self.x.place(tick)), "y": "100%", "dy": 18}
             frame.append(tag("text.centre", self.x.label(tick), attributes=place))
         frame.append(tag("line.base", attributes={"x2": "100%", "y1": "100%", "y2": "100%"}))
         frame.append(tag("text.centre", self.x.title, attributes={"x": "50%", "y": "100%", "dy": 36}))
@@ -117,17 +119,17 @@ def bar(share: float, inner: float | None = None) -> Html:
     """A bar for a table's cell, with a darker part if `inner` is given. Both are shares of the cell."""
     parts = {"column": share} if inner is None else {"column.faint": share, "column": inner}
     boxes = (
-        tag(f"rect.{kind}", attributes={"width": _percent(100 * length), "height": "100%", "rx": 2})
+        tag(f"rect.{kind}", attributes={"width": share_of_sheet(100 * length), "height": "100%", "rx": 2})
         for kind, length in parts.items()
     )
     return tag("svg.bar", *boxes, attributes={"aria-hidden": "true"})
 
 
-def legend(entries: dict[str, str]) -> Html:
+def legend(entries: dict[str, str], remark: str | None = None) -> Html:
     """What each kind of mark means."""
     keys = (tag("span", tag(f"span.key.{kind}"), meaning) for kind, meaning in entries.items())
-    return tag("p.legend", *keys)
+    return tag("p.legend", *keys, remark and tag("span", remark))
 
 
-def _percent(value: float) -> str:
+def share_of_sheet(value: float) -> str:
     return f"{value:.2f}%"

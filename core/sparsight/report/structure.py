@@ -10,13 +10,23 @@ from sparsight.analysis.explanation import Efficiency, Explanation, Term
 from sparsight.checks import counted
 from sparsight.report.charts import Axis, Plot, bar, legend
 from sparsight.report.markup import Html, join, section, table, tag
-from sparsight.report.wording import chips, complex_number, number, percent, variable_chips, variable_name
+from sparsight.report.wording import (
+    chips,
+    complex_number,
+    number,
+    percent,
+    variable_chips,
+    variable_name,
+    without_rounding,
+)
 from sparsight.run.result import Result
 from sparsight.space.domain import Domain, Grid
 
 _MOST_VARIABLES = 50
 _MOST_COLUMNS = 200
 _RANKS = 120
+_LEVEL = 1.01
+"""Terms within this factor of each other, the largest aside, would give a flat line."""
 _LEAST_SHARE = 1e-6
 """A large gate has a trace of energy at every degree, which would stretch the chart."""
 
@@ -69,11 +79,10 @@ def with_error(value: str, standard_error: float | None) -> Html:
 
 def importance(explanation: Explanation, domain: Domain) -> Html | None:
     variables = explanation.variables[:_MOST_VARIABLES]
-    if not variables or not explanation.terms or _is_signal(domain):
+    if not variables or not explanation.terms or is_signal(domain):
         return None
-    # Terms that cancel leave rounding, which would read as a small effect.
-    least = 1e-10 * float(np.abs(explanation.terms[0].value).max())
-    shapley = [_above(each.shapley or 0, least) for each in variables]
+    scale = float(np.abs(explanation.terms[0].value).max())
+    shapley = [without_rounding(each.shapley or 0, scale) for each in variables]
     most = variables[0].sobol_total or 1.0
     rows = [
         (
@@ -94,31 +103,29 @@ def importance(explanation: Explanation, domain: Domain) -> Html | None:
         note,
         table("Variable importance", header, rows),
         legend({"solid": "alone", "faint": "together with others"}),
-        tag("p.note", _shapley_sum(efficiency, least)) if efficiency and any(shapley) else None,
+        tag("p.note", _shapley_sum(efficiency, scale)) if efficiency and any(shapley) else None,
         tag("p.note", explanation.shapley_caution) if explanation.shapley_caution and any(shapley) else None,
     )
 
 
-def _is_signal(domain: Domain) -> bool:
+def is_signal(domain: Domain) -> bool:
     """Of a signal or an image, the picture of the spectrum says more than figures for each axis."""
     return isinstance(domain, Grid) and len(domain.shape) <= (1 if domain.labels else 2)
 
 
-def _shapley_sum(efficiency: Efficiency, least: float) -> str:
-    total, asked = _above(efficiency.shapley_sum, least), efficiency.oracle_difference
+def _shapley_sum(efficiency: Efficiency, scale: float) -> str:
+    total, asked = without_rounding(efficiency.shapley_sum, scale), efficiency.oracle_difference
     text = f"The Shapley values sum to {number(total)}, the learned change from all variables 0 to all 1."
-    return text if asked is None else f"{text} The oracle's own change is {number(_above(asked, least))}."
-
-
-def _above(value: float, least: float) -> float:
-    return 0.0 if abs(value) <= least else value
+    if asked is None:
+        return text
+    return f"{text} The oracle's own change is {number(without_rounding(asked, scale))}."
 
 
 def energy(explanation: Explanation, domain: Domain) -> Html | None:
     degrees = [each for each in explanation.degrees if each.degree]
     if not explanation.complete:
         degrees = [each for each in degrees if each.share > _LEAST_SHARE]
-    if not degrees or _is_signal(domain):
+    if len(degrees) < 2 or is_signal(domain):
         return None
     first, last = (
         degrees[0].degree if degrees[0].degree > 8 else 1,
@@ -152,6 +159,8 @@ def decay(result: Result) -> Html | None:
         return None
     ranks = np.unique(np.geomspace(1, len(sizes), _RANKS).round().astype(int))
     floor = result.noise.smallest_visible_term if result.noise else 0.0
+    if not floor and sizes[1] <= _LEVEL * sizes[-1]:
+        return None
     low, high = min(sizes[-1], floor) if floor > 0 else sizes[-1], max(sizes[0], floor)
     plot = Plot(Axis.log("rank", 1, len(sizes)), Axis.log("magnitude", float(low) / 1.2, float(high) * 1.2))
     marks = [plot.line(zip(ranks.tolist(), sizes[ranks - 1].tolist(), strict=True))]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any
 
 from sparsight.checks import counted
-from sparsight.report.charts import Axis, Plot, bar
+from sparsight.report.charts import Axis, Plot, bar, legend
 from sparsight.report.markup import Html, fields, section, table, tag
 from sparsight.report.wording import TIMES, listing, number, percent, r_squared, shorten
 from sparsight.run.result import Result
@@ -14,23 +15,27 @@ from sparsight.space.domain import Cube, Domain
 
 _MOST_ROWS = 50
 _MOST_POINTS = 200
+_FEWEST_PAIRS = 3
+_MOST_PAIRS = 300
 _HEADLINES = {
     "verified": "The function was recovered.",
     "noise_floor": "The fit leaves only what looks like noise.",
     "target_reached": "The fit reached its target.",
     "budget": "This is the best fit found within the budget.",
     "stalled": "This is the best fit that this method found.",
+    "interim": "This is the best fit so far. The run has not finished.",
 }
 
 
 def verdict(result: Result) -> Html:
-    incomplete = result.status == "incomplete"
+    interim = result.stop_reason == "interim"
+    incomplete = result.status == "incomplete" and not interim
     headline = "Terms are missing, and some may be wrong." if incomplete else _HEADLINES[result.stop_reason]
     estimated = result.shapley is not None and result.status != "exact"
     headline = "The Shapley values were estimated." if estimated else headline
     return tag(
-        f"div.verdict.{result.status}",
-        tag("h2", tag("span.badge", result.status.title()), " ", headline),
+        f"div.verdict.{'approximate' if interim else result.status}",
+        tag("h2", tag("span.badge", "Interim" if interim else result.status.title()), " ", headline),
         tag("p", shorten(result.message, 2000)) if result.message else None,
         None if estimated else tag("p", _validation_in_words(result)),
     )
@@ -42,6 +47,8 @@ def _validation_in_words(result: Result) -> str:
     error = "" if check.max_error is None else f" The largest error there is {number(check.max_error, 2)}."
     if result.status == "exact":
         return f"It was checked on {where}.{error}"
+    if check.r2 is None and result.stop_reason == "interim":
+        return "It has not been measured on fresh points, so its quality is unknown."
     if check.r2 is None:
         return "Too few fresh points were left to measure the fit, so its quality is unknown."
     if check.r2 <= 0:
@@ -95,6 +102,35 @@ def _domain_tile(domain: Domain) -> tuple[str, str, str]:
     )
 
 
+def predicted_against_actual(result: Result) -> Html | None:
+    """Nothing for an exact result, whose points all lie on the diagonal."""
+    check = result.validation
+    pairs = list(zip(check.sample.actual, check.sample.predicted, strict=False)) if check.sample else []
+    if check.sample is None or len(pairs) < _FEWEST_PAIRS:
+        return None
+    low, high = min(map(min, pairs)), max(map(max, pairs))
+    if not 0 < (margin := (high - low) / 25) < math.inf:
+        return None
+    # Ticks have three digits, which could not tell values apart that share a large part.
+    shared = round(low, -math.ceil(math.log10(high - low))) if abs(low) > 10 * (high - low) else 0.0
+    less = f", less {shared:,.15g}" if shared else ""
+    low, high = low - margin - shared, high + margin - shared
+    plot = Plot(Axis.linear(f"actual{less}", low, high), Axis.linear(f"predicted{less}", low, high))
+    dots = (
+        plot.dot(x - shared, y - shared, f"actual {number(x)}, predicted {number(y)}", kind="spot")
+        for x, y in pairs[: 2 * _MOST_PAIRS]
+    )
+    count = len(pairs) // (1 + check.sample.complex)
+    note = f"At {counted(count, 'point')} that the fit never saw."
+    if check.exhaustive:
+        note = f"At {counted(count, 'point')} of the domain, all of which was measured."
+    note += " Each has a dot for its real part and one for its imaginary part." * check.sample.complex
+    quality = "" if check.r2 is None else f" R² is {r_squared(check.r2)}."
+    diagonal = plot.line([(low, low), (high, high)], "limit")
+    figure = plot.figure(f"Predicted against actual values.{quality}", diagonal, *dots, kind="chart.square")
+    return section("Predicted against actual", note, figure, legend({"limit": "a perfect prediction"}))
+
+
 def learning_curve(result: Result) -> Html | None:
     """R² where the method measured it, and otherwise the terms known after each stage."""
     if len(result.curve) > 1:
@@ -109,7 +145,7 @@ def learning_curve(result: Result) -> Html | None:
             hints.append(f"{shorten(stage.name)}: {stage.terms:,} terms after {points[-1][0]:,} queries")
         y = Axis.from_zero("terms", max(terms for _, terms in points), whole=True)
         note = "The terms known at the end of each stage."
-        if len(points) < 3:
+        if len({terms for _, terms in points}) < 3:
             return None
     plot = Plot(Axis.linear("queries", 0, max(queries for queries, _ in points), whole=True), y)
     kept = range(len(points) - 1, -1, -(len(points) // _MOST_POINTS + 1))

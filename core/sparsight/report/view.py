@@ -12,12 +12,14 @@ import numpy as np
 from sparsight.analysis.explanation import ExplainOptions, explain
 from sparsight.checks import whole_number
 from sparsight.report import structure, trust
+from sparsight.report.best_inputs import best_and_worst
 from sparsight.report.clause_table import formula
 from sparsight.report.edge_picture import hypergraph
 from sparsight.report.effect_table import largest_effects
 from sparsight.report.frequencies import frequencies
 from sparsight.report.markup import Html, join, tag
-from sparsight.report.waterfall import largest_pairs, waterfall
+from sparsight.report.pair_map import pair_interactions
+from sparsight.report.waterfall import waterfall
 from sparsight.run.result import Result
 from sparsight.space.domain import Grid
 from sparsight.version import __version__
@@ -73,7 +75,7 @@ def _parts(result: Result, top: int, max_size: int | None) -> tuple[Html, Html, 
     domain = result.spectrum.domain
     if result.shapley and result.status != "exact":
         # Its spectrum holds the values and the pairs, and its terms would mislead.
-        parts = waterfall(result), largest_pairs(result), trust.stages(result), trust.settings(result)
+        parts = waterfall(result), pair_interactions(result), trust.stages(result), trust.settings(result)
         return trust.verdict(result), trust.headline_figures(result), tag("div.sections", *parts)
     with np.errstate(over="ignore", invalid="ignore"):
         explanation = explain(result, ExplainOptions(top=top))
@@ -82,10 +84,13 @@ def _parts(result: Result, top: int, max_size: int | None) -> tuple[Html, Html, 
         sections = [
             waterfall(result),
             hypergraph(result, max_size) or formula(result),
-            changes,
             frequencies(result.spectrum) if by_terms else None,
+            changes,
             structure.largest_terms(explanation, domain) if by_terms else None,
+            trust.predicted_against_actual(result),
+            best_and_worst(result),
             structure.importance(explanation, domain),
+            None if structure.is_signal(domain) else pair_interactions(result),
             structure.energy(explanation, domain),
             structure.decay(result),
             trust.learning_curve(result),

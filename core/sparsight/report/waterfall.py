@@ -6,18 +6,14 @@ import math
 
 import numpy as np
 
-from sparsight.analysis.interaction import interactions
 from sparsight.analysis.shap_export import Z_95, attribution
 from sparsight.checks import counted
-from sparsight.errors import InputError
-from sparsight.report.charts import Axis, bar, legend
-from sparsight.report.markup import Html, join, scrolling, section, table, tag
-from sparsight.report.wording import number, variable_chips
+from sparsight.report.charts import Axis, legend, share_of_sheet
+from sparsight.report.markup import Html, join, scrolling, section, tag
+from sparsight.report.wording import number, variable_chips, without_rounding
 from sparsight.run.result import Result
 
 _MOST_STEPS = 20
-_NEGLIGIBLE = 1e-10
-"""A value this small beside the largest is rounding."""
 
 
 def waterfall(result: Result) -> Html | None:
@@ -26,13 +22,12 @@ def waterfall(result: Result) -> Html | None:
         return None
     values, errors, baseline = attribution(result)
     margins = np.zeros(len(values)) if errors is None else Z_95 * errors
-    order = np.argsort(-np.abs(values), kind="stable")
-    shown = order[np.abs(values[order]) + margins[order] > _NEGLIGIBLE * np.abs(values).max()]
+    order, scale = np.argsort(-np.abs(values), kind="stable"), np.abs(values).max()
+    shown = order[[without_rounding(reach, scale) > 0 for reach in (np.abs(values) + margins)[order]]]
     shown = shown if len(shown) <= _MOST_STEPS + 1 else shown[:_MOST_STEPS]
     steps = [(variable_chips(result.spectrum.domain, [at]), values[at], margins[at]) for at in shown.tolist()]
     if len(rest := np.setdiff1d(order, shown)):
-        total = float(values[rest].sum())
-        total = total if abs(total) > _NEGLIGIBLE * np.abs(values).max() else 0.0
+        total = without_rounding(float(values[rest].sum()), scale)
         steps.append((tag("span.note", counted(len(rest), "other")), total, 0.0))
     levels = baseline + np.cumsum([0.0, *(value for _, value, _ in steps)])
     reach = np.array([0.0, *(margin for _, _, margin in steps)])
@@ -63,31 +58,13 @@ def waterfall(result: Result) -> Html | None:
     return section("Shapley values", note, scrolling("Shapley values", drawing), legend(keys), wide=True)
 
 
-def largest_pairs(result: Result) -> Html | None:
-    """For a run that estimated the Shapley values, its pairwise interactions."""
-    try:
-        every = interactions(result.spectrum)
-    except InputError:  # A term of thousands of variables has too many pairs to list.
-        return None
-    listed = every.largest(every.n + _MOST_STEPS).to_dict()
-    pairs = [(pair, value) for pair, value in listed.items() if len(pair) == 2][:_MOST_STEPS]
-    if not pairs:
-        return None
-    rows = [
-        (variable_chips(result.spectrum.domain, pair), number(value, 3), bar(abs(value / pairs[0][1])))
-        for pair, value in pairs
-    ]
-    note = "How much more two variables add together than apart. These estimates have no intervals."
-    return section("Largest interactions", note, table("Largest interactions", ("Pair", "Value", ""), rows))
-
-
 def _row(name: Html, value: str, marks: Html) -> Html:
     picture = tag("svg.steps", marks, attributes={"aria-hidden": "true"})
     return tag("tr", tag("td", name), tag("td", value), tag("td", picture))
 
 
 def _at(axis: Axis, value: float) -> str:
-    return f"{axis.place(value):.2f}%"
+    return share_of_sheet(axis.place(value))
 
 
 def _level(axis: Axis, value: float) -> Html:
@@ -99,7 +76,7 @@ def _step(axis: Axis, start: float, value: float, margin: float) -> Html:
     width = max(abs(axis.place(end) - axis.place(start)), 0.15)
     box: dict[str, str | float] = {
         "x": _at(axis, min(start, end)),
-        "width": f"{width:.2f}%",
+        "width": share_of_sheet(width),
         "height": "100%",
         "rx": 2,
     }

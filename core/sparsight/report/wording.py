@@ -12,6 +12,7 @@ MINUS = "\N{MINUS SIGN}"
 TIMES = " \N{MULTIPLICATION SIGN} "
 _LONGEST_LABEL = 60
 _MOST_NAMES = 8
+_ROUNDING = 1e-10
 MOST_MEMBERS = 64
 """Of an edge or a clause, in a table that has the page's whole width."""
 
@@ -26,6 +27,11 @@ def number(value: float, digits: int = 4) -> str:
     size = abs(value)
     text = f"{size:,.0f}" if 999.5 <= size < 1e9 else f"{size:.{digits}g}"
     return MINUS + text if value < 0 else text
+
+
+def without_rounding(value: float, scale: float) -> float:
+    """Terms of this scale that cancel leave rounding, which would read as a small effect."""
+    return 0.0 if abs(value) <= _ROUNDING * scale else value
 
 
 def complex_number(real: float, imaginary: float) -> str:

@@ -15,7 +15,7 @@ from sparsight.run.rare_points import RISK, BlockPoints, coverage
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Session
 from sparsight.space.domain import Cube
 from sparsight.space.patterns import Pattern, Points, select
-from sparsight.spectrum.document import Validation
+from sparsight.spectrum.document import Validation, ValidationSample
 from sparsight.spectrum.spectra import Spectrum
 
 _FEWEST_FOR_EXACT = 8
@@ -28,6 +28,7 @@ _BLOCK_POINTS = 400
 _SHARE_FOR_CERTAINTY = 25
 """The `2n` points that reach any length are asked where they add at most one query to so many."""
 _MOST_MISSES_KEPT = 1 << 13
+_MOST_SAMPLED = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,4 +219,16 @@ def summarise(session: Session, check: Check) -> Validation:
         mismatch_bound=bound,
         corners=_corner_answers(session),
         coverage=check.coverage,
+        sample=None if check.exact else _sample(truth, errors, session.seed),
     )
+
+
+def _sample(truth: Array, errors: Array, seed: int) -> ValidationSample | None:
+    """Drawn at random, since evenly spaced points of a whole domain would hold some variables fixed."""
+    kept = np.sort(np.random.default_rng(seed).permutation(len(truth))[:_MOST_SAMPLED])
+    pairs = np.array([truth[kept], truth[kept] - errors[kept]])
+    is_complex = bool(pairs[0].imag.any())
+    actual, predicted = (pairs.view(np.float64) if is_complex else pairs.real).tolist()
+    if not actual or not np.isfinite(pairs).all():
+        return None
+    return ValidationSample(actual=actual, predicted=predicted, complex=is_complex)

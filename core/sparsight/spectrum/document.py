@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["exact", "approximate", "incomplete"]
-StopReason = Literal["verified", "noise_floor", "target_reached", "budget", "stalled"]
+StopReason = Literal["verified", "noise_floor", "target_reached", "budget", "stalled", "interim"]
 
 FORMAT = "sparsight-result"
 VERSION = 1
@@ -20,6 +20,17 @@ class _Record(BaseModel):
     """Unknown fields are ignored, so that a reader of version 1 opens every document of version 1."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class ValidationSample(_Record):
+    """Some of the points that R² was measured on, without the points themselves."""
+
+    actual: list[float]
+    """The oracle's answers."""
+    predicted: list[float]
+    """The spectrum's values, in the same order."""
+    complex: bool = False
+    """The answers were complex, so each gives two entries: its real and then its imaginary part."""
 
 
 class Validation(_Record):
@@ -43,6 +54,8 @@ class Validation(_Record):
     """The oracle's own answers at the all-zero and all-one points, where both were asked."""
     coverage: str | None = None
     """For an exact result, in plain words, which rare gates the verification would have seen."""
+    sample: ValidationSample | None = None
+    """For a result that is not exact, the answers and predictions at up to 300 of the points."""
 
 
 class Stage(_Record):
@@ -76,6 +89,7 @@ class ShapleyEstimate(_Record):
 
     values: list[float]
     standard_errors: list[float]
+    """One for each value. A 95% interval reaches 1.96 of them to either side."""
     baseline: float
     """`f(none)`, the function at the all-zero point. The values sum to `f(all)` less this."""
 
@@ -84,7 +98,9 @@ class Summary(_Record):
     """All of a result but its spectrum."""
 
     status: Status
+    """Whether the spectrum is the function, a fit to it, or only a part of it."""
     stop_reason: StopReason
+    """Why the run ended. It is "interim" in the best spectrum so far of a job that has not finished."""
     message: str = ""
     """Why the run ended as it did, and what to change if that is not enough."""
     queries: int
@@ -94,12 +110,16 @@ class Summary(_Record):
     failures: int = 0
     """The points without a finite answer that were skipped. They count as queries."""
     budget: int | None = None
+    """The most queries that the run could spend. None for a fit to given rows."""
     seed: int
     method: dict[str, Any]
     """The method's name and the options that differ from its defaults."""
     validation: Validation
+    """How the spectrum does on points that the fit never saw."""
     stages: list[Stage] = []
+    """The parts of the run, in order."""
     noise: NoiseEstimate | None = None
+    """Set where the run found noise in the answers."""
     curve: list[CurvePoint] = []
     """R² as the queries grew, where the method measures it."""
     details: dict[str, Any] = {}

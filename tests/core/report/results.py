@@ -1,11 +1,13 @@
 """Results made to order, and a page read back by an HTML parser."""
 
+import re
 from html.parser import HTMLParser
 from xml.etree.ElementTree import TreeBuilder
 
 import numpy as np
 
 from sparsight import Result, Spectrum
+from sparsight.report.view import page
 from sparsight.space.domain import make_domain
 from sparsight.spectrum.spectra import make_spectrum
 
@@ -59,6 +61,12 @@ def parse(page):
     parser = _Parser()
     parser.feed(page)
     return parser.tree.end("document")
+
+
+def view(result, **options):
+    content = page(result, title="A title", **options)
+    assert not re.search(r"\b(nan|inf|None)\b", content)
+    return parse(content)
 
 
 def text(element):

@@ -23,14 +23,9 @@ from tests.core.report.results import (
     rows,
     sections,
     text,
+    view,
     walsh,
 )
-
-
-def view(result, **options):
-    content = page(result, title="A title", **options)
-    assert not re.search(r"\b(nan|inf|None)\b", content)
-    return parse(content)
 
 
 def verdict(result):
