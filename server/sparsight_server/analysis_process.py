@@ -25,13 +25,14 @@ def _result(document: bytes) -> Result:
     return Result.from_document(json.loads(zlib.decompress(document)))
 
 
-def _analyse(order: tuple[bytes, Callable[[Result], str]]) -> bytes | Exception:
+def _analyse(order: tuple[bytes, Callable[[Result], str | bytes]]) -> bytes | Exception:
     import numpy as np
 
     document, task = order
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            return zlib.compress(task(_result(document)).encode(errors="replace"), 1)
+            reply = task(_result(document))
+        return zlib.compress(reply.encode(errors="replace") if isinstance(reply, str) else reply, 1)
     except SparsightError as error:
         return error
     except MemoryError:

@@ -1,21 +1,28 @@
-"""What the analysis routes compute. Each function gives a reply's text, and runs in `analysis_process`."""
+"""What the analysis routes compute. Each function gives a reply's content, and runs in `analysis_process`."""
 
 from __future__ import annotations
 
 import json
-import math
 
 import numpy as np
 
 from sparsight.analysis import clauses, hyperedges, interactions, to_csv
 from sparsight.analysis.explanation import ExplainOptions, explain
-from sparsight.analysis.interaction import Index
-from sparsight.analysis.subset_sums import subset_count
-from sparsight.analysis.term_variables import used_variables
+from sparsight.analysis.interaction import Index, interaction_work, usual_index
+from sparsight.analysis.term_variables import variable_count
+from sparsight.errors import InputError
+from sparsight.formats.spellings import Spelling
+from sparsight.public.predicting import predict
 from sparsight.report import view
+from sparsight.report.best_inputs import written
 from sparsight.run.result import Result
-from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
-from sparsight_client.http_errors import LimitError
+from sparsight.space import patterns
+from sparsight.space.domain import Domain
+from sparsight.space.patterns import Pattern
+from sparsight.spectrum.spectra import Spectrum
+from sparsight_client.http_errors import LimitError, TooLargeError
+from sparsight_client.prediction_models import PredictBody, ResultDomain
+from sparsight_server.query_bodies import pattern_of, values_json
 
 MOST_ORDER = 8
 _MOST_VALUES = 1_000_000
@@ -26,7 +33,7 @@ _BYTE_ORDER_MARK = "\ufeff"
 
 def explanation(result: Result, *, top: int, order: int | None, index: Index | None, extremes: bool) -> str:
     if order or index:
-        _check_interactions(result.spectrum, index, order or 2)
+        _check_interactions(result.spectrum, index or usual_index(result.spectrum), order or 2)
     options = ExplainOptions(top=top, order=order, index=index, extremes=extremes)
     return explain(result, options).model_dump_json()
 
@@ -66,8 +73,7 @@ def terms_csv(result: Result) -> str:
 
 def interactions_csv(result: Result, *, order: int, index: Index | None) -> str:
     spectrum = result.spectrum
-    _check_interactions(spectrum, index, order)
-    chosen = index or ("shapley" if isinstance(spectrum, WalshSpectrum) else "sobol")
+    _check_interactions(spectrum, chosen := index or usual_index(spectrum), order)
     return _BYTE_ORDER_MARK + to_csv(interactions(spectrum, index=chosen, order=order))
 
 
@@ -75,17 +81,52 @@ def report(result: Result, *, title: str, top: int, max_size: int | None) -> str
     return view.page(result, title=title, top=top, max_size=max_size)
 
 
-def _check_interactions(spectrum: Spectrum, index: Index | None, order: int) -> None:
-    """Refuse from the sizes alone. Banzhaf and Sobol indices have at most one value a plain term."""
-    if not isinstance(spectrum, WalshSpectrum):
-        return
-    degrees, used = spectrum.gates.as_products().sizes, len(used_variables(spectrum))
-    if index not in ("banzhaf", "sobol"):
-        degrees = np.append(degrees, spectrum.plain.degrees)
-    additions = values = 0
-    for size in range(1, order + 1):
-        subsets = subset_count(degrees, size)
-        additions, values = additions + subsets, values + min(subsets, math.comb(used, size))
+def domain(result: Result) -> str:
+    inputs = result.spectrum.domain
+    example = written(inputs, [0] * variable_count(result.spectrum))
+    if (spelling := Spelling.of(inputs)).is_sequence and inputs.alphabets:
+        changed = [axis for axis, alphabet in enumerate(inputs.alphabets) if len(alphabet) > 1][:2]
+        example = spelling.changes(changed, [1] * len(changed)) or example
+    return ResultDomain(**inputs.to_document(), example=example).model_dump_json()
+
+
+def prediction(result: Result, *, body: PredictBody | bytes, binary: bool, most: int) -> bytes:
+    """`body` is bytes if it came in the binary encoding, and `binary` asks for that in the reply."""
+    spectrum = result.spectrum
+    if isinstance(body, PredictBody) and body.variants is not None:
+        check_count(len(body.variants), most)
+        values = predict(spectrum, body.variants)
+    else:
+        pattern = _pattern(spectrum.domain, body)
+        check_count(pattern.size, most)
+        values = spectrum.on_pattern(pattern) if pattern.size else np.zeros(0)
+    if not np.isfinite(values).all():
+        raise InputError(f"The value at point {np.argmin(np.isfinite(values))} is too large for a float.")
+    values = np.ascontiguousarray(values, dtype=spectrum.domain.value_type)
+    return values.tobytes() if binary else values_json(values)
+
+
+def check_count(count: int, most: int) -> None:
+    if count > most:
+        raise TooLargeError(
+            f"This request has more than {most:,} points, the limit of SPARSIGHT_MAX_POINTS. "
+            "Send them in parts."
+        )
+
+
+def _pattern(inputs: Domain, body: PredictBody | bytes) -> Pattern:
+    if isinstance(body, bytes):
+        return patterns.decode(inputs, body)
+    try:
+        return pattern_of(inputs, body)
+    except InputError as error:
+        if body.points and isinstance(body.points[0], str) and (inputs.labels or inputs.alphabets):
+            raise InputError(f"{error} Names and symbols go in variants.") from error
+        raise
+
+
+def _check_interactions(spectrum: Spectrum, index: Index, order: int) -> None:
+    additions, values = interaction_work(spectrum, index, order)
     if values > _MOST_VALUES or additions > _MOST_ADDITIONS:
         raise LimitError(
             f"Interactions to order {order} could take {additions:,} additions for {values:,} values; the "

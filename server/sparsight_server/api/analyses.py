@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Annotated, Any
 
 from anyio import to_thread
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
+from pydantic import TypeAdapter
 
 from sparsight.analysis import Formula, Hypergraph
 from sparsight.analysis.explanation import Explanation
 from sparsight.analysis.interaction import Index
 from sparsight.report import view
+from sparsight_client.models import BINARY, Values
+from sparsight_client.prediction_models import PredictBody, ResultDomain
 from sparsight_server import analysis_tasks as tasks
+from sparsight_server.api.analyst import Task
+from sparsight_server.api.bodies import BYTES_SCHEMA, JsonBody, RawBody
 from sparsight_server.api.context import ADMIN_ONLY, Service, TheService
 from sparsight_server.api.downloads import CsvResponse, attachment, streamed
+from sparsight_server.query_bodies import ROWS_BESIDE_POINTS
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["analysis"], dependencies=ADMIN_ONLY)
 
+PREDICTION = JsonBody("PredictBody", TypeAdapter(PredictBody))
 _Order = Annotated[
     int | None, Query(ge=1, le=tasks.MOST_ORDER, description="Interactions of up to this many variables.")
 ]
@@ -40,6 +46,36 @@ async def explain_job(
     """The largest terms, energy by degree, Sobol, Shapley and Banzhaf values, and more on request."""
     options = {"top": top, "order": order, "index": index, "extremes": extremes}
     return await _json(service, job_id, tasks.explanation, **options)
+
+
+@router.get("/domain", response_model=ResultDomain)
+async def show_domain(job_id: str, service: TheService) -> Response:
+    """The inputs that the result can predict: its variables, with their names and symbols."""
+    return await _json(service, job_id, tasks.domain)
+
+
+@router.post(
+    "/predict",
+    response_model=Values,
+    responses={200: {"content": {BINARY: BYTES_SCHEMA}}},
+    openapi_extra={
+        "requestBody": {
+            "required": True,
+            "content": PREDICTION.openapi()["requestBody"]["content"] | {BINARY: BYTES_SCHEMA},
+        }
+    },
+)
+async def predict(job_id: str, request: Request, content: RawBody, service: TheService) -> Response:
+    """The learned function's values, with the body and the reply of a query. It costs no query."""
+    most = service.settings.max_points
+    body: PredictBody | bytes = content
+    if not request.headers.get("content-type", "").lower().startswith(BINARY):
+        # Parsing takes many times the body's size, so too many points are told from their punctuation.
+        tasks.check_count(max(content.count(b'"') // 2, content.count(b"[")) - ROWS_BESIDE_POINTS, most)
+        body = await to_thread.run_sync(PREDICTION.parse, content, limiter=service.heavy_work)
+    binary = BINARY in request.headers.get("accept", "").lower()
+    values = await _run(service, job_id, tasks.prediction, body=body, binary=binary, most=most)
+    return streamed(values, BINARY if binary else "application/json")
 
 
 @router.get("/hyperedges", response_model=Hypergraph)
@@ -113,17 +149,15 @@ async def show_report(
     return streamed(page, "text/html", {"Content-Security-Policy": view.content_security_policy()})
 
 
-async def _run(service: Service, job_id: str, task: Callable[..., str], **options: Any) -> bytes:
+async def _run(service: Service, job_id: str, task: Task, **options: Any) -> bytes:
     """409 unless the job has a result."""
     return await service.analysts.run(lambda: service.store.jobs.result(job_id), task, **options)
 
 
-async def _json(service: Service, job_id: str, task: Callable[..., str], **options: Any) -> Response:
+async def _json(service: Service, job_id: str, task: Task, **options: Any) -> Response:
     return streamed(await _run(service, job_id, task, **options), "application/json")
 
 
-async def _file(
-    service: Service, job_id: str, name: str, task: Callable[..., str], **options: Any
-) -> Response:
+async def _file(service: Service, job_id: str, name: str, task: Task, **options: Any) -> Response:
     media_type = {"csv": "text/csv", "json": "application/json"}.get(name.rpartition(".")[2], "text/plain")
     return streamed(await _run(service, job_id, task, **options), media_type, attachment(f"{job_id}-{name}"))

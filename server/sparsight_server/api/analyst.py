@@ -13,6 +13,7 @@ from sparsight_server.children import Child, ChildDiedError, Spares
 from sparsight_server.functions import StoppingError
 from sparsight_server.settings import Settings
 
+Task = Callable[..., str | bytes]
 _AT_ONCE = 2
 _ELSEWHERE = "Ask for less, or download the result and use sparsight.analysis."
 
@@ -25,7 +26,7 @@ class Analysts:
         self._settings = settings
         self._turn = CapacityLimiter(_AT_ONCE)
 
-    async def run(self, read: Callable[[], bytes], task: Callable[..., str], **options: Any) -> bytes:
+    async def run(self, read: Callable[[], bytes], task: Task, **options: Any) -> bytes:
         """What a function of `analysis_tasks` makes of the result that `read` gives. Both are compressed."""
         order = functools.partial(task, **options)
         return await to_thread.run_sync(lambda: self._run(read(), order), limiter=self._turn)
@@ -33,7 +34,7 @@ class Analysts:
     def close(self) -> None:
         self.children.close()
 
-    def _run(self, document: bytes, task: Callable[..., str]) -> bytes:
+    def _run(self, document: bytes, task: Task) -> bytes:
         seconds, memory = self._settings.analysis_timeout, self._settings.analysis_memory_bytes
         memory_limit = f"{memory:,} bytes, the limit of SPARSIGHT_ANALYSIS_MEMORY_BYTES"
         child = self.children.take() or self.children.adopt(
