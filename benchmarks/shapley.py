@@ -179,11 +179,11 @@ def coverage(cells):
 
 
 def large_budget():
-    game = shapley_games.forest()
+    game = shapley_games.voting()
     result, seconds = ours(game, 20_000, 0)
     covered = np.abs(result.shapley.values - game.values) <= 1.96 * np.array(result.shapley.standard_errors)
     return (
-        f"With a budget of 20,000, one run on the random forest spent {result.queries:,} queries and "
+        f"With a budget of 20,000, one run on weighted voting spent {result.queries:,} queries and "
         f"{seconds:.0f} s. Its error was {relative(result.shapley.values, game.values):.2g}, and "
         + ("it was exact." if result.status == "exact" else f"the intervals covered {covered.mean():.0%}.")
     )
@@ -199,8 +199,8 @@ def main() -> None:
     seeds = range(1 if options.quick else 3)
     groups = {
         "Games that the estimator's constants were chosen on": shapley_games.TUNED_ON,
-        "A classifier that they were also chosen on": shapley_games.CONFIDENT,
-        "Games that they were not chosen on": shapley_games.HELD_OUT,
+        "Games used only to set the intervals and the test for sparsity": shapley_games.FOR_INTERVALS,
+        "Games that nothing was chosen on": shapley_games.HELD_OUT,
     }
     parts, every = [METHOD.format(shapiq=version("shapiq"), seeds=len(seeds))], []
     sparsight.learn(lambda x: x[:, 0] * x[:, 1], n=30, budget=2000, method={"goal": "shapley"})  # Compiles.

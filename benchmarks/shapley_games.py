@@ -192,6 +192,30 @@ def coverage():
     return from_rules(-1.0 * sees, -rng.exponential(size=300))
 
 
+def runway():
+    """Each of 24 planes needs a runway of some cost, and a group pays for the longest."""
+    costs = np.sort(np.random.default_rng(4).lognormal(size=24))
+    return from_rules(-np.triu(np.ones((24, 24))), -np.diff(costs, prepend=0))
+
+
+def wine_classifier(kind):
+    from sklearn import datasets, discriminant_analysis, ensemble
+
+    x, y = datasets.load_wine(return_X_y=True)
+    model = (
+        discriminant_analysis.QuadraticDiscriminantAnalysis(reg_param=0.01)
+        if kind == "quadratic"
+        else ensemble.HistGradientBoostingClassifier(max_iter=40, random_state=0)
+    )
+    return from_table(model.fit(x, y).predict_proba(np.where(every_coalition(13), x[3], x[90]))[:, 0])
+
+
+def bankruptcy():
+    """What is left of an estate for a group of 20 creditors once all the others are paid."""
+    claims = np.random.default_rng(5).integers(1, 30, 20)
+    return from_score(claims, lambda own: np.maximum(0.0, own - 0.55 * claims.sum()))
+
+
 SMALL, LARGE = (100, 300, 1000), (500, 2000)
 TUNED_ON = {
     "sentiment": (partial(stored, "games/sentiment.npz"), SMALL),
@@ -202,9 +226,9 @@ TUNED_ON = {
     "random forest": (forest, LARGE),
     "boosted trees": (boosted, LARGE),
     "unanimity games": (partial(unanimity, 50, 40, 10, 6), LARGE),
+    "confident classifier": (classifier, LARGE),
 }
-CONFIDENT = {"confident classifier": (classifier, LARGE)}
-HELD_OUT = {
+FOR_INTERVALS = {
     "protein brightness": (partial(stored, "landscapes/Poelwijk2019.csv"), (100, 500)),
     "neural network": (network, (100, 500)),
     "nearest neighbours": (neighbours, (100, 500)),
@@ -212,4 +236,10 @@ HELD_OUT = {
     "support vectors": (support_vectors, (300, 1000)),
     "extra trees": (extra_trees, (300, 1000)),
     "coverage": (coverage, (500, 1500)),
+}
+HELD_OUT = {
+    "runway costs": (runway, (100, 300)),
+    "quadratic discriminant": (partial(wine_classifier, "quadratic"), (100, 500)),
+    "boosted classifier": (partial(wine_classifier, "boosted"), (100, 500)),
+    "bankruptcy": (bankruptcy, (200, 1000)),
 }

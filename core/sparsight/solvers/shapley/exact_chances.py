@@ -27,7 +27,8 @@ from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _FEWEST_BINS, _MOST_BITS = 16, 20
-_FEWEST_EMPTY = 2
+_FEWEST_EMPTY, _SHUFFLES = 2, 8
+"""So many more bins must be empty than in any of so many shuffles of the answers."""
 _SPARE_ANSWERS = 16
 """A fit is believed only with this many more answers than unknowns."""
 
@@ -56,14 +57,19 @@ class SparsityLook:
         """About how many terms the coset's answers show. Infinite if too many, or if any answer failed."""
         if np.isnan(answers).any():
             return math.inf
-        group = Group.empty(self._domain, coset.basis)
-        group.extend(coset.offsets, answers)
-        sizes = np.abs(group.table[:, 0])
-        empty = int((sizes <= bin_tolerance(rounding, group.bins)).sum())
-        if empty < _FEWEST_EMPTY:
+        empty = self._empty_bins(coset, answers, rounding)
+        # Answers of few distinct values, such as votes, cancel in some bins in whatever order they come.
+        shuffled = np.random.default_rng(0).permuted(np.tile(answers, (_SHUFFLES, 1)), axis=1)
+        by_chance = max(self._empty_bins(coset, each, rounding) for each in shuffled)
+        if empty < by_chance + _FEWEST_EMPTY and np.ptp(answers) > 0:
             return math.inf
         self.counted = coset
-        return group.bins * math.log(group.bins / empty)
+        return coset.size * math.log(coset.size / empty)
+
+    def _empty_bins(self, coset: Cosets, answers: Floats, rounding: float) -> int:
+        group = Group.empty(self._domain, coset.basis)
+        group.extend(coset.offsets, answers)
+        return int((np.abs(group.table[:, 0]) <= bin_tolerance(rounding, group.bins)).sum())
 
 
 def exact_rules(

@@ -65,10 +65,11 @@ class GameFit:
         self._session.report("model")
         taken = self.taken = self.seen.thinned(MOST_MODELLED, self._domain.keys(self.chosen))
         self.rest: Floats = taken.means - self.known.on_pattern(Points(self._domain, taken.rows))
+        before = self.model.values.copy() if self._fitted else None
         self.model.fit(taken.x, self.rest, taken.noise / np.sqrt(taken.counts))
         self._places, self._fitted = KeyTable(), True
         self._places.add(self._domain.keys(taken.rows))
-        return ValueEstimate.of_model(self.model, self.ends()[0], self.surprise)
+        return ValueEstimate.of_model(self.model, self.ends()[0], self.surprise, before)
 
     def ends(self) -> tuple[Floats, float]:
         """The rest of the game at the two corners, and the standard error of their difference."""

@@ -2,8 +2,8 @@
 
 The model's own deviations are too small, since its settings and its coalitions were chosen with the same
 answers, and the jackknife's are too large where most of a size was asked. The standard errors blend them, and
-grow where answers are few or the last round surprised the model. The exponents and constants put the 95th
-percentile of the true errors at 1.96 standard errors, on the benchmark's first nine games with other seeds.
+grow where answers are few, or where the last round surprised the model or moved its values. The exponents and
+constants make 95% intervals cover on the benchmark's games, with other seeds and without its last group.
 """
 
 from __future__ import annotations
@@ -23,6 +23,9 @@ _SHARED = 0.1
 """The share of the mean variance that every player gets, for what the model has not seen of it."""
 _UNTESTED, _MOST_SURPRISE = 3.0, 100.0
 """The surprise assumed before there is one, and a cap: the model has since seen what surprised it."""
+_MOVE = 0.3
+"""A round adds half as many answers, so an error that shrinks with them is of the size of its move. This
+share of the squared move is added, half of it to the player and half to all. More widens good intervals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +38,20 @@ class ValueEstimate:
     """What to add to the model's interactions."""
 
     @classmethod
-    def of_model(cls, model: GameModel, ends: Floats, surprise: float) -> ValueEstimate:
-        """`surprise` is the squared error of the last predictions, over what the model expected of it."""
+    def of_model(
+        cls, model: GameModel, ends: Floats, surprise: float, before: Floats | None
+    ) -> ValueEstimate:
+        """`surprise` is the squared error of the last predictions, over what the model expected of it.
+
+        `before` has the values of the fit that made them.
+        """
         posterior, jackknife = (each / model.scale for each in model.deviations())
         surprise = min(max(surprise, 1.0), _MOST_SURPRISE) if math.isfinite(surprise) else _UNTESTED
         variances = posterior**1.5 * jackknife**0.5 * surprise**0.35 * (1 + _FEW_ANSWERS / len(model.x))
         variances += _SHARED * (variances.mean() - variances)
+        if before is not None:
+            moves = ((model.values - before) / model.scale) ** 2
+            variances += _MOVE * (moves + moves.mean()) / 2
         return cls(model.values, model.scale * np.sqrt(variances) * model.varies, ends)._summing()
 
     def corrected(self, correction: Correction, unit: float, ends: Floats, end_error: float) -> ValueEstimate:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sparsight
-from benchmarks.shapley_games import classifier, every_coalition, from_rules, from_table
+from benchmarks.shapley_games import classifier, every_coalition, from_rules, from_table, voting
 from sparsight import analysis
 from sparsight.solvers.shapley import game_fit, round_plan
 
@@ -214,3 +214,13 @@ def test_a_ledger_resumes_a_run_and_serves_a_larger_one(tmp_path):
     assert len(asked) == 100
     larger = explain(function, 12, 150, run=ledger)
     assert len(asked) == len(set(asked)) == larger.queries == 150 and error(larger, GAME) < 0.01
+
+
+def test_a_vote_is_not_taken_for_sparse_and_its_intervals_cover():
+    game, covered = voting(), []
+    for seed in range(6):
+        result = sparsight.learn(game.function, game.n, budget=300, seed=seed, method={"goal": "shapley"})
+        assert {stage.name for stage in result.stages} <= {"coalitions", "model"}
+        errors = np.abs(result.shapley.values - game.values)
+        covered.append(errors <= 1.96 * np.array(result.shapley.standard_errors))
+    assert np.mean(covered) >= 0.85
