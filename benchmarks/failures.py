@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from statistics import median
 
 import numpy as np
 
 import sparsight
 from benchmarks import workloads
-from benchmarks.exact import TARGETS, maker
 from benchmarks.record import arguments, publish, table
 from sparsight.arrays import Array, Flags
-from sparsight.oracles import FunctionOracle, Oracle
+from sparsight.oracles import FunctionOracle
 from sparsight.run.buyer import Buyer
-from sparsight.space.patterns import Pattern, Points
+from sparsight.space.patterns import Points
 
 METHOD = """## Failing and slow functions
 
-`python -m benchmarks.failures`. The points that fail are fixed, and chosen by a hash.
-"""
-SKIPPING = """
-With `on_failure="skip"` and NaN at 1 point in 30, on the exact workloads. Queries are medians over
-{seeds} seeds, failed points included. A run is right if it is `exact` with the true support and values.
+`python -m benchmarks.failures`. The points that fail are fixed, and chosen by a hash. What skipping them
+costs is with the [exact functions](#exact-functions).
 """
 NARROWING = """
 A function that loops over its batch and raises at the first failing point, asked for {points:,} uniform
@@ -39,26 +33,6 @@ def fails(keys: Array, every: int) -> Flags:
     mixed = (keys ^ (keys >> np.uint64(29)) ^ np.uint64(0x5DEECE66D)) * np.uint64(0x9E3779B97F4A7C15)
     failing: Flags = (mixed >> np.uint64(32)) % np.uint64(every) == 0
     return failing
-
-
-class Failing(Oracle):
-    def __init__(self, oracle: Oracle) -> None:
-        self.domain, self._oracle = oracle.domain, oracle
-
-    def answer(self, pattern: Pattern, key: str | None = None) -> Array:
-        return np.where(fails(pattern.keys(), 30), np.nan, self._oracle.answer(pattern))
-
-
-def skipping(name: str, make: Callable[[int], workloads.Workload], seeds: int) -> list[object]:
-    plain, skipped, right = [], [], 0
-    for seed in range(seeds):
-        work = make(seed)
-        plain.append(sparsight.learn(work.oracle, seed=seed).queries)
-        result = sparsight.learn(Failing(work.oracle), seed=seed, budget=4 * plain[-1], on_failure="skip")
-        skipped.append(result.queries)
-        right += result.status == "exact" and work.matches(result)
-    ratio = median(skipped) / median(plain)
-    return [f"`{name}`", f"{right} of {seeds}", int(median(plain)), int(median(skipped)), f"{ratio:.2f}"]
 
 
 def narrowing(every: int, count: int) -> list[object]:
@@ -100,15 +74,9 @@ def pacing(paced: bool, repeats: int) -> list[object]:
 
 def main() -> None:
     options = arguments(__doc__).parse_args()
-    seeds, points, repeats = (1, 30_000, 5) if options.quick else (3, 30_000, 15)
-    makers = {name: make for name, (source, _) in TARGETS.items() if (make := maker(source))}
+    points, repeats = 30_000, 5 if options.quick else 15
     parts = [
         METHOD,
-        SKIPPING.format(seeds=seeds),
-        table(
-            ["workload", "right", "queries, no failures", "queries", "ratio"],
-            [skipping(name, make, seeds) for name, make in makers.items()],
-        ),
         NARROWING.format(points=points),
         table(
             ["points that raise", "failed points", "repeated evaluations", "calls"],
