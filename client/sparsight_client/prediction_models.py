@@ -6,7 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sparsight_client.models import QueryBody, Reply
+from sparsight.spectrum.document import Summary
+from sparsight_client.models import QueryBody
 
 
 class PredictBody(QueryBody):
@@ -25,8 +26,8 @@ class PredictBody(QueryBody):
         return self
 
 
-class ResultDomain(Reply):
-    """The inputs of a learned function. It has `n` or `shape`."""
+class ResultSummary(Summary):
+    """All of a result but its terms and gates. It has `n` or `shape`."""
 
     n: int | None = None
     shape: list[int] | None = None

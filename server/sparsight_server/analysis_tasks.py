@@ -9,19 +9,18 @@ import numpy as np
 from sparsight.analysis import clauses, hyperedges, interactions, to_csv
 from sparsight.analysis.explanation import ExplainOptions, explain
 from sparsight.analysis.interaction import Index, interaction_work, usual_index
-from sparsight.analysis.term_variables import variable_count
 from sparsight.errors import InputError
-from sparsight.formats.spellings import Spelling
 from sparsight.public.predicting import predict
 from sparsight.report import view
-from sparsight.report.best_inputs import written
+from sparsight.report.best_inputs import example_input
 from sparsight.run.result import Result
 from sparsight.space import patterns
 from sparsight.space.domain import Domain
 from sparsight.space.patterns import Pattern
+from sparsight.spectrum.document import Summary
 from sparsight.spectrum.spectra import Spectrum
 from sparsight_client.http_errors import LimitError, TooLargeError
-from sparsight_client.prediction_models import PredictBody, ResultDomain
+from sparsight_client.prediction_models import PredictBody, ResultSummary
 from sparsight_server.query_bodies import pattern_of, values_json
 
 MOST_ORDER = 8
@@ -81,13 +80,9 @@ def report(result: Result, *, title: str, top: int, max_size: int | None) -> str
     return view.page(result, title=title, top=top, max_size=max_size)
 
 
-def domain(result: Result) -> str:
-    inputs = result.spectrum.domain
-    example = written(inputs, [0] * variable_count(result.spectrum))
-    if (spelling := Spelling.of(inputs)).is_sequence and inputs.alphabets:
-        changed = [axis for axis, alphabet in enumerate(inputs.alphabets) if len(alphabet) > 1][:2]
-        example = spelling.changes(changed, [1] * len(changed)) or example
-    return ResultDomain(**inputs.to_document(), example=example).model_dump_json()
+def summary(result: Result) -> str:
+    facts, inputs = {name: getattr(result, name) for name in Summary.model_fields}, result.spectrum.domain
+    return ResultSummary(**facts, **inputs.to_document(), example=example_input(inputs)).model_dump_json()
 
 
 def prediction(result: Result, *, body: PredictBody | bytes, binary: bool, most: int) -> bytes:

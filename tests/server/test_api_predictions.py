@@ -76,11 +76,11 @@ def test_an_edge_with_too_many_terms_to_list_is_predicted_whole(server):
 
 def test_names_and_symbols(server):
     job = solved(server, "protein", PROTEIN)
-    domain = server.http.get(f"{job}/domain").json()
-    assert domain == {"n": None, "example": "A2V:D4E"} | {
-        k: PROTEIN[k] for k in ("shape", "labels", "alphabets")
-    }
-    variants = [domain["example"], "WT", "p.Asp4Lys", "MVGK", "2=V"]
+    summary, result = (server.http.get(f"{job}/{route}").json() for route in ("summary", "result"))
+    names = {key: PROTEIN[key] for key in ("shape", "labels", "alphabets")}
+    rest = {key: value for key, value in result.items() if key not in ("format", "version", "spectrum")}
+    assert summary == rest | names | {"n": None, "example": "A2V:D4E"}
+    variants = [summary["example"], "WT", "p.Asp4Lys", "MVGK", "2=V"]
     values = server.http.post(f"{job}/predict", json={"variants": variants}).json()["values"]
     assert np.array(values) == pytest.approx(np.array([[20, 0], [1, 0], [3, 0], [30, 0], [10, 0]]), abs=1e-12)
     assert "no 'W' at '2'" in refusal(server.http.post(f"{job}/predict", json={"variants": ["A2W"]}), 422)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def best_and_worst(result: Result) -> Html | None:
             return _single_changes(spectrum)
         if gf2.weights(supports(plain)).sum() > _MOST_ENTRIES:
             note = "The search is too long for this view. Use sparsight.analysis.extremes."
-            return section(_HEADING, note)
+            return _side_by_side(note)
         found = extremes(spectrum)
     except InputError:
         return None
@@ -53,9 +54,11 @@ def best_and_worst(result: Result) -> Html | None:
         notes.append("These are predictions, and a fit errs most at its extremes: measure them to be sure.")
     scale = max(abs(found.maximum.value), abs(found.minimum.value))
     both = {"Highest": found.maximum, "Lowest": found.minimum}
-    return section(
-        _HEADING, " ".join(notes), *(_input(*each, spectrum.domain, scale) for each in both.items())
-    )
+    return _side_by_side(" ".join(notes), *(_input(*each, spectrum.domain, scale) for each in both.items()))
+
+
+def _side_by_side(note: str, *parts: Html) -> Html:
+    return section(_HEADING, note, tag("div.halves.extremes", *parts), wide=True)
 
 
 def written(domain: Domain, point: Sequence[int]) -> str:
@@ -66,6 +69,19 @@ def written(domain: Domain, point: Sequence[int]) -> str:
     if domain.alphabets is not None:
         return ", ".join(alphabet[code] for alphabet, code in zip(domain.alphabets, point, strict=True))
     return ("" if isinstance(domain, Cube) else ", ").join(map(str, point))
+
+
+def example_input(domain: Domain) -> str:
+    """A short input that `predict` reads: two changes, or a symbol for each of a few variables."""
+    spelling = Spelling.of(domain)
+    sizes = (2,) * domain.n if isinstance(domain, Cube) else domain.shape
+    changed = [axis for axis, size in enumerate(sizes) if size > 1][:2]
+    point = [int(axis in changed) for axis in range(len(sizes))]
+    if changed and (domain.labels or len(sizes) > _MOST_NAMED):
+        with suppress(InputError):  # A name with a comma cannot be written in a pair.
+            if spelling.point(text := spelling.changes(changed, [1] * len(changed))) == point:
+                return text
+    return written(domain, point)
 
 
 def _input(title: str, found: Extreme, domain: Domain, scale: float) -> Html:
@@ -88,7 +104,7 @@ def _in_words(domain: Domain, point: list[int]) -> Html:
         if len(changed) in (0, domain.n):
             return tag("span.note", f"Every variable is {point[0]}.")
         ones = chips(changed, lambda at: variable_name(domain, at), _MOST_NAMED)
-        return join([tag("span.note", "1 at "), ones, tag("span.note", " and 0 elsewhere")])
+        return join([tag("span.note", "All are 0 but "), ones])
 
     def setting(at: int) -> str:
         symbol = shorten(domain.alphabets[at][point[at]]) if domain.alphabets else point[at]
@@ -112,4 +128,4 @@ def _single_changes(spectrum: Spectrum) -> Html | None:
         f"Of all single changes to the reference, whose value is {number(found.baseline)}. The data lie "
         "close together, so they say little of inputs with many changes."
     )
-    return section(_HEADING, note, *tables)
+    return _side_by_side(note, *tables)

@@ -74,7 +74,7 @@ def hypergraph(result: Result, max_size: int | None) -> Html | None:
         "Hypergraph",
         _caption(result, graph) + part,
         (incidence_grid if large else _outlines)(drawn, spectrum.domain),
-        legend({"certain": "certain", "uncertain": doubt}),
+        None if all(edge.certain for edge in drawn) else legend({"certain": "certain", "uncertain": doubt}),
         size_chart(sizes, "edge", "node") if large and len(sizes) > _LISTED_EDGES else None,
         _edge_table(edges, first, spectrum.domain),
         wide=True,

@@ -10,6 +10,7 @@ from sparsight.checks import counted
 from sparsight.errors import InputError
 from sparsight.report.charts import bar, legend, share_of_sheet
 from sparsight.report.markup import Html, section, table, tag
+from sparsight.report.trust import is_estimate
 from sparsight.report.wording import number, percent, shorten, variable_chips, variable_name
 from sparsight.run.result import Result
 from sparsight.space.domain import Domain
@@ -52,7 +53,7 @@ def pair_interactions(result: Result) -> Html | None:
         if signed
         else "The share of the variance that two axes have together, beyond what each has alone."
     )
-    if result.shapley and result.status != "exact":
+    if is_estimate(result):
         note += " These estimates have no intervals."
     if len(values) < _FEWEST_FOR_A_MAP:
         return section("Pairwise interactions", note, listed)

@@ -9,12 +9,13 @@ from typing import Any
 from sparsight.checks import counted
 from sparsight.report.charts import Axis, Plot, bar, legend
 from sparsight.report.markup import Html, fields, section, table, tag
-from sparsight.report.wording import TIMES, listing, number, percent, r_squared, shorten
+from sparsight.report.wording import TIMES, number, percent, r_squared, shorten
 from sparsight.run.result import Result
 from sparsight.space.domain import Cube, Domain
 
 _MOST_ROWS = 50
 _MOST_POINTS = 200
+_MOST_AXES = 4
 _FEWEST_PAIRS = 3
 _MOST_PAIRS = 300
 _HEADLINES = {
@@ -27,17 +28,33 @@ _HEADLINES = {
 }
 
 
+def is_estimate(result: Result) -> bool:
+    """Whether the run estimated Shapley values. Its spectrum holds those and the pairs, and is no fit."""
+    return result.shapley is not None and result.status != "exact"
+
+
+def _is_fit(result: Result) -> bool:
+    """Whether it comes from given rows, and so had neither a budget nor rounds."""
+    return result.method.get("name") == "fit"
+
+
+def _headline(result: Result) -> str:
+    if is_estimate(result):
+        return "The Shapley values were estimated."
+    if result.status == "incomplete" and result.stop_reason != "interim":
+        return "Terms are missing, and some may be wrong."
+    if _is_fit(result) and result.stop_reason == "budget":
+        return "This is the best fit to the rows."
+    return _HEADLINES[result.stop_reason]
+
+
 def verdict(result: Result) -> Html:
     interim = result.stop_reason == "interim"
-    incomplete = result.status == "incomplete" and not interim
-    headline = "Terms are missing, and some may be wrong." if incomplete else _HEADLINES[result.stop_reason]
-    estimated = result.shapley is not None and result.status != "exact"
-    headline = "The Shapley values were estimated." if estimated else headline
     return tag(
         f"div.verdict.{'approximate' if interim else result.status}",
-        tag("h2", tag("span.badge", "Interim" if interim else result.status.title()), " ", headline),
+        tag("h2", tag("span.badge", "Interim" if interim else result.status.title()), " ", _headline(result)),
         tag("p", shorten(result.message, 2000)) if result.message else None,
-        None if estimated else tag("p", _validation_in_words(result)),
+        None if is_estimate(result) else tag("p", _validation_in_words(result)),
     )
 
 
@@ -73,7 +90,9 @@ def headline_figures(result: Result) -> Html:
         ("R²", "unknown", "not measured") if check.r2 is None else ("R²", r_squared(check.r2), quality),
         _domain_tile(result.spectrum.domain),
     ]
-    if (found := result.shapley) and result.status != "exact":
+    if _is_fit(result):
+        tiles[1] = ("Rows", f"{result.queries:,}", f"of which {check.points:,} were held out")
+    if (found := result.shapley) and is_estimate(result):
         tiles[:3] = [
             ("Prediction", number(found.baseline + sum(found.values)), f"from {number(found.baseline)}"),
             ("Queries", f"{result.queries:,}", f"in {counted(result.rounds, 'round')}"),
@@ -95,10 +114,13 @@ def _size(domain: Domain) -> str:
 def _domain_tile(domain: Domain) -> tuple[str, str, str]:
     if isinstance(domain, Cube):
         return "Variables", f"{domain.n:,}", "each 0 or 1"
+    if len(domain.shape) > _MOST_AXES:
+        sizes = " to ".join(f"{size:,}" for size in sorted({min(domain.shape), max(domain.shape)}))
+        return "Axes", f"{len(domain.shape):,}", f"each with {sizes} values"
     return (
         "Axes",
         f"{len(domain.shape):,}",
-        listing([f"{size:,}" for size in domain.shape], TIMES) + " points",
+        TIMES.join(f"{size:,}" for size in domain.shape) + " points",
     )
 
 
@@ -133,11 +155,12 @@ def predicted_against_actual(result: Result) -> Html | None:
 
 def learning_curve(result: Result) -> Html | None:
     """R² where the method measured it, and otherwise the terms known after each stage."""
+    unit, more = ("rows", "more rows") if _is_fit(result) else ("queries", "a larger budget")
     if len(result.curve) > 1:
         points = [(point.queries, point.r2) for point in result.curve]
         y = Axis.linear("R²", 0, 1)
-        note = "R² as the queries grew. If it still rises at the end, a larger budget would help."
-        hints = [f"R² {r_squared(r2)} after {queries:,} queries" for queries, r2 in points]
+        note = f"R² as the {unit} grew. If it still rises at the end, {more} would help."
+        hints = [f"R² {r_squared(r2)} after {queries:,} {unit}" for queries, r2 in points]
     else:
         points, hints = [(0, 0)], ["the start"]
         for stage in result.stages:
@@ -145,16 +168,16 @@ def learning_curve(result: Result) -> Html | None:
             hints.append(f"{shorten(stage.name)}: {stage.terms:,} terms after {points[-1][0]:,} queries")
         y = Axis.from_zero("terms", max(terms for _, terms in points), whole=True)
         note = "The terms known at the end of each stage."
-        if len({terms for _, terms in points}) < 3:
+        if len({terms for _, terms in points}) < 3 or result.spectrum.gates:
             return None
-    plot = Plot(Axis.linear("queries", 0, max(queries for queries, _ in points), whole=True), y)
+    plot = Plot(Axis.linear(unit, 0, max(queries for queries, _ in points), whole=True), y)
     kept = range(len(points) - 1, -1, -(len(points) // _MOST_POINTS + 1))
     marks = [plot.line(points[at] for at in kept), *(plot.dot(*points[at], hints[at]) for at in kept)]
     return section("Learning curve", note, plot.figure(f"Learning curve. It ends at {hints[-1]}.", *marks))
 
 
 def stages(result: Result) -> Html | None:
-    if not result.stages:
+    if len(result.stages) < 2:
         return None
     most = max(1, *(stage.queries for stage in result.stages))
     rows = [
@@ -195,7 +218,7 @@ def settings(result: Result) -> Html:
         **_as_fields(options),
         "Budget": None if result.budget is None else f"{result.budget:,}",
         "Seed": str(result.seed),
-        "Stop reason": result.stop_reason.replace("_", " "),
+        "Stop reason": None if _is_fit(result) else result.stop_reason.replace("_", " "),
         "Error put down to rounding": None if check.tolerance is None else number(check.tolerance, 2),
     }
     details = None

@@ -10,12 +10,13 @@ from importlib import resources
 import numpy as np
 
 from sparsight.analysis.explanation import ExplainOptions, explain
+from sparsight.analysis.substitutions import shown_effects
 from sparsight.checks import whole_number
 from sparsight.report import structure, trust
 from sparsight.report.best_inputs import best_and_worst
 from sparsight.report.clause_table import formula
 from sparsight.report.edge_picture import hypergraph
-from sparsight.report.effect_table import largest_effects
+from sparsight.report.effect_table import effect_map, largest_effects
 from sparsight.report.frequencies import frequencies
 from sparsight.report.markup import Html, join, tag
 from sparsight.report.pair_map import pair_interactions
@@ -73,23 +74,25 @@ def notebook_cell(result: Result) -> str:
 
 def _parts(result: Result, top: int, max_size: int | None) -> tuple[Html, Html, Html]:
     domain = result.spectrum.domain
-    if result.shapley and result.status != "exact":
-        # Its spectrum holds the values and the pairs, and its terms would mislead.
+    if trust.is_estimate(result):
         parts = waterfall(result), pair_interactions(result), trust.stages(result), trust.settings(result)
         return trust.verdict(result), trust.headline_figures(result), tag("div.sections", *parts)
     with np.errstate(over="ignore", invalid="ignore"):
         explanation = explain(result, ExplainOptions(top=top))
-        changes = largest_effects(result.spectrum, top)
+        changes = shown_effects(result.spectrum)
+        if not changes or isinstance(changes.baseline, complex):
+            changes = None
         by_terms = changes is None or not isinstance(domain, Grid)
         sections = [
             waterfall(result),
             hypergraph(result, max_size) or formula(result),
             frequencies(result.spectrum) if by_terms else None,
-            changes,
+            effect_map(changes, domain) if changes else None,
+            largest_effects(changes, top) if changes else None,
             structure.largest_terms(explanation, domain) if by_terms else None,
-            trust.predicted_against_actual(result),
-            best_and_worst(result),
             structure.importance(explanation, domain),
+            best_and_worst(result),
+            trust.predicted_against_actual(result),
             None if structure.is_signal(domain) else pair_interactions(result),
             structure.energy(explanation, domain),
             structure.decay(result),

@@ -57,21 +57,23 @@ def percent(share: float) -> str:
 
 def r_squared(value: float) -> str:
     """
-    >>> r_squared(0.87654), r_squared(0.9999999), r_squared(1.0)
+    >>> r_squared(0.87659), r_squared(0.9999999), r_squared(1.0)
     ('0.8765', '>0.9999', '1')
     """
-    return ">0.9999" if 0.9999 < value < 1 - 1e-12 else number(value)
+    if value >= 1 - 1e-12 or value < 0:
+        return number(value)
+    return ">0.9999" if value > 0.9999 else number(math.floor(value * 1e4) / 1e4)
 
 
 def shorten(text: str, length: int = _LONGEST_LABEL) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def listing(items: Sequence[str], separator: str = ", ") -> str:
+def listing(items: Sequence[str]) -> str:
     """The first few items, and how many follow."""
     if len(items) <= _MOST_NAMES:
-        return separator.join(items)
-    return f"{separator.join(items[: _MOST_NAMES - 1])} and {len(items) - _MOST_NAMES + 1:,} more"
+        return ", ".join(items)
+    return f"{', '.join(items[: _MOST_NAMES - 1])} and {len(items) - _MOST_NAMES + 1:,} more"
 
 
 def variable_name(domain: Domain, variable: int) -> str:

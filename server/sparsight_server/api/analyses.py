@@ -14,7 +14,7 @@ from sparsight.analysis.explanation import Explanation
 from sparsight.analysis.interaction import Index
 from sparsight.report import view
 from sparsight_client.models import BINARY, Values
-from sparsight_client.prediction_models import PredictBody, ResultDomain
+from sparsight_client.prediction_models import PredictBody, ResultSummary
 from sparsight_server import analysis_tasks as tasks
 from sparsight_server.api.analyst import Task
 from sparsight_server.api.bodies import BYTES_SCHEMA, JsonBody, RawBody
@@ -48,10 +48,10 @@ async def explain_job(
     return await _json(service, job_id, tasks.explanation, **options)
 
 
-@router.get("/domain", response_model=ResultDomain)
-async def show_domain(job_id: str, service: TheService) -> Response:
-    """The inputs that the result can predict: its variables, with their names and symbols."""
-    return await _json(service, job_id, tasks.domain)
+@router.get("/summary", response_model=ResultSummary)
+async def show_summary(job_id: str, service: TheService) -> Response:
+    """The result without its terms, and with the names and symbols of the inputs that it predicts."""
+    return await _json(service, job_id, tasks.summary)
 
 
 @router.post(

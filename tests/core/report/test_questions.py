@@ -1,6 +1,7 @@
 """The parts of the view that question a result, checked against brute force."""
 
 import json
+import re
 from itertools import combinations, product
 from math import comb
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 import sparsight
 from sparsight import Result, Spectrum
 from sparsight.oracles import TableOracle
-from sparsight.report.best_inputs import written
+from sparsight.report.best_inputs import example_input, written
 from sparsight.space.domain import make_domain
 from sparsight.spectrum.gate_set import Gates
 from sparsight.spectrum.gated import with_gates
@@ -71,6 +72,9 @@ def test_an_input_is_written_as_predict_reads_it(names):
     spectrum = spectrum_from_terms(domain, places, np.random.default_rng(0).normal(size=len(points)))
     spelt = [written(domain, point) for point in points]
     assert sparsight.predict(spectrum, spelt) == pytest.approx(spectrum(points))
+    assert sparsight.predict(spectrum, example_input(domain)) == pytest.approx(
+        spectrum([[1, 1, 0][: len(points[0])]])
+    )
 
 
 def test_a_scan_of_single_mutants_is_not_extrapolated_to_many():
@@ -88,6 +92,17 @@ def test_a_scan_of_single_mutants_is_not_extrapolated_to_many():
     shown = rows(part)
     assert [name for name, _ in shown] == [name for _, name in ranked[:5] + ranked[:-6:-1]]
     assert float(shown[0][1]) == pytest.approx(ranked[0][0], rel=1e-3) and not marks(part, "extreme")
+
+    effects = sparsight.predict(result, singles) - sparsight.predict(result, "WT")
+    drawn = {
+        (int(x), int(y)): ("up" in path.get("class").split(), int(path.get("class")[-1]))
+        for path in marks(sections(view(result))["Single changes"], "cells")
+        for x, y in re.findall(r"M(\d+) (\d+)", path.get("d"))
+    }
+    places = [(point.argmax(), point.max()) for point in points[1:]]
+    assert [drawn[place][0] for place in places] == (effects > 0).tolist() and len(drawn) == len(places)
+    assert drawn[places[np.abs(effects).argmax()]][1] == 0 and drawn[places[np.abs(effects).argmin()]][1] == 4
+    assert text(marks(view(result), "tiles")[0]).count("Rows73") and "budget" not in text(view(result))
 
 
 def shapley_interaction(first, second, n=5):
