@@ -7,6 +7,7 @@ batches, from different missed points. A batch doubles while its searches find d
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -28,15 +29,23 @@ _RARE = 0.25
 _MOST_FRUITLESS = 12
 """The hunt ends after so many batches that do not lower the error. One that finds nothing counts thrice."""
 _ROUNDS_PER_BATCH = 10
+_FIRST_REVIEW = 8
+"""The gates are shown to the caller at this many, and at each doubling, as that reads all answers."""
 
 
 def hunt_gates(
-    session: Session, spectrum: Spectrum, *, rounding: float = 0.0, misses: Misses | None = None
+    session: Session,
+    spectrum: Spectrum,
+    *,
+    rounding: float = 0.0,
+    misses: Misses | None = None,
+    plausible: Callable[[Gates], bool] = lambda _: True,
 ) -> Asking[Gates]:
     """The gates that, added to the spectrum, explain answers that it misses. They may be none.
 
     It stops quietly where the queries or the rounds end. `rounding` is as for `validate`. A caller that
-    has the `misses` at hand, and knows that uniform points seldom show them, passes them.
+    has the `misses` at hand, and knows that uniform points seldom show them, passes them. The hunt also stops
+    once the gates so far are not `plausible`, since a function that has none can be patched without end.
     """
     limit = 2 * tolerance(session, rounding)
     hunt = _Hunt(session, spectrum, limit)
@@ -49,7 +58,7 @@ def hunt_gates(
     if misses.largest >= _ABOVE_ROUNDING * limit / 2:
         stage = session.stage
         session.report("long gates")
-        yield from hunt.run(misses.rows, misses.errors)
+        yield from hunt.run(misses.rows, misses.errors, plausible)
         session.report(stage)
     return hunt.found.with_edges(limit)
 
@@ -65,8 +74,8 @@ class _Hunt:
         ones = np.bitwise_count(rows).sum(axis=1, dtype=np.int64)
         return int((np.abs(2 * ones - self._n) > 3 * self._n**0.5).sum())
 
-    def run(self, rows: Words, first_errors: Floats) -> Asking[None]:
-        session, batch, fruitless = self._session, 1, 0
+    def run(self, rows: Words, first_errors: Floats, plausible: Callable[[Gates], bool]) -> Asking[None]:
+        session, batch, fruitless, review = self._session, 1, 0, _FIRST_REVIEW
         errors, least = first_errors, float(np.abs(first_errors).sum())
         while fruitless < _MOST_FRUITLESS and session.rounds_left >= FEWEST_ROUNDS:
             missed = np.flatnonzero(np.abs(errors) > self._limit)
@@ -80,6 +89,10 @@ class _Hunt:
                 for at in starts
             ]
             found = self._take((yield from together(session, searches, self._model)))
+            if len(self._gates) >= review:
+                review = 2 * len(self._gates)
+                if not plausible(self._gates):
+                    return
             before, errors = float(np.abs(errors).sum()), first_errors - self._gates.at_rows(rows)
             after = float(np.abs(errors).sum())
             # Weights of both signs cancel, so a true product can add to the error for a while.

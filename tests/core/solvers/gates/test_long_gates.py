@@ -84,3 +84,13 @@ def test_auto_finds_a_clause_with_one_exception_among_short_ones(seed):
     result = sparsight.learn(oracle.__call__, n=100, seed=seed)
     assert result.status == "exact"
     assert agrees(result.spectrum, oracle, clauses, np.random.default_rng(seed))
+
+
+def test_parities_that_must_all_hold_are_not_patched_until_the_budget_ends():
+    first, second = {8, 10, 11, 15, 17, 18, 19, 20}, {1, 5, 7, 10, 11, 12, 13, 14, 18, 20}
+    terms = {tuple(sorted(each)): 1.0 for each in (set(), first, second, first ^ second)}
+    truth = sparsight.Spectrum.from_dict(terms, n=24)
+    for seed in range(70, 80):
+        result = sparsight.learn(lambda x: truth(x).astype(np.float32), 24, seed=seed, budget=30_000)
+        assert result.status == "exact" and result.queries < 10_000
+        assert result.spectrum.to_dict() == pytest.approx(terms)

@@ -63,7 +63,8 @@ def run(evidence: Evidence) -> Step:
         return HandOver("out_of_reach", learner.best(), facts)
     check = outcome.check
     # What uniform points show is no needle, and more points will fit it better.
-    stalled = outcome.stop_reason == "stalled"
+    # Without the queries to check another fit, this one stands.
+    stalled = outcome.stop_reason == "stalled" and session.budget - session.queries >= session.reserve / 2
     if stalled and check and (abs(check.errors[: check.uniform]) > CLEAR_MISS * check.tolerance).any():
         return HandOver("unexplained", outcome.spectrum)
     return outcome

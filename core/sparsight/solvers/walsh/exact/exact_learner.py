@@ -13,6 +13,7 @@ first for long gates, whose many small terms hardly show in a bin, and then for 
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import gammainc
@@ -175,24 +176,25 @@ class ExactLearner:
         before = residual.session.queries
         if self._vain_hunts >= _MOST_VAIN_HUNTS:
             return False
-        gates = yield from hunt_gates(residual.session, spectrum, rounding=residual.measured_rounding)
-        if len(gates) and self._credible(gates, spectrum):
+        plausible = partial(self._plausible, spectrum)
+        gates = yield from hunt_gates(
+            residual.session, spectrum, rounding=residual.measured_rounding, plausible=plausible
+        )
+        helps = len(gates) and self._misses(with_gates(spectrum, gates)).count < self._misses(spectrum).count
+        if helps and plausible(gates):
             residual.add_gates(gates)
             return True
         self._vain_hunts += _MOST_VAIN_HUNTS if len(gates) else residual.session.queries > before
         return False
 
-    def _credible(self, gates: Gates, spectrum: WalshSpectrum) -> bool:
-        """Whether the gates mend some misses, and no more at uniform points than chance allows.
+    def _plausible(self, spectrum: WalshSpectrum, gates: Gates) -> bool:
+        """Whether the gates mend no more misses at uniform points than chance allows.
 
         Any one point is a product of all variables. So a rare part that is no gate, such as a few parities
         that must all hold, can be patched point by point, with gates far too long to have been met.
         """
-        residual, without, patched = (
-            self._residual,
-            self._misses(spectrum),
-            self._misses(with_gates(spectrum, gates)),
-        )
+        residual, without = self._residual, self._misses(spectrum)
+        patched = self._misses(with_gates(spectrum, gates))
         uniform = np.concatenate(
             [*self._checked, *(group.pattern(group.shifts).keys() for group in residual.groups)]
         )
@@ -201,8 +203,7 @@ class ExactLearner:
         )
         expected = len(uniform) * np.sum((1.0 + gates.cuts) * 0.5**gates.sizes)
         # A coset meets a gate in pairs or not at all, more often than independent points would.
-        by_chance = before <= after or gammainc((before - after + 1) // 2, expected) > _LEAST_CHANCE
-        return patched.count < without.count and bool(by_chance)
+        return bool(before <= after or gammainc((before - after + 1) // 2, expected) > _LEAST_CHANCE)
 
     def _resolve(self) -> Asking[Outcome | None]:
         """Empty the bins, unless `target_r2` is reached first."""
