@@ -4,6 +4,9 @@
 class SparsightError(Exception):
     """The root of Sparsight's errors."""
 
+    field: str | None = None
+    """In a server's refusal, the field or parameter of the request that mends it, where one does."""
+
 
 class InputError(SparsightError, ValueError):
     """An argument, option or point breaks a rule. The message gives the rule and the value received."""

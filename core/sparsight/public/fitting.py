@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsight.arrays import Array, Flags, Ints
 from sparsight.checks import whole_number
-from sparsight.errors import InputError
+from sparsight.errors import CancelledError, InputError
 from sparsight.formats.spellings import Spelling
 from sparsight.run.allowance import Allowance
 from sparsight.run.answers import Repeat
-from sparsight.run.driver import Driver
+from sparsight.run.driver import Driver, Progress, Signal
+from sparsight.run.interim import BestSoFar
 from sparsight.run.result import Result
-from sparsight.run.session import VALIDATION_POINTS, Check, Outcome, Session, Solver, Task
+from sparsight.run.session import VALIDATION_POINTS, Check, Offer, Outcome, Session, Solver, Task
 from sparsight.run.validation import reproduces_answers, tolerance
 from sparsight.run.verdict import outlook
 from sparsight.solvers.regression import planned_runs
@@ -29,6 +30,7 @@ from sparsight.solvers.regression.uniform_sampling import ask_all, supports
 from sparsight.space.domain import Domain, make_domain
 from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, chunk_size
+from sparsight.spectrum.document import Validation
 from sparsight.spectrum.spectra import at_most
 
 _FEWEST_POINTS = 4
@@ -52,6 +54,8 @@ def fit(
     alphabets: Iterable[Iterable[object]] | None = None,
     max_terms: int | None = None,
     seed: int = 0,
+    progress: Callable[[Progress], object] | None = None,
+    cancel: Signal | None = None,
 ) -> Result:
     """The spectrum that best explains measured data, checked on a part of it that the fit never sees.
 
@@ -64,6 +68,8 @@ def fit(
         alphabets: For each variable or axis, the symbols that its values 0, 1, ... stand for.
         max_terms: The most terms in the answer.
         seed: Chooses the points that are held out, about a tenth.
+        progress: Called with a `Progress` at each step of the fit.
+        cancel: A `threading.Event`. Once it is set, the fit raises `CancelledError`.
 
     The validation describes points drawn like those given. If every point of the domain is given, none is
     held out, and the spectrum is the dense transform. Nor is any run of a small designed experiment, and the
@@ -75,12 +81,22 @@ def fit(
     ('exact', {(): 3.0, (3, 17): 2.0})
     """
     domain = make_domain(_variables(points) if shape is None else None, shape, labels, alphabets)
-    rows = domain.to_rows(points)
-    data = _Data(domain, rows, _checked(values, len(rows), domain))
+    data = Measurements(domain, points, values)
     limit = None if max_terms is None else whole_number("max_terms", max_terms, 1)
     method: dict[str, object] = {"name": "fit"} | ({} if limit is None else {"max_terms": limit})
-    task = Task(method, lambda session: _solve(session, data, limit), Allowance(len(rows)))
-    driver = Driver(domain, task, seed=whole_number("seed", seed, 0), batch_size=chunk_size(domain))
+    task = Task(method, lambda session: _solve(session, data, limit), Allowance(len(data.numbers)))
+    best = BestSoFar()
+
+    def notify() -> None:
+        cancelled = cancel is not None and cancel.is_set()
+        if progress is not None:
+            best.look(driver, last=cancelled)
+            progress(best.shown(driver.progress()))
+        if cancelled:
+            raise CancelledError("The fit was cancelled.")
+
+    seed = whole_number("seed", seed, 0)
+    driver = Driver(domain, task, seed=seed, batch_size=chunk_size(domain), notify=notify)
     driver.advance()
     while driver.result is None:
         driver.record(data.answer(driver.pending[0].query))
@@ -88,11 +104,12 @@ def fit(
     return _as_measured(driver.result)
 
 
-class _Data:
-    """The measurements as an oracle. The k-th measurement of a point is its draw k."""
+class Measurements:
+    """The measurements as an oracle, if they can be fitted. The k-th one of a point is its draw k."""
 
-    def __init__(self, domain: Domain, rows: Array, values: Array) -> None:
-        self._domain, self._rows, self._values = domain, rows, values
+    def __init__(self, domain: Domain, points: ArrayLike, values: ArrayLike) -> None:
+        self._domain, self._rows = domain, domain.to_rows(points)
+        rows, values = self._rows, _checked(values, len(self._rows), domain)
         self.numbers, first = KeyTable().add(domain.keys(rows))
         """Each row's number among the distinct points."""
         self.distinct = int(first.sum())
@@ -131,7 +148,7 @@ def _by_draw(draws: Ints, places: Ints) -> list[Ints]:
     return np.split(places, np.flatnonzero(np.diff(draws[places])) + 1)
 
 
-def _solve(session: Session, data: _Data, max_terms: int | None) -> Solver:
+def _solve(session: Session, data: Measurements, max_terms: int | None) -> Solver:
     session.report("regression")
     if data.distinct == session.domain.size:
         return (yield from _solve_complete(session, data, max_terms))
@@ -178,7 +195,7 @@ def _held_out(session: Session, points: Array, count: int) -> Flags:
 
 
 def _solve_planned(
-    session: Session, data: _Data, fraction: planned_runs.Fraction | None, max_terms: int | None
+    session: Session, data: Measurements, fraction: planned_runs.Fraction | None, max_terms: int | None
 ) -> Solver:
     yield from session.ask(*data.queries(np.ones(data.distinct, dtype=bool)))
     observed, limit = observe(Letters(session.domain), session.samples()), tolerance(session)
@@ -209,12 +226,16 @@ def _train(session: Session, max_terms: int | None) -> tuple[Course, float | Non
         if len(design) // part >= FEWEST_TO_SCORE:
             seen = order < len(design) // part
             course.train(design.subset(seen), session.queries // part, limit)
-            course.score(design.subset(~seen), limit)
+            errors = course.score(design.subset(~seen), limit)
+            spectrum, r2 = course.fits[-1].spectrum, course.curve[-1].r2
+            score = Validation(points=len(errors), r2=r2, max_error=float(np.abs(errors).max()))
+            session.offer = Offer(spectrum, session.queries // part, score)
+            session.report(terms=len(spectrum))
     course.train(design, session.queries, limit)
     return course, observed.noise
 
 
-def _solve_complete(session: Session, data: _Data, max_terms: int | None) -> Solver:
+def _solve_complete(session: Session, data: Measurements, max_terms: int | None) -> Solver:
     yield from session.ask(*data.queries(np.ones(data.distinct, dtype=bool)))
     return (yield from ask_all(session, max_terms))
 

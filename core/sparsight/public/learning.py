@@ -55,7 +55,8 @@ def learn(
         seed: The same seed and answers give the same run.
         labels: A name for each variable or axis.
         ledger: A file that keeps every answer. Run again with it to resume without paying twice.
-        progress: Called with a `Progress` after each batch and each step of the solver.
+        progress: Called with a `Progress` after each batch and each step of the solver, and once more
+            if the run is cancelled or its oracle fails.
         cancel: A `threading.Event`. Once it is set, the run raises `CancelledError`.
         on_failure: What a point does at which `f` raises or gives no finite value. "raise" ends the run with
             `OracleError`, and a resumed run asks that point again. "skip" counts it in `result.failures`,
@@ -113,10 +114,12 @@ class Learner:
 
     @property
     def done(self) -> bool:
+        """Whether the run has ended, so that `result` is there."""
         return self._driver.result is not None
 
     @property
     def result(self) -> Result:
+        """What the run found, once it is `done`."""
         if self._driver.result is None:
             raise InputError("There is no result yet: call ask and tell until done is true.")
         return self._driver.result

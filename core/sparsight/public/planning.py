@@ -37,11 +37,14 @@ class Plan(BaseModel):
     bins: list[int]
     """The bins of each group."""
     shifts: int
+    """How often each group is sampled, each time from another starting point."""
     terms_per_bin: int
+    """The most terms that can be read from one bin."""
     queries: int
     """At most this many, validation included."""
     budget: int
     fits_budget: bool
+    """Whether `queries` is within `budget`."""
     capacity: int | None
     """The most terms that density evolution lets these groups peel. None if it does not apply."""
     failure_chance: float | None
@@ -49,6 +52,7 @@ class Plan(BaseModel):
     should_succeed: bool
     """The design fits the budget, and stalls in at most one run of ten."""
     reason: str
+    """Why it should succeed or may not, and what to change."""
 
     def __str__(self) -> str:
         domain = f"n = {self.n}" if self.shape is None else f"shape = {tuple(self.shape)}"

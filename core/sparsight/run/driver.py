@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +24,8 @@ from sparsight.space.domain import Domain
 from sparsight.space.patterns import Points
 from sparsight.version import __version__
 
+_RECENT_BATCHES = 512
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -34,6 +36,7 @@ class Progress:
     """
 
     stage: str
+    """The solver's short name for what it is doing."""
     queries: int
     """Answers received so far."""
     pending: int
@@ -41,12 +44,17 @@ class Progress:
     budget: int
     rounds: int
     terms: int
+    """The terms found so far."""
     failures: int = 0
     """Those of the queries at which the function failed."""
     seconds_left: float | None = None
     """An estimate of the time that the pending queries will take."""
     retry: str | None = None
     """Set when a request is about to be sent again: why, and how soon."""
+    r2: float | None = None
+    """The latest R² of the best spectrum, on answers that it had not seen. They may not be typical points."""
+    best: Result | None = field(default=None, compare=False)
+    """The best spectrum so far, from the first answer on. Its status is "incomplete"."""
 
 
 class Signal(Protocol):
@@ -96,7 +104,11 @@ class Driver:
         self.session = Session(domain, task.allowance, seed, notify)
         self.pending: deque[Batch] = deque()
         self.result: Result | None = None
-        self._task = task
+        self.task = task
+        self.recent: deque[Batch] = deque(maxlen=_RECENT_BATCHES)
+        """The batches that were answered last."""
+        self.delivered = 0
+        """The answers that the solver has been given."""
         self._budget = task.allowance.queries
         self._batch_size = batch_size
         self._receipts = receipts
@@ -157,6 +169,7 @@ class Driver:
             values = [self.session.answers.values[slots] for slots in self._round or ()]
             if self.session.answers.failures and any(np.isnan(each).any() for each in values):
                 self.check_failures("The ledger records a failure at one of them.")
+            self.delivered = self.session.queries
             try:
                 with one_blas_thread():
                     request = next(self._solver) if self._round is None else self._solver.send(values)
@@ -171,7 +184,7 @@ class Driver:
         claims = [answers.claim(query) for query in request]
         if session.queries > session.budget:
             raise BudgetError(
-                f"Method {self._task.method['name']!r} asked for {session.queries:,} queries in all, "
+                f"Method {self.task.method['name']!r} asked for {session.queries:,} queries in all, "
                 f"and the budget is {session.budget:,}. The excess was not sent."
             )
         session.rounds += session.queries > before
@@ -209,6 +222,7 @@ class Driver:
             self._receipts.add(batch.query, self.run, values)
         self.session.answers.values[batch.slots] = values
         self.pending.popleft()
+        self.recent.append(batch)
         if still_open is not None and still_open.any():
             self.pending.appendleft(whole.part(still_open))
         self._waiting -= len(values)
@@ -218,7 +232,7 @@ class Driver:
         """End the run if a point of this round has failed, and the method cannot do without it."""
         if self._fixed and self.session.stage != "validation":
             raise OracleError(
-                f"Method {self._task.method['name']!r} needs a value at every point of its design. {cause} "
+                f"Method {self.task.method['name']!r} needs a value at every point of its design. {cause} "
                 "Use method 'auto', which works round failed points and reuses a ledger's answers."
             )
 
@@ -231,11 +245,12 @@ class Driver:
 
     def _solve(self) -> Asking[Result]:
         session = self.session
-        solver = self._task.solve(session)
-        session.report(self._task.method["name"])
+        solver = self.task.solve(session)
+        session.report(self.task.method["name"])
         outcome = yield from solver
         check = outcome.check
         if check is None or check.spectrum is not outcome.spectrum:
+            session.report(best=outcome.spectrum)
             check = yield from validate(session, outcome.spectrum, count=session.reserve)
         return self._conclude(outcome, check)
 
@@ -253,7 +268,7 @@ class Driver:
             failures=session.answers.failures,
             budget=self._budget,
             seed=session.seed,
-            method=self._task.method,
+            method=self.task.method,
             validation=validation,
             stages=session.stages(),
             noise=outcome.noise,

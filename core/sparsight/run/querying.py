@@ -17,6 +17,7 @@ from sparsight.oracles.oracle import Attempt, Oracle, point_name
 from sparsight.run.answers import Repeat
 from sparsight.run.buyer import OUTAGE_FAILURES, Buyer
 from sparsight.run.driver import Driver, Progress, Signal
+from sparsight.run.interim import BestSoFar
 from sparsight.run.interrupts import Interrupts
 from sparsight.run.receipts import Receipts
 from sparsight.run.result import Result
@@ -61,6 +62,7 @@ class Querying:
         self._buyer = Buyer(oracle, paced=oracle.paced and bool(wanted), skip=order.skip)
         self._interrupts = Interrupts(lambda: self._show(stage="stopping"))
         self._driver: Driver | None = None
+        self._best = BestSoFar()
         self._reporting = threading.RLock()
 
     def run(self) -> Result:
@@ -114,15 +116,19 @@ class Querying:
             notify=self._notify,
             replay=replay,
         )
-        driver.advance()
-        while driver.result is None:
-            query = driver.next_batch(self._buyer.size)
-            with self._uninterrupted():
-                attempt = self._buy(query, driver.run)
-                driver.record(attempt.values, attempt.open)
-                self._judge(driver, query, attempt)
-            self._notify()
+        try:
             driver.advance()
+            while driver.result is None:
+                query = driver.next_batch(self._buyer.size)
+                with self._uninterrupted():
+                    attempt = self._buy(query, driver.run)
+                    driver.record(attempt.values, attempt.open)
+                    self._judge(driver, query, attempt)
+                self._notify()
+                driver.advance()
+        except (CancelledError, OracleError):
+            self._look(last=True)
+            raise
         return driver.result
 
     def _collect(self) -> None:
@@ -200,10 +206,15 @@ class Querying:
 
     def _notify(self) -> None:
         """Tell the caller where the run stands, and stop if it has been cancelled."""
-        self._show()
+        self._look()
         if self._cancel is not None and self._cancel.is_set():
             answered = self._driver.progress().queries if self._driver else 0
             raise CancelledError(f"The run was cancelled after {answered:,} queries.")
+
+    def _look(self, *, last: bool = False) -> None:
+        if self._progress is not None and self._driver is not None:
+            self._best.look(self._driver, last=last)
+        self._show()
 
     def _show(self, *, stage: str | None = None, retry: str | None = None) -> None:
         if self._progress is None:
@@ -212,7 +223,8 @@ class Querying:
             budget = self._order.task.allowance.queries
             now = self._driver.progress() if self._driver else Progress("start", 0, 0, budget, 0, 0)
             seconds = self._buyer.seconds_for(now.pending) if now.pending else None
-            self._progress(replace(now, stage=stage or now.stage, seconds_left=seconds, retry=retry))
+            now = replace(now, stage=stage or now.stage, seconds_left=seconds, retry=retry)
+            self._progress(self._best.shown(now))
 
 
 def _origin(attempt: Attempt) -> BaseException | None:

@@ -24,7 +24,14 @@ from sparsight.run.facts import Facts
 from sparsight.space.domain import Domain
 from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Pattern, Points
-from sparsight.spectrum.document import CurvePoint, NoiseEstimate, ShapleyEstimate, Stage, StopReason
+from sparsight.spectrum.document import (
+    CurvePoint,
+    NoiseEstimate,
+    ShapleyEstimate,
+    Stage,
+    StopReason,
+    Validation,
+)
 from sparsight.spectrum.spectra import Spectrum
 
 T = TypeVar("T")
@@ -75,6 +82,20 @@ class Outcome:
     shapley: ShapleyEstimate | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A solver's best spectrum so far. See `sparsight.run.interim`."""
+
+    best: Spectrum | Callable[[], Spectrum]
+    queries: int
+    """The answers that the solver had when it made the offer."""
+    score: Validation | None = None
+    """How it does on answers that the solver has and kept out of the fit."""
+
+    def spectrum(self) -> Spectrum:
+        return self.best if isinstance(self.best, Spectrum) else self.best()
+
+
 class Session:
     """The domain, the randomness and the accounts of one run."""
 
@@ -89,6 +110,7 @@ class Session:
         self.rounds = 0
         self.terms = 0
         self.stage = "start"
+        self.offer: Offer | None = None
         self._notify = notify
         self._stages: list[Stage] = []
 
@@ -203,8 +225,20 @@ class Session:
         """The standard deviation that rounding may have given one answer, judged from all so far."""
         return rounding_error(self.answers.all_values())
 
-    def report(self, stage: str | None = None, *, terms: int | None = None) -> None:
-        """Enter a stage or give the number of terms found. Call it often: a cancelled run stops here."""
+    def report(
+        self,
+        stage: str | None = None,
+        *,
+        terms: int | None = None,
+        best: Spectrum | Callable[[], Spectrum] | None = None,
+    ) -> None:
+        """Enter a stage, or tell what has been found. Call it often: a cancelled run stops here.
+
+        `best` is the best spectrum so far, or a function that makes it. That may be called now, later or
+        never, so it must change nothing, draw no random number and not report.
+        """
+        if best is not None:
+            self.offer = Offer(best, self.queries)
         if stage is not None and stage != self.stage:
             self._stages = self.stages()
             self.stage = stage
