@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from sparsight.errors import (
@@ -110,6 +113,29 @@ def problem_type(error: BaseException) -> ProblemType:
     """The most specific type that covers `error`."""
     known: dict[type, ProblemType] = {kind.error: kind for kind in PROBLEM_TYPES}
     return next((known[base] for base in type(error).__mro__ if base in known), known[ServerError])
+
+
+@contextmanager
+def blaming(field: str | None) -> Iterator[None]:
+    """Mark the errors within as ones that this field of the request mends, unless they name another."""
+    try:
+        yield
+    except SparsightError as error:
+        error.field = mending_field(error) or field
+        raise
+
+
+def mending_field(error: BaseException) -> str | None:
+    """The field that an error was marked with, or else the first option that its message tells to pass.
+
+    The core writes an option as `value_column (--value-column)` or as `missing="mean" (--missing mean)`.
+    """
+    if field := getattr(error, "field", None):
+        return str(field)
+    for name, flag in re.findall(r'\b([a-z_]+)(?:="[^"\n]*")? \(--([a-z-]+)', str(error)):
+        if name == flag.replace("-", "_"):
+            return str(name)
+    return "budget" if isinstance(error, BudgetError) else None
 
 
 def error_class(uri: object) -> type[SparsightError] | None:

@@ -6,13 +6,13 @@ import re
 from datetime import datetime
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from sparsight.checks import StrictModel
 from sparsight.errors import InputError, SparsightError
 from sparsight.methods import DEFAULT_BUDGET, AnyMethod, Auto, parse_method
 from sparsight.spectrum.document import Status, StopReason
-from sparsight_client.http_errors import ServerError, error_class, problem_type
+from sparsight_client.http_errors import ServerError, error_class, mending_field, problem_type
 from sparsight_client.remote_options import RemoteOptions
 from sparsight_client.urls import redact
 
@@ -32,6 +32,7 @@ Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 Count = Annotated[int, Field(ge=0, le=LARGEST_COUNT)]
 Budget = Annotated[int, Field(ge=1, le=LARGEST_COUNT)]
 OnFailure = Literal["raise", "skip"]
+Role = Literal["admin", "runner", "query"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 NamedMethod = Annotated[AnyMethod, BeforeValidator(parse_method, json_schema_input_type=str | AnyMethod)]
 Item = TypeVar("Item")
@@ -39,6 +40,17 @@ Item = TypeVar("Item")
 
 def is_name(text: object) -> bool:
     return isinstance(text, str) and re.fullmatch(NAME_PATTERN, text) is not None
+
+
+def _printable(text: str) -> str:
+    if re.search(r"[\x00-\x1f\x7f-\x9f]", text) or text != text.strip():
+        raise ValueError("It may hold no control character, and may not start or end with a space")
+    return text
+
+
+JobName = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
+Tag = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_printable)]
+Tags = Annotated[list[Tag], Field(max_length=32), AfterValidator(lambda tags: list(dict.fromkeys(tags)))]
 
 
 def check_name(argument: str, text: str) -> str:
@@ -66,14 +78,20 @@ class Problem(Reply):
     title: str
     status: int
     detail: str
+    field: str | None = None
+    """The field or parameter of the request that mends it, if one does. Dots lead into nested fields."""
 
     @classmethod
     def from_error(cls, error: BaseException) -> Problem:
         kind = problem_type(error)
-        return cls(type=kind.uri, title=kind.title, status=kind.status, detail=str(error))
+        field = mending_field(error)
+        return cls(type=kind.uri, title=kind.title, status=kind.status, detail=str(error), field=field)
 
     def to_error(self) -> SparsightError:
-        return (error_class(self.type) or ServerError)(self.detail)
+        """The exception that a client raises for it."""
+        error = (error_class(self.type) or ServerError)(self.detail)
+        error.field = self.field
+        return error
 
 
 class Page(Reply, Generic[Item]):
@@ -82,7 +100,20 @@ class Page(Reply, Generic[Item]):
     """The `cursor` of the next page. Null on the last."""
 
 
+class CallerInfo(Reply):
+    """Who the server takes the caller for."""
+
+    name: str
+    """The name of the API key."""
+    role: Role
+    """An `admin` may do anything. A `query` key may query its oracles, and a `runner` also run jobs there."""
+    oracles: list[str] | None
+    """Those that the key is for. Null for an admin."""
+
+
 class OracleLimits(Reply):
+    """How large a request to an oracle may be, and should be."""
+
     max_points: int = Field(default=4096, ge=1)
     """The most points in one request, however they are described."""
     max_body_bytes: int = Field(default=1 << 20, ge=1)
@@ -168,6 +199,8 @@ class Values(Reply):
 
 
 class UsagePeriod(Reply):
+    """The queries that an oracle answered in one period of time."""
+
     start: datetime
     queries: int
 
@@ -212,6 +245,21 @@ class JobRequest(StrictModel):
     """For a URL. Its headers may hold no credentials: the server takes those from its settings."""
     on_failure: OnFailure = "raise"
     """Whether a point without a finite answer fails the job, or is left out."""
+    name: JobName | None = None
+    """For people to read. It need not be unique."""
+    tags: Tags = Field(default=[])
+    """Labels by which jobs are listed and deleted."""
+    reuse: list[Name] = Field(default=[], max_length=100)
+    """Jobs on the same oracle, whose answers this one starts from. The budget covers those answers too."""
+
+
+class JobChange(StrictModel):
+    """A field that is left out stays as it is."""
+
+    name: JobName | None = None
+    """Null takes the name away."""
+    tags: Tags = Field(default=[])
+    """They replace the job's tags."""
 
 
 class ResumeRequest(StrictModel):
@@ -223,7 +271,12 @@ class ResumeRequest(StrictModel):
 
 
 class JobProgress(Reply):
+    """Where a job stands."""
+
     stage: str = "start"
+    """The solver's short name for what it is doing."""
+    activity: str = ""
+    """The same in plain words."""
     pending: int = 0
     """Queries of the current round that are still to be answered."""
     rounds: int = 0
@@ -231,32 +284,59 @@ class JobProgress(Reply):
     """The terms found so far."""
     failures: int = 0
     """The points so far at which the function failed."""
+    r2: float | None = None
+    """The latest R² of the best spectrum, on answers that it had not seen. At the end, the result's."""
     seconds_left: float | None = None
     """An estimate for the current round."""
+    seconds_to_budget: float | None = None
+    """The time to spend all of the budget at the pace so far. A job that finds its answer ends sooner."""
     retry: str | None = None
     """Why the batch in flight is being sent again, if it is."""
 
 
+class Interim(Reply):
+    """The size and quality of the best spectrum that a job has saved so far."""
+
+    queries: int
+    terms: int
+    r2: float | None
+    """The job's R² when it was saved."""
+
+
 class Job(Reply):
-    """A run of a solver on the server."""
+    """A run of a solver on the server, or a fit of an uploaded table."""
 
     id: str
+    kind: Literal["learn", "fit"] = "learn"
+    name: str | None = None
+    tags: list[str] = []
     state: JobState
     oracle: str
+    """The hosted oracle's name, or the URL. For a fit, the name of the file."""
     method: dict[str, Any]
+    """The method's `name`, and the options that differ from its defaults."""
     budget: int
     seed: int
     remote: dict[str, Any] | None = None
     """The options for its URL, without the values of the headers."""
     on_failure: OnFailure = "raise"
     caller: str
+    """The name of the API key that submitted it."""
+    reuse: list[str] = []
+    """The jobs whose answers it started from."""
+    reused: int = 0
+    """The answers that it took from them."""
+    notes: list[str] = []
+    """For a fit, how the file was read."""
     queries: int
-    """The answers in its ledger, failed points included."""
+    """The answers in its ledger, failed points and reused answers included. For a fit, the rows."""
     failures: int = 0
     """The points at which the function failed."""
     in_flight: int
     """Queries sent and not yet answered. The oracle may have counted them; a resume collects them."""
     progress: JobProgress
+    interim: Interim | None = None
+    """Set while the job has an interim result."""
     cancel_requested: bool
     status: Status | None
     """The result's, once the job has succeeded."""
@@ -269,4 +349,10 @@ class Job(Reply):
 
     @property
     def done(self) -> bool:
+        """Whether it has ended, in any way."""
         return self.state not in ("queued", "running")
+
+
+class Removal(Reply):
+    removed: list[str]
+    """The ids of the jobs that were deleted, or with `dry_run` would be."""

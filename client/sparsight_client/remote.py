@@ -136,6 +136,7 @@ class RemoteOracle(Oracle):
 
     @property
     def url(self) -> str:
+        """The oracle's address, without credentials."""
         return self._transport.url
 
     def answer(self, pattern: Pattern, key: str | None = None) -> Array:

@@ -250,12 +250,14 @@ class Transport:
 
     def _refusal(self, request: Request, response: httpx.Response, content: bytes) -> Exception:
         status = response.status_code
-        kind, detail = _read_problem(content)
+        kind, detail, mended_by = _read_problem(content)
         whole = detail = self.scrub(detail)
         if len(detail) > _LONGEST_DETAIL:  # MLflow gives the data first and the cause last.
             detail = f"{detail[: _LONGEST_DETAIL // 2]} ... {detail[-_LONGEST_DETAIL // 2 :]}"
         if kind is not None and kind not in (UnavailableError, ServerError):
-            return (request.refusals.get(status, kind) if kind is OracleError else kind)(detail)
+            own = (request.refusals.get(status, kind) if kind is OracleError else kind)(detail)
+            own.field = mended_by
+            return own
         answered = f"answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
         if 300 <= status < 400:
             return self._failure(f"{self.url} {answered}. Redirects are not followed: give the final URL.")
@@ -330,20 +332,21 @@ def _secrets(headers: Mapping[str, str], *passwords: str) -> list[str]:
     return sorted(found - {""}, key=len, reverse=True)
 
 
-def _read_problem(content: bytes) -> tuple[type[SparsightError] | None, str]:
-    """The error and the message in a refusal's body. Other servers use `error` or `message`."""
+def _read_problem(content: bytes) -> tuple[type[SparsightError] | None, str, str | None]:
+    """The error, message and field in a refusal's body. Other servers use `error` or `message`."""
     try:
         body = json.loads(content)
     except (ValueError, RecursionError):
-        return None, ""
+        body = None
     if not isinstance(body, dict):
-        return None, ""
+        return None, "", None
     detail = body.get("detail") or body.get("error") or body.get("message") or ""
     if isinstance(detail, dict):  # UM-Bridge
         detail = detail.get("message") or detail
     if trace := str(body.get("stack_trace") or "").strip():  # MLflow
         detail = f"{detail} {trace.splitlines()[-1]}"
-    return error_class(body.get("type")), str(detail)
+    named = body.get("field")
+    return error_class(body.get("type")), str(detail), named if isinstance(named, str) else None
 
 
 def _retry_after(header: str) -> float:

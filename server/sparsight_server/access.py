@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import httpx
 
-from sparsight.errors import InputError
+from sparsight.errors import InputError, OracleError
 from sparsight_client.http_errors import AccessError, BadKeyError
+from sparsight_client.models import Job, Role
 from sparsight_client.protocols.addresses import resolve
 from sparsight_client.remote_options import RemoteOptions, checked_headers, holds_credentials
-from sparsight_client.urls import is_loopback, parse_url, without_credentials
+from sparsight_client.urls import is_loopback, parse_url, redact, without_credentials
 from sparsight_server.settings import Settings
 from sparsight_server.store.key_store import ANONYMOUS, BOOTSTRAP, Keys, digest
 
@@ -25,16 +26,40 @@ _REROUTING = re.compile(
 @dataclass(frozen=True)
 class Caller:
     name: str
+    role: Role = "admin"
     oracles: frozenset[str] | None = None
     """Those that the caller may query. None for an administrator."""
 
+    @property
+    def owner(self) -> str | None:
+        """Whose jobs and queries the caller sees. None for everyone's."""
+        return None if self.role == "admin" else self.name
+
     def check_admin(self) -> None:
-        if self.oracles is not None:
-            raise AccessError(f"The API key {self.name!r} may only query oracles. This needs an admin key.")
+        if self.role != "admin":
+            may = "query oracles" + " and run jobs on them" * (self.role == "runner")
+            raise AccessError(f"The API key {self.name!r} may only {may}. This needs an admin key.")
+
+    def check_runner(self) -> None:
+        if self.role not in ("admin", "runner"):
+            raise AccessError(
+                f"The API key {self.name!r} may only query oracles. This needs a runner or an admin key."
+            )
+
+    def sees(self, job: Job) -> Job:
+        """What a function says of its failure may reveal it, so only an administrator is told."""
+        if self.role == "admin" or job.error is None or type(job.error.to_error()) is not OracleError:
+            return job
+        field = "on_failure" if job.on_failure == "raise" else None
+        advice = ' on_failure="skip" (--on-failure skip) works round points that fail.' * bool(field)
+        detail = f"The oracle failed. An administrator can read the cause in job {job.id}.{advice}"
+        return job.model_copy(
+            update={"error": job.error.model_copy(update={"detail": detail, "field": field})}
+        )
 
     def check_oracle(self, name: str) -> None:
         if self.oracles is not None and name not in self.oracles:
-            raise AccessError(f"The API key {self.name!r} may not query the oracle {name!r:.110}.")
+            raise AccessError(f"The API key {self.name!r} may not query the oracle {redact(name)!r:.110}.")
 
 
 def needs_keys(settings: Settings, keys: Keys) -> bool:
@@ -66,7 +91,7 @@ def identify(settings: Settings, keys: Keys, key: str) -> Caller:
     record = keys.find(key)
     if record is None:
         raise BadKeyError("The API key is unknown or has been revoked.")
-    return Caller(record.name, None if record.role == "admin" else frozenset(record.oracles))
+    return Caller(record.name, record.role, None if record.role == "admin" else frozenset(record.oracles))
 
 
 def local_caller(host: str, origin: str | None) -> Caller:

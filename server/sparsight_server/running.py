@@ -14,6 +14,7 @@ from sparsight_client.http_errors import ServerError
 from sparsight_server.access import AllowedOracles, check_exposure
 from sparsight_server.hosting import Host
 from sparsight_server.logs import configure_logs, log, log_context
+from sparsight_server.retention import enforced
 from sparsight_server.settings import Settings
 from sparsight_server.shutdown import GRACE_SECONDS, Shutdown
 from sparsight_server.store import Store
@@ -107,7 +108,9 @@ def _started(settings: Settings) -> Iterator[Store]:
     configure_logs(settings)
     with closing(Database.open(settings)) as database:
         log.info("The database is %s", database)
-        yield Store(database)
+        store = Store(database)
+        with enforced(store.jobs, settings.retention_days):
+            yield store
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -15,6 +15,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sparsight.errors import InputError
 
 PREFIX = "SPARSIGHT_"
+MOST_DAYS = 100_000
 
 
 def _items(value: Any) -> Any:
@@ -64,6 +65,7 @@ class Settings(BaseSettings):
 
     job_slots: int = Field(default=2, ge=0)
     job_attempts: int = Field(default=5, ge=1)
+    retention_days: float | None = Field(default=None, gt=0, le=MOST_DAYS)
     worker_timeout: float = Field(default=15.0, ge=1)
 
     max_body_bytes: int = Field(default=32 << 20, ge=2048)

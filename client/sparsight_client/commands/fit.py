@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 import sparsight
 from sparsight_client.commands import shared_flags
 from sparsight_client.commands.flag_groups import with_flag_groups
@@ -17,12 +12,10 @@ from sparsight_client.commands.terminal import print_notes, remark
 
 @with_flag_groups
 def fit(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A table, a workbook, an array or a game.")],
+    table: shared_flags.Table,
     *,
-    max_terms: Annotated[
-        int | None, typer.Option(min=1, metavar="K", help="The most terms in the answer.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="Chooses the points that are held out.")] = 0,
+    max_terms: shared_flags.MaxTerms = None,
+    seed: shared_flags.HoldOutSeed = 0,
     reading: shared_flags.TableFlags,
     shape: shared_flags.Shape = None,
     shown: ResultFlags,

@@ -67,7 +67,7 @@ def learn(
 
 
 def show_progress(bar: ProgressBar, now: Progress) -> None:
-    bar.show(now.stage, now.queries, now)
+    bar.show(now.queries, now)
 
 
 @contextmanager

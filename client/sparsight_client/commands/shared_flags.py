@@ -39,6 +39,9 @@ Budget = Annotated[
 Seed = Annotated[
     int, typer.Option("--seed", metavar="S", help="The same seed and answers give the same run.")
 ]
+MaxTerms = Annotated[int | None, typer.Option(min=1, metavar="K", help="The most terms in the answer.")]
+HoldOutSeed = Annotated[int, typer.Option(metavar="S", help="Chooses the points that are held out.")]
+Table = Annotated[Path, typer.Argument(metavar="TABLE", help="A table, a workbook, an array or a game.")]
 Quota = Annotated[int | None, typer.Option("--quota", metavar="Q", help="The most queries in all.")]
 NewQuota = Annotated[str, typer.Argument(metavar="Q", help="The most queries in all, or 'none'.")]
 Shape = Annotated[

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Self
 
+from sparsight.run.activities import activity
+
 if TYPE_CHECKING:
     from sparsight.run.driver import Progress as RunProgress
     from sparsight_client.models import JobProgress
@@ -18,10 +20,6 @@ if TYPE_CHECKING:
 
 _SECONDS_BETWEEN_LINES = 10.0
 _SECONDS_WORTH_TELLING = 2.0
-_STAGES = {
-    "compiling": "compiling kernels (first run only)",
-    "stopping": "finishing the batch (Ctrl-C again gives it up)",
-}
 
 
 def printable(value: object) -> str:
@@ -119,11 +117,13 @@ class ProgressBar:
         )
         self._task = self._bar.add_task("starting", total=None, counts="")
 
-    def show(self, stage: str, queries: int, now: Standing) -> None:
+    def show(self, queries: int, now: Standing, state: str = "running") -> None:
         """Each retry gets a line of its own."""
-        stage = _STAGES.get(stage, printable(stage))
+        stage = printable(activity(now.stage)) if state == "running" else state
         counts = f"{queries:,} queries{f' ({now.failures:,} failed)' * bool(now.failures)}"
         counts += f", {now.rounds:,} rounds, {now.terms:,} terms"
+        if now.r2 is not None:
+            counts += f", R² {now.r2:.3f}"
         if now.seconds_left is not None and now.seconds_left >= _SECONDS_WORTH_TELLING:
             counts += f", about {duration(now.seconds_left)} left in this round"
         # The bar never fills, since a full one would stop Rich's clock and spinner.

@@ -10,7 +10,17 @@ from pydantic import TypeAdapter
 from sparsight import __version__
 from sparsight.methods import METHODS
 from sparsight_client.models import Problem
-from sparsight_server.api import analyses, health, job_routes, oracle_routes, pages, problems, queries, usage
+from sparsight_server.api import (
+    analyses,
+    fits,
+    health,
+    job_routes,
+    oracle_routes,
+    pages,
+    problems,
+    queries,
+    usage,
+)
 from sparsight_server.api.bodies import JSON_BODIES
 from sparsight_server.api.context import Service
 from sparsight_server.api.gate import Gate
@@ -21,6 +31,7 @@ _ROUTERS = (
     oracle_routes.router,
     usage.router,
     job_routes.router,
+    fits.router,
     analyses.router,
     health.router,
     pages.router,
@@ -35,7 +46,9 @@ class _Application(FastAPI):
         document = super().openapi()
         components = document["components"]
         if "securitySchemes" not in components:
-            adapters = {body.name: body.adapter for body in JSON_BODIES} | {"Problem": TypeAdapter(Problem)}
+            adapters = {body.name: body.adapter for body in (*JSON_BODIES, analyses.PREDICTION)} | {
+                "Problem": TypeAdapter(Problem)
+            }
             for name, adapter in adapters.items():
                 schema = adapter.json_schema(ref_template=_REFERENCE)
                 components["schemas"] |= schema.pop("$defs", {}) | {name: schema}

@@ -12,9 +12,9 @@ from pydantic import Field, TypeAdapter, ValidationError, create_model
 from sparsight.errors import InputError
 from sparsight.oracles.specs import OracleSpec
 from sparsight_client.http_errors import TooLargeError
-from sparsight_client.models import Count, JobRequest, Name, OracleChange, QueryBody, ResumeRequest
+from sparsight_client.models import Count, JobChange, JobRequest, Name, OracleChange, QueryBody, ResumeRequest
 from sparsight_server.api.context import TheService
-from sparsight_server.api.problems import MalformedBodyError, describe_invalid
+from sparsight_server.api.problems import MalformedBodyError, invalid_input
 
 T = TypeVar("T")
 
@@ -41,7 +41,8 @@ RawBody = Annotated[bytes, Depends(read_body)]
 class JsonBody(Generic[T]):
     """One kind of body. It is JSON whatever its Content-Type says, so a bare `curl -d` works."""
 
-    def __init__(self, name: str, adapter: TypeAdapter[T]) -> None:
+    def __init__(self, name: str, adapter: TypeAdapter[T], *, tag: str | None = None) -> None:
+        self._tag = tag
         self.name = name
         self.adapter = adapter
 
@@ -56,7 +57,11 @@ class JsonBody(Generic[T]):
             problems = error.errors(include_url=False)
             if problems[0]["type"] == "json_invalid":
                 raise MalformedBodyError(f"The body must be JSON. {problems[0]['msg']}.") from None
-            raise InputError(describe_invalid(problems)) from None
+            refusal = invalid_input(problems)
+            if self._tag is not None:
+                # In a union of models, Pydantic starts each path with the model's tag.
+                refusal.field = (refusal.field.partition(".")[2] or None) if refusal.field else self._tag
+            raise refusal from None
 
     def openapi(self, *, required: bool = True) -> dict[str, Any]:
         """A route's `openapi_extra`."""
@@ -79,11 +84,12 @@ def _new_oracle() -> Any:
     return Annotated[functools.reduce(operator.or_, kinds), Field(discriminator="kind")]
 
 
-NEW_ORACLE: JsonBody[Any] = JsonBody("NewOracle", TypeAdapter(_new_oracle()))
+NEW_ORACLE: JsonBody[Any] = JsonBody("NewOracle", TypeAdapter(_new_oracle()), tag="kind")
 ORACLE_CHANGE = JsonBody("OracleChange", TypeAdapter(OracleChange))
 QUERY = JsonBody("QueryBody", TypeAdapter(QueryBody))
 NEW_JOB = JsonBody("JobRequest", TypeAdapter(JobRequest))
+JOB_CHANGE = JsonBody("JobChange", TypeAdapter(JobChange))
 RESUMPTION = JsonBody("ResumeRequest", TypeAdapter(ResumeRequest))
-JSON_BODIES: list[JsonBody[Any]] = [NEW_ORACLE, ORACLE_CHANGE, QUERY, NEW_JOB, RESUMPTION]
+JSON_BODIES: list[JsonBody[Any]] = [NEW_ORACLE, ORACLE_CHANGE, QUERY, NEW_JOB, JOB_CHANGE, RESUMPTION]
 
 BYTES_SCHEMA = {"schema": {"type": "string", "format": "binary"}}

@@ -8,7 +8,8 @@ from typing import Annotated, TypeVar
 from anyio import CapacityLimiter
 from fastapi import Depends, Header, Path, Query, Request
 
-from sparsight_client.models import NAME_PATTERN, Page
+from sparsight_client.http_errors import ConflictError, blaming
+from sparsight_client.models import NAME_PATTERN, Job, Page
 from sparsight_server.access import AllowedOracles, Caller
 from sparsight_server.api.analyst import Analysts
 from sparsight_server.api.evaluations import Evaluations
@@ -73,6 +74,48 @@ TheService = Annotated[Service, Depends(_service)]
 TheCaller = Annotated[Caller, Depends(_caller)]
 OracleName = Annotated[str, Depends(_permitted_name)]
 ADMIN_ONLY = [Depends(require_admin)]
+
+
+async def _runner(caller: TheCaller) -> Caller:
+    caller.check_runner()
+    return caller
+
+
+TheRunner = Annotated[Caller, Depends(_runner)]
+
+
+def _permitted_job(
+    service: TheService,
+    caller: TheRunner,
+    job_id: Annotated[str, Path(description="The job's id, or its first 4 or more characters.")],
+) -> Job:
+    return caller.sees(service.store.jobs.get(job_id, owner=caller.owner))
+
+
+TheJob = Annotated[Job, Depends(_permitted_job)]
+
+
+async def _result_reader(
+    service: TheService,
+    job: TheJob,
+    interim: Annotated[
+        bool, Query(description="If the job has not succeeded, take its best spectrum so far.")
+    ] = False,
+) -> Callable[[], bytes]:
+    def read() -> bytes:
+        if (document := service.store.jobs.result(job.id, interim=interim)) is not None:
+            return document
+        lacks = "has saved no spectrum so far" if interim else "has no result"
+        cause = f" {job.error.detail}" if job.error else ""
+        hint = " interim=true (--interim) gives its best spectrum so far." * (job.interim is not None)
+        with blaming("interim" if hint else None):
+            raise ConflictError(f"Job {job.id} {lacks}: its state is {job.state}.{cause}{hint}")
+
+    return read
+
+
+TheResult = Annotated[Callable[[], bytes], Depends(_result_reader)]
+"""Reads the job's result document, compressed by zlib. It waits for the database, so call it in a thread."""
 
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items on the page.")]
 NameFilter = Annotated[str | None, Query(pattern=NAME_PATTERN)]

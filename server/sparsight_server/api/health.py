@@ -1,4 +1,4 @@
-"""Routes for the machines that watch a server."""
+"""Routes about the server itself, and about who is calling it."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from fastapi.responses import PlainTextResponse
 
 from sparsight import __version__
 from sparsight_client.http_errors import UnavailableError
-from sparsight_client.models import Reply
-from sparsight_server.api.context import ADMIN_ONLY, TheService
+from sparsight_client.models import CallerInfo, Reply
+from sparsight_server.api.context import ADMIN_ONLY, TheCaller, TheService
 
 router = APIRouter(tags=["health"])
 
@@ -44,6 +44,13 @@ async def readiness(service: TheService) -> Readiness:
             return Readiness(workers=await service.probe(None))
     except TimeoutError:
         raise UnavailableError(f"The database gave no answer within {_SECONDS_TO_BE_READY} s.") from None
+
+
+@router.get("/v1/caller")
+async def show_caller(caller: TheCaller) -> CallerInfo:
+    """The name and role of the caller's API key, and its oracles."""
+    oracles = None if caller.oracles is None else sorted(caller.oracles)
+    return CallerInfo(name=caller.name, role=caller.role, oracles=oracles)
 
 
 @router.get("/metrics", dependencies=ADMIN_ONLY, response_class=PlainTextResponse)

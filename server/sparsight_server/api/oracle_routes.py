@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 from anyio import to_thread
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
-from sparsight.formats.read_options import FILLS, MERGES, UPLOAD_LIMITS
-from sparsight.formats.reading import FORMATS, read_bytes
+from sparsight.formats.reading import read_bytes
 from sparsight.oracles.specs import Noise
-from sparsight_client.models import BINARY, LARGEST_COUNT, OracleInfo, Page, check_name
+from sparsight_client.http_errors import blaming
+from sparsight_client.models import OracleInfo, Page, check_name
 from sparsight_server.access import Caller
-from sparsight_server.api.bodies import BYTES_SCHEMA, NEW_ORACLE, ORACLE_CHANGE, RawBody
+from sparsight_server.api import uploads
+from sparsight_server.api.bodies import NEW_ORACLE, ORACLE_CHANGE, RawBody
 from sparsight_server.api.context import (
     ADMIN_ONLY,
     Limit,
@@ -30,11 +30,6 @@ from sparsight_server.store.oracle_store import OracleRecord
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 
 
-def _text(description: str, choices: Sequence[str] = (), alias: str | None = None, longest: int = 255) -> Any:
-    """The readers check the value. The choices are for the reference and the dashboard."""
-    return Query(max_length=longest, description=description, examples=list(choices) or None, alias=alias)
-
-
 @router.post("", status_code=201, dependencies=ADMIN_ONLY, openapi_extra=NEW_ORACLE.openapi())
 async def add_oracle(content: RawBody, service: TheService, response: Response) -> OracleInfo:
     """Host a function. No route gives it back."""
@@ -47,60 +42,36 @@ async def add_oracle(content: RawBody, service: TheService, response: Response) 
 
 
 @router.post(
-    "/{name}/upload",
-    status_code=201,
-    dependencies=ADMIN_ONLY,
-    openapi_extra={"requestBody": {"required": True, "content": {BINARY: BYTES_SCHEMA}}},
+    "/{name}/upload", status_code=201, dependencies=ADMIN_ONLY, openapi_extra=uploads.OracleOptions.openapi()
 )
 async def upload_oracle(
     name: OracleName,
     content: RawBody,
+    given: Annotated[uploads.OracleOptions, Query()],
     service: TheService,
+    request: Request,
     response: Response,
-    filename: Annotated[str, Query(max_length=255, description="Only hints at the format.")] = "the upload",
-    file_format: Annotated[str | None, _text("By default, it is detected.", FORMATS, "format")] = None,
-    value_column: Annotated[str | None, _text("The column of a table that has the values.")] = None,
-    variable_columns: Annotated[
-        str | None,
-        _text("The columns of a table that hold the point, with commas between them.", longest=10_000),
-    ] = None,
-    reference: Annotated[
-        str | None, _text("The wild type or base point, from which effects are counted.", longest=10_000)
-    ] = None,
-    shape: Annotated[str | None, _text("A grid for the values, such as 1024 or 32,32.")] = None,
-    sheet: Annotated[str | None, _text("The sheet of a workbook, or the file in a zip archive.")] = None,
-    missing: Annotated[
-        str | None, _text("A rule or a number for the points that a table lacks.", FILLS)
-    ] = None,
-    repeated: Annotated[str | None, _text("What to do about points that are listed twice.", MERGES)] = None,
-    quota: Annotated[
-        int | None, Query(ge=0, le=LARGEST_COUNT, description="The most queries to answer in all.")
-    ] = None,
-    noise: Annotated[float | None, Query(description="The standard deviation of Gaussian noise.")] = None,
-    fixed_noise: Annotated[bool, Query(description="A point always gets the same noise.")] = False,
 ) -> OracleInfo:
-    """Host the function in a file, whose bytes are the body."""
-    check_name("An oracle's name", name)
-    settings = service.settings
-    limits = replace(UPLOAD_LIMITS, max_bytes=settings.max_body_bytes, max_variables=settings.max_variables)
+    """Host the function in a file. The body is the file, or a form with the file and any parameters."""
+    with blaming("name"):
+        check_name("An oracle's name", name)
 
     def add() -> OracleInfo:
-        spec = read_bytes(
-            content,
-            filename,
-            format=file_format,
-            value_column=value_column,
-            variable_columns=variable_columns,
-            reference=reference,
-            shape=shape,
-            sheet=sheet,
-            missing=missing,
-            repeated=repeated,
-            limits=limits,
-        )
-        if noise is not None:
-            spec = spec.model_copy(update={"noise": Noise(level=noise, fixed=fixed_noise)})
-        return service.host.add(name, spec, quota)
+        data, options = uploads.unpack(request, content, given)
+        with blaming(uploads.FILE):
+            spec = read_bytes(
+                data,
+                options.filename,
+                missing=options.missing,
+                repeated=options.repeated,
+                **options.reading(service.settings),
+            )
+        if options.noise is not None:
+            with blaming("noise"):
+                spec = spec.model_copy(
+                    update={"noise": Noise(level=options.noise, fixed=options.fixed_noise)}
+                )
+        return service.host.add(name, spec, options.quota)
 
     return _created(await to_thread.run_sync(add, limiter=service.heavy_work), response)
 
@@ -141,7 +112,7 @@ def remove_oracle(name: OracleName, service: TheService) -> None:
 
 def _as_seen(service: Service, record: OracleRecord, info: OracleInfo, caller: Caller) -> OracleInfo:
     """Notes may say something of the hidden file, so only administrators get them."""
-    notes = info.notes if caller.oracles is None else []
+    notes = info.notes if caller.role == "admin" else []
     left = service.host.queries_left(record, caller.name)
     return info.model_copy(update={"notes": notes, "queries_left": left})
 

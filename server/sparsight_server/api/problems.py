@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -20,6 +21,8 @@ from sparsight_server.functions import StoppingError
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 _PROBLEMS_SHOWN = 3
+_PLACE = re.compile(r"^(query|path|header)\.")
+"""FastAPI starts a parameter's path with where it was sought."""
 
 
 class MalformedBodyError(InputError):
@@ -40,9 +43,9 @@ def problem_response(error: BaseException) -> Response:
     return _respond(problem, _HEADERS.get(problem.status))
 
 
-def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
+def invalid_input(errors: Sequence[Mapping[str, Any]]) -> InputError:
     """Each field's path, rule and value. Unknown fields and URLs may hold secrets, so are not echoed."""
-    parts = []
+    parts, paths = [], []
     errors = [error for error in errors if not _is_other_notation(error)] or errors
     for error in errors[:_PROBLEMS_SHOWN]:
         # Pydantic puts the type that it tried for a union in the path.
@@ -55,9 +58,13 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
             value, str | int | float
         ):
             text += f" (got {redact(repr(value)[:4096]):.60})"
+        paths.append(path)
         parts.append(f"{path}: {text}" if path else text)
     more = len(errors) - _PROBLEMS_SHOWN
-    return redact("; ".join(dict.fromkeys(parts))) + (f"; and {more:,} more." if more > 0 else ".")
+    ending = f"; and {more:,} more." if more > 0 else "."
+    refusal = InputError(redact("; ".join(dict.fromkeys(parts))) + ending)
+    refusal.field = redact(_PLACE.sub("", paths[0])) or None
+    return refusal
 
 
 def _is_other_notation(error: Mapping[str, Any]) -> bool:
@@ -71,7 +78,7 @@ def translate_framework_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> Response:
-        return problem_response(InputError(describe_invalid(error.errors())))
+        return problem_response(invalid_input(error.errors()))
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:

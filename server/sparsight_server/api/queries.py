@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
 from fastapi import APIRouter, Request, Response
-from pydantic_core import to_json
 
 from sparsight.arrays import Array
 from sparsight.errors import InputError, OracleError, QuotaError
 from sparsight.oracles.oracle import Attempt
 from sparsight.space import patterns
-from sparsight.space.domain import Cube, Domain, Grid
-from sparsight.space.patterns import Cosets, Lattice, Pattern, Points
+from sparsight.space.domain import Cube, Domain
+from sparsight.space.patterns import Pattern
 from sparsight_client.models import (
     BINARY,
     FAILURE_CAUSE_HEADER,
@@ -23,7 +21,6 @@ from sparsight_client.models import (
     JOB_HEADER,
     NAME_PATTERN,
     ORACLE_ID_HEADER,
-    QueryBody,
     Values,
     check_name,
 )
@@ -32,15 +29,13 @@ from sparsight_server.api.bodies import BYTES_SCHEMA, QUERY, read_body
 from sparsight_server.api.context import Service
 from sparsight_server.hosting import Host, check_same
 from sparsight_server.logs import log
+from sparsight_server.query_bodies import ROWS_BESIDE_POINTS, pattern_of, values_json
 from sparsight_server.store.accounts import Charge
 from sparsight_server.store.oracle_store import OracleRecord
 
 router = APIRouter(prefix="/v1/oracles", tags=["oracles"])
 
 PATH = "/{name}/query"
-_MOST_RANK = 62
-_ROWS_BESIDE_POINTS = _MOST_RANK + 8
-"""What a body may list beside its points or offsets: a basis, and the names of fields."""
 _SMALL_BODY_BYTES = 4096
 _SMALL_REPLY_POINTS = 1024
 """Up to these, reading and writing take about as long as handing them to a thread would."""
@@ -95,7 +90,7 @@ async def query(request: Request) -> Response:
                 pattern = patterns.decode(domain, content)
             else:
                 _check_listed(host, record, domain, content)
-                pattern = _pattern(domain, QUERY.parse(content))
+                pattern = pattern_of(domain, QUERY.parse(content))
             return pattern, host.charge_for(record, pattern, caller=caller.name, job=job, key=key)
 
         if len(content) <= _SMALL_BODY_BYTES and host.loaded_domain(record) is not None:
@@ -133,7 +128,7 @@ def _checked_headers(headers: Mapping[str, str]) -> tuple[str | None, str | None
 def _shown_cause(request: Request, cause: str) -> str:
     """What a function says of its failure may reveal it, so only an administrator is told."""
     log.warning("%s", cause)
-    if request.state.caller.oracles is None:
+    if request.state.caller.role == "admin":
         return cause
     return f"The oracle failed. The server's log has the cause, under request {request.state.request_id}."
 
@@ -142,53 +137,12 @@ def _reply(values: Array, cause: str, binary: bool) -> Response:
     headers = {FAILURE_CAUSE_HEADER: quote(cause[:_LONGEST_CAUSE], errors="replace")} if cause else None
     if binary:
         return Response(values.tobytes(), headers=headers, media_type=BINARY)
-    listed: list[Any] = (
-        values.view(np.float64).reshape(-1, 2) if values.dtype.kind == "c" else values
-    ).tolist()
-    for at in np.flatnonzero(np.isnan(values)) if cause else ():
-        listed[at] = None
-    return Response(to_json({"values": listed}), headers=headers, media_type="application/json")
+    return Response(values_json(values), headers=headers, media_type="application/json")
 
 
 def _check_listed(host: Host, record: OracleRecord, domain: Domain, content: bytes) -> None:
     """Refuse too many points from their punctuation alone, since parsing takes many times their size."""
     width = domain.n if isinstance(domain, Cube) else domain.row_width
     rows = max(content.count(b'"') // 2, content.count(b"["), content.count(b",") // (width + 1))
-    if rows > host.most_points(record) + _ROWS_BESIDE_POINTS:
+    if rows > host.most_points(record) + ROWS_BESIDE_POINTS:
         raise host.too_many(record, f"about {rows:,}")
-
-
-def _pattern(domain: Domain, body: QueryBody) -> Pattern:
-    given = [name for name, value in body if value is not None]
-    if len(given) != 1:
-        raise InputError(f"Give one of points, cosets and lattice; got {' and '.join(given) or 'none'}.")
-    if body.points is not None:
-        return Points(domain, domain.to_rows(body.points))
-    if body.cosets is not None and isinstance(domain, Cube):
-        return Cosets(
-            domain,
-            _generators(domain, "basis", body.cosets.basis),
-            _rows(domain, "offsets", body.cosets.offsets),
-        )
-    if body.lattice is not None and isinstance(domain, Grid):
-        steps, counts = _generators(domain, "steps", body.lattice.steps), tuple(body.lattice.counts)
-        if len(counts) != len(steps):
-            raise InputError(
-                f"A lattice needs one count for each of its {len(steps)} steps; got {len(counts)}."
-            )
-        return Lattice(domain, steps, counts, _rows(domain, "offsets", body.lattice.offsets))
-    other = "cosets" if isinstance(domain, Cube) else "lattice"
-    raise InputError(f"An oracle with {domain} takes points or {other}; got {given[0]}.")
-
-
-def _generators(domain: Domain, field: str, points: Any) -> Array:
-    if len(points) > _MOST_RANK:
-        raise InputError(f"{field} may have at most {_MOST_RANK} rows; got {len(points):,}.")
-    return _rows(domain, field, points)
-
-
-def _rows(domain: Domain, field: str, points: Any) -> Array:
-    try:
-        return domain.to_rows(points)
-    except InputError as error:
-        raise InputError(f"{field}: {error}") from error

@@ -1,15 +1,16 @@
-"""Routes that read an oracle's query log. A key that may only query sees only its own part."""
+"""Routes that read an oracle's query log. Only an admin key sees the queries of others."""
 
 from __future__ import annotations
 
 import csv
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 
-from sparsight_client.http_errors import AccessError
+from sparsight_client.http_errors import AccessError, NotFoundError, blaming
 from sparsight_client.models import LogEntry, Page, Usage
 from sparsight_server.api.context import (
     Limit,
@@ -21,6 +22,7 @@ from sparsight_server.api.context import (
     page_of,
 )
 from sparsight_server.api.downloads import CsvResponse, attachment
+from sparsight_server.store.job_store import SHORT_ID
 
 router = APIRouter(prefix="/v1/oracles", tags=["usage"])
 
@@ -28,14 +30,27 @@ _ROWS_PER_READ = 5000
 
 
 async def _visible_caller(asker: TheCaller, caller: NameFilter = None) -> str | None:
-    if asker.oracles is None:
+    if asker.owner is None:
         return caller
     if caller not in (None, asker.name):
         raise AccessError(f"The API key {asker.name!r} may see only its own queries.")
     return asker.name
 
 
+def _whole_job_id(
+    name: OracleName, service: TheService, asker: TheCaller, job: NameFilter = None
+) -> str | None:
+    """A short id stands for its job, unless the log has queries under that very name."""
+    if job is not None and SHORT_ID.fullmatch(job):
+        record = service.store.oracles.get(name)
+        if not service.store.log.page(record, caller=asker.owner, job=job, after=0, limit=1):
+            with suppress(NotFoundError), blaming("job"):
+                return service.store.jobs.get(job, owner=asker.owner).id
+    return job
+
+
 _CallerFilter = Annotated[str | None, Depends(_visible_caller)]
+_JobFilter = Annotated[str | None, Depends(_whole_job_id)]
 
 
 @router.get("/{name}/usage")
@@ -43,7 +58,7 @@ def show_usage(
     name: OracleName,
     service: TheService,
     caller: _CallerFilter,
-    job: NameFilter = None,
+    job: _JobFilter,
     interval: Annotated[
         int | None,
         Query(ge=1, le=10**9, description="Seconds in a period. By default, about 240 cover the log."),
@@ -58,7 +73,7 @@ def list_log(
     name: OracleName,
     service: TheService,
     caller: _CallerFilter,
-    job: NameFilter = None,
+    job: _JobFilter,
     limit: Limit = 100,
     cursor: NumberCursor = None,
 ) -> Page[LogEntry]:
@@ -69,9 +84,7 @@ def list_log(
 
 
 @router.get("/{name}/log.csv", response_class=CsvResponse)
-def export_log(
-    name: OracleName, service: TheService, caller: _CallerFilter, job: NameFilter = None
-) -> CsvResponse:
+def export_log(name: OracleName, service: TheService, caller: _CallerFilter, job: _JobFilter) -> CsvResponse:
     """The whole log as CSV."""
     record = service.store.oracles.get(name)
 

@@ -24,9 +24,12 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="The caller's name in 
 @app.command()
 def add(
     name: Name,
-    role: Annotated[Literal["admin", "query"], typer.Option(help="A query key may only query.")] = "query",
+    role: Annotated[
+        Literal["admin", "runner", "query"],
+        typer.Option(help="A query key may only query its oracles. A runner may also run jobs on them."),
+    ] = "query",
     oracle: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="An oracle that it may query. May be repeated.")
+        list[str] | None, typer.Option(metavar="NAME", help="An oracle that it may use. May be repeated.")
     ] = None,
     quota: Quota = None,
     data_dir: DataDir = None,

@@ -22,6 +22,10 @@ def serve(
     shape: server_flags.Shape = None,
     allow_oracle: server_flags.AllowOracle = None,
     job_slots: server_flags.JobSlots = None,
+    retention_days: Annotated[
+        float | None,
+        typer.Option(metavar="DAYS", help="Delete each job this long after it has ended. [default: never]"),
+    ] = None,
 ) -> None:
     """Host oracles and run jobs.
 

@@ -1,32 +1,29 @@
-"""One attempt at a job: `sparsight.learn`, with the job's ledger, progress and cancellation."""
+"""One attempt at a job: `learn` or `fit`, with the job's ledger, progress and cancellation."""
 
 from __future__ import annotations
 
 import threading
-import time
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from sparsight.arrays import Array
 from sparsight.errors import CancelledError, SparsightError
 from sparsight.oracles.oracle import Attempt, Oracle, Watcher, checked_values
+from sparsight.public.fitting import fit
 from sparsight.public.learning import learn
-from sparsight.run.driver import Progress
 from sparsight.run.result import Result
 from sparsight.space.patterns import Pattern
 from sparsight_client.http_errors import ServerError, UnavailableError
-from sparsight_client.models import JobProgress
 from sparsight_client.remote import RemoteOracle
 from sparsight_client.remote_options import RemoteOptions
 from sparsight_server.access import AllowedOracles
 from sparsight_server.hosting import Host, check_same
+from sparsight_server.jobs.packed_rows import unpack_rows
+from sparsight_server.jobs.reporter import Reporter
 from sparsight_server.logs import log
 from sparsight_server.settings import Settings
 from sparsight_server.store.claims import Claim, ClaimLostError, JobLedger
 from sparsight_server.store.oracle_store import FUNCTION_KIND
-
-_SECONDS_BETWEEN_REPORTS = 0.2
-_WRITTEN_AT_ONCE = ("stage", "rounds", "retry")
 
 
 def attempt(claim: Claim, host: Host, settings: Settings, stop: threading.Event) -> None:
@@ -51,6 +48,10 @@ def attempt(claim: Claim, host: Host, settings: Settings, stop: threading.Event)
 def _solve(claim: Claim, host: Host, settings: Settings, stop: threading.Event) -> Result:
     job = claim.job()
     with ExitStack() as stack:
+        reporter = stack.enter_context(Reporter(claim))
+        if job.kind == "fit":
+            options = {"max_terms": job.method.get("max_terms"), "seed": job.seed}
+            return fit(**unpack_rows(claim.rows()), **options, progress=reporter, cancel=stop)
         if job.oracle_id is None:
             oracle: Oracle = stack.enter_context(_remote(job, settings))
             host.check_variables(oracle.n or oracle.domain.row_width)
@@ -63,7 +64,7 @@ def _solve(claim: Claim, host: Host, settings: Settings, stop: threading.Event) 
             seed=job.seed,
             on_failure=job.on_failure,
             ledger=JobLedger(claim),
-            progress=_Reporter(claim),
+            progress=reporter,
             cancel=stop,
         )
 
@@ -114,21 +115,3 @@ class _Hosted(Oracle):
 
     def quota_left(self) -> int | None:
         return self._host.queries_left(self._record, self._job.caller)
-
-
-class _Reporter:
-    """Writes progress when the stage, the round or a retry changes, and otherwise a few times a second."""
-
-    def __init__(self, claim: Claim) -> None:
-        self._claim = claim
-        self._last = JobProgress()
-        self._written_at = 0.0
-
-    def __call__(self, now: Progress) -> None:
-        progress = JobProgress(**{name: getattr(now, name) for name in JobProgress.model_fields})
-        moved = any(getattr(progress, name) != getattr(self._last, name) for name in _WRITTEN_AT_ONCE)
-        if moved or (
-            progress != self._last and time.monotonic() - self._written_at > _SECONDS_BETWEEN_REPORTS
-        ):
-            self._claim.report(progress)
-            self._last, self._written_at = progress, time.monotonic()

@@ -18,10 +18,10 @@ import sqlalchemy as sa
 
 from sparsight.errors import LedgerError, QuotaError, SparsightError
 from sparsight_client.http_errors import ServerError
-from sparsight_client.models import JobProgress, Problem
+from sparsight_client.models import Interim, JobProgress, Problem
 from sparsight_server.store.database import Database, now
-from sparsight_server.store.job_store import ACTIVE, ended, requeued
-from sparsight_server.store.schema import jobs, ledger, results, sent_batches
+from sparsight_server.store.job_store import ACTIVE, REUSED, ended, requeued
+from sparsight_server.store.schema import fit_rows, interim_results, jobs, ledger, results, sent_batches
 
 if TYPE_CHECKING:
     from sparsight.run.ledger import Entry
@@ -79,24 +79,40 @@ class Claim:
             raise ClaimLostError(self.job_id)
         return row
 
+    def rows(self) -> bytes:
+        """What a fit was given."""
+        with self.database.read(lengthy=True) as connection:
+            packed = connection.scalar(sa.select(fit_rows.c.document).where(fit_rows.c.job_id == self.job_id))
+        if packed is None:
+            raise ClaimLostError(self.job_id)
+        return packed
+
     def report(self, progress: JobProgress) -> None:
         self._write({"progress": progress.model_dump()})
 
+    def keep_interim(self, result: Result, interim: Interim) -> None:
+        document = _packed(result)
+        with self.writing({"interim": interim.model_dump()}) as connection:
+            connection.execute(sa.delete(interim_results).where(interim_results.c.job_id == self.job_id))
+            connection.execute(sa.insert(interim_results).values(job_id=self.job_id, document=document))
+
     def succeed(self, result: Result) -> None:
-        document = zlib.compress(json.dumps(result.to_document(), allow_nan=False).encode(), 1)
+        document, terms = _packed(result), len(result.spectrum)
         progress = JobProgress(
-            stage="done", rounds=result.rounds, terms=len(result.spectrum), failures=result.failures
+            stage="done", rounds=result.rounds, terms=terms, failures=result.failures, r2=result.validation.r2
         )
         verdict = {
             "status": result.status,
             "stop_reason": result.stop_reason,
             "progress": progress.model_dump(),
+            "interim": None,
             "planned_budget": result.budget,
             "in_flight": None,
         }
         with self.writing(ended("succeeded") | verdict) as connection:
             connection.execute(sa.insert(results).values(job_id=self.job_id, document=document))
-            connection.execute(sa.delete(sent_batches).where(sent_batches.c.job_id == self.job_id))
+            for table in (sent_batches, interim_results, fit_rows):
+                connection.execute(sa.delete(table).where(table.c.job_id == self.job_id))
 
     def fail(self, error: SparsightError) -> None:
         """A batch that a quota refused is not in flight. Any other may have been counted."""
@@ -161,9 +177,29 @@ class JobLedger:
 
         query = sa.select(*ledger.c["key", "run", "draw", "pattern", "answer"]).order_by(ledger.c.id)
         with self._claim.database.read(lengthy=True) as connection:
-            return [
-                Entry(*row) for row in connection.execute(query.where(ledger.c.job_id == self._claim.job_id))
-            ]
+            rows = connection.execute(query.where(ledger.c.job_id == self._claim.job_id))
+            entries = [Entry(*row) for row in rows]
+        if entries and all(entry.run == REUSED for entry in entries):
+            self._count_reused(entries)
+        return entries
+
+    def _count_reused(self, entries: list[Entry]) -> None:
+        """A point that several of the reused jobs bought counts once."""
+        import numpy as np
+
+        from sparsight.run.answers import Repeat
+        from sparsight.space import patterns
+        from sparsight.space.merging import KeyTable
+
+        asked, answered = KeyTable(), KeyTable()
+        for entry in entries:
+            if entry.pattern:
+                keys = Repeat(patterns.decode(self._domain, entry.pattern), entry.draw).keys()
+                asked.add(keys)
+                answered.add(keys[~np.isnan(np.frombuffer(entry.values, dtype=self._domain.value_type))])
+        counts = {"reused": len(asked), "queries": len(asked), "failures": len(asked) - len(answered)}
+        with self._claim.writing(counts):
+            pass
 
     def append(self, entry: Entry) -> None:
         import numpy as np
@@ -197,6 +233,10 @@ class JobLedger:
 
     def close(self) -> None:
         pass
+
+
+def _packed(result: Result) -> bytes:
+    return zlib.compress(json.dumps(result.to_document(), allow_nan=False).encode(), 1)
 
 
 def _failed(error: SparsightError) -> dict[str, Any]:

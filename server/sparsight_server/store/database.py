@@ -106,16 +106,28 @@ class Database:
                     return
             time.sleep(0.1)
 
-    def delete(self, key: sa.Column[str], value: str, dependent: sa.Column[str]) -> None:
-        """Delete a row and all that belongs to it, of which `dependent`'s table holds the most."""
+    def delete(
+        self, key: sa.Column[str], value: str, dependent: sa.Column[str], *provided: sa.ColumnElement[bool]
+    ) -> bool:
+        """Delete a row and all that belongs to it, of which `dependent`'s table holds the most.
+
+        False if there is no such row that meets the conditions.
+        """
         try:
             with self.write(lengthy=True) as connection:
-                connection.execute(sa.delete(key.table).where(key == value))
+                return bool(connection.execute(sa.delete(key.table).where(key == value, *provided)).rowcount)
         except DiskFullError:
             if self._reserve is None:
                 raise
             with self._turn_to_write(), self._translating():
                 self._reserve.delete(key, value, dependent)
+            return True
+
+    def lists(self, column: sa.Column[Any], item: str) -> sa.ColumnElement[bool]:
+        """Whether a JSON array of strings holds this one."""
+        each = sa.func.json_each if self.is_sqlite else sa.func.json_array_elements_text
+        items = each(column).table_valued("value")
+        return sa.exists().where(items.c.value == item)
 
     def check_writable(self) -> None:
         """Commit a write. A small one may fit a full disk, so once it was full a large one has to pass."""

@@ -6,21 +6,33 @@ A job's row is the truth. Workers read it to feed the queue, so a job is accepte
 
 from __future__ import annotations
 
+import hashlib
+import re
 import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, get_args
 
 import sqlalchemy as sa
 
 from sparsight.errors import BudgetError, InputError
-from sparsight_client.http_errors import ConflictError, NotFoundError, QueueFullError
-from sparsight_client.models import Job, JobRequest, JobState, ResumeRequest, is_name
+from sparsight.run.activities import activity
+from sparsight_client.http_errors import ConflictError, NotFoundError, QueueFullError, blaming
+from sparsight_client.models import Job, JobChange, JobRequest, JobState, ResumeRequest, is_name
 from sparsight_server.store.database import Database, moment, now
 from sparsight_server.store.key_store import digest
-from sparsight_server.store.schema import jobs, ledger, results
+from sparsight_server.store.schema import fit_rows, interim_results, jobs, ledger, results
 
 ACTIVE = ("queued", "running")
 SHARED_QUEUE = "jobs"
+REUSED = "reused"
+"""The run of the ledger entries that were taken from several jobs."""
+SHORT_ID = re.compile("[0-9a-f]{4,15}")
+"""The start of a job's id, which will do for it while no other job's starts so."""
+_MOST_NAMED = 5
+_ADDED_LATER: dict[str, Any] = {"on_failure": "raise", "name": None, "tags": [], "reuse": []}
+"""Without these defaults, a retry also matches a job that was stored before the fields existed."""
 
 
 def function_queue(name: str) -> str:
@@ -46,6 +58,20 @@ class Turn:
     queue: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The jobs that meet every condition given."""
+
+    owner: str | None = None
+    """The caller who submitted them."""
+    ids: Sequence[str] = ()
+    state: JobState | None = None
+    oracle: str | None = None
+    tags: Sequence[str] = ()
+    older_than_days: float | None = None
+    """Since they ended."""
+
+
 def ended(state: JobState) -> dict[str, Any]:
     """The columns of a job that has ended. Without a token, no process can write to it."""
     return {"state": state, "token": None, "worker": None, "cancel_requested": False, "finished_at": now()}
@@ -60,64 +86,93 @@ class Jobs:
         self._database = database
 
     def submit(
-        self, request: JobRequest, target: Target, *, caller: str, key: str | None, most_queued: int
+        self,
+        request: JobRequest,
+        target: Target,
+        *,
+        caller: str,
+        key: str | None,
+        most_queued: int,
+        owner: str | None = None,
     ) -> Job:
-        """Queue a job, or return the one that this caller submitted under the same idempotency key."""
+        """Queue a job, or return the one that this caller submitted under the same idempotency key.
+
+        With an `owner`, only that caller's jobs may be reused.
+        """
         remote = None if request.remote is None else request.remote.to_document()
         asked = request.model_dump() | {"method": request.method.to_document(), "remote": remote or None}
-        # Without the default, a retry also matches a job that was stored before the field existed.
-        compared = {name: value for name, value in asked.items() if (name, value) != ("on_failure", "raise")}
-        identity = {
+        compared = {name: value for name, value in asked.items() if (name, value) not in _ADDED_LATER.items()}
+        with self._submission(caller, key, compared, most_queued) as (connection, earlier, new):
+            if earlier is not None:
+                return earlier
+            with blaming("reuse"):
+                sources = _reusable(connection, request, target, owner)
+            job = _insert(connection, new | asked | vars(target) | _taken_over(sources))
+            _copy_answers(connection, job.reuse, job.id)
+            return job
+
+    def submit_fit(
+        self, fields: dict[str, Any], rows: bytes, *, caller: str, key: str | None, most_queued: int
+    ) -> Job:
+        """The same for a fit of these packed rows. `fields` are the columns that describe it."""
+        compared = fields | {"rows": hashlib.sha256(rows).hexdigest()}
+        with self._submission(caller, key, compared, most_queued) as (connection, earlier, new):
+            if earlier is not None:
+                return earlier
+            job = _insert(connection, new | fields | {"kind": "fit", "queue": SHARED_QUEUE})
+            connection.execute(sa.insert(fit_rows), {"job_id": job.id, "document": rows})
+            return job
+
+    @contextmanager
+    def _submission(
+        self, caller: str, key: str | None, compared: dict[str, Any], most_queued: int
+    ) -> Iterator[tuple[sa.Connection, Job | None, dict[str, Any]]]:
+        """A transaction, the job that this request has made already, and the columns of any new job."""
+        new = {
+            "id": secrets.token_hex(8),
             "request_key": digest(f"{caller} {key or secrets.token_hex(16)}"),
             "digest": digest(repr(compared)),
-        }
-        with self._database.write(serial=True) as connection:
-            row = connection.execute(
-                sa.select(jobs).where(jobs.c.request_key == identity["request_key"])
-            ).first()
-            if row is not None:
-                if row.digest != identity["digest"]:
-                    raise InputError("This Idempotency-Key was used for another job. Send a new one.")
-                return _as_job(row)
-            _check_room(connection, most_queued)
-            new = sa.insert(jobs).values(
-                id=secrets.token_hex(8),
-                caller=caller,
-                state="queued",
-                turn=0,
-                crashes=0,
-                queries=0,
-                cancel_requested=False,
-                progress={},
-                created_at=now(),
-                **asked | identity | vars(target),
-            )
-            return _as_job(connection.execute(new.returning(jobs)).one())
+            "caller": caller,
+            "state": "queued",
+            "cancel_requested": False,
+            "progress": {},
+            "created_at": now(),
+        } | dict.fromkeys(("turn", "crashes", "queries"), 0)
+        with self._database.write(serial=True, lengthy=True) as connection:
+            row = connection.execute(sa.select(jobs).where(jobs.c.request_key == new["request_key"])).first()
+            if row is None:
+                _check_room(connection, most_queued)
+            elif row.digest != new["digest"]:
+                raise InputError("This Idempotency-Key was used for another job. Send a new one.")
+            yield connection, None if row is None else _as_job(row), new
 
-    def get(self, job_id: str) -> Job:
+    def get(self, job_id: str, *, owner: str | None = None) -> Job:
+        """By its id or its short id. With an `owner`, it is as if the jobs of others did not exist."""
         with self._database.read() as connection:
-            return _as_job(_row(connection, job_id))
+            return _as_job(_row(connection, job_id, owner=owner))
 
-    def page(
-        self, *, state: JobState | None, oracle: str | None, before: int | None, limit: int
-    ) -> list[tuple[int, Job]]:
+    def page(self, selection: Selection, *, before: int | None, limit: int) -> list[tuple[int, Job]]:
         """Jobs with their numbers, newest first."""
-        query = sa.select(jobs).order_by(jobs.c.number.desc()).limit(limit)
-        for column, value in ((jobs.c.state, state), (jobs.c.oracle, oracle)):
-            query = query if value is None else query.where(column == value)
+        query = (
+            sa.select(jobs).where(*self._conditions(selection)).order_by(jobs.c.number.desc()).limit(limit)
+        )
         with self._database.read() as connection:
             rows = connection.execute(query if before is None else query.where(jobs.c.number < before))
             return [(row.number, _as_job(row)) for row in rows]
 
-    def result(self, job_id: str) -> bytes:
-        """The result document as JSON, compressed by zlib."""
+    def result(self, job_id: str, *, interim: bool = False) -> bytes | None:
+        """The result document as JSON, compressed by zlib. With `interim`, the best so far will do."""
+        final, so_far = (
+            sa.select(table.c.document).where(table.c.job_id == job_id).scalar_subquery()
+            for table in (results, interim_results)
+        )
         with self._database.read() as connection:
-            job = _as_job(_row(connection, job_id))
-            document = connection.scalar(sa.select(results.c.document).where(results.c.job_id == job_id))
-        if document is None:
-            cause = f" {job.error.detail}" if job.error else ""
-            raise ConflictError(f"Job {job_id} has no result: its state is {job.state}.{cause}")
-        return document
+            return connection.scalar(sa.select(sa.func.coalesce(final, so_far) if interim else final))
+
+    def change(self, job_id: str, change: JobChange) -> Job:
+        with self._database.write() as connection:
+            row, values = _row(connection, job_id, lock=True), change.model_dump(exclude_unset=True)
+            return _update(connection, row.id, values) if values else _as_job(row)
 
     def cancel(self, job_id: str, alive: set[str]) -> Job:
         """A job in the hands of a worker that is `alive` is asked to stop. Any other is cancelled at once."""
@@ -139,17 +194,36 @@ class Jobs:
                 return _as_job(row)
             budget = request.budget or row.budget
             method = row.method if request.method is None else request.method.to_document()
-            _check_resumable(_as_job(row), budget, method, row.planned_budget or row.budget)
+            job = _as_job(row)
+            _check_resumable(job, budget, method, row.planned_budget or row.budget)
             _check_room(connection, most_queued)
-            connection.execute(sa.delete(results).where(results.c.job_id == job_id))
             cleared = dict.fromkeys(("status", "stop_reason", "error", "finished_at"))
             changed = {"budget": budget, "method": method, "crashes": 0, "resume_key": resume_key}
             changed["on_failure"] = request.on_failure or row.on_failure
+            if job.state == "succeeded":
+                _keep_as_interim(connection, job_id)
+                changed["interim"] = {
+                    "queries": job.queries,
+                    "terms": job.progress.terms,
+                    "r2": job.progress.r2,
+                }
             return _update(connection, job_id, requeued() | cleared | changed)
 
     def remove(self, job_id: str) -> None:
         """Delete a job with its ledger and result. If it is running, its worker sees that and stops it."""
         self._database.delete(jobs.c.id, self.get(job_id).id, ledger.c.job_id)
+
+    def remove_ended(self, selection: Selection, *, dry_run: bool = False) -> Iterator[str]:
+        """Delete those of the jobs that have ended, and give their ids. One that is resumed meanwhile stays.
+
+        Each has a transaction of its own, so that queries and running jobs never wait for long.
+        """
+        chosen = [*self._conditions(selection), jobs.c.state.not_in(ACTIVE)]
+        with self._database.read() as connection:
+            ids = connection.scalars(sa.select(jobs.c.id).where(*chosen).order_by(jobs.c.number)).all()
+        for job_id in ids:
+            if dry_run or self._database.delete(jobs.c.id, job_id, ledger.c.job_id, *chosen):
+                yield job_id
 
     def turns(self) -> list[Turn]:
         """The current turn of each job that has not ended, oldest first."""
@@ -168,13 +242,89 @@ class Jobs:
             rows = connection.execute(sa.select(jobs.c.state, sa.func.count()).group_by(jobs.c.state))
             return dict.fromkeys(get_args(JobState), 0) | {row[0]: row[1] for row in rows}
 
+    def _conditions(self, selection: Selection) -> list[sa.ColumnElement[bool]]:
+        equal = {"caller": selection.owner, "state": selection.state, "oracle": selection.oracle}
+        conditions = [jobs.c[name] == value for name, value in equal.items() if value is not None]
+        conditions += [self._database.lists(jobs.c.tags, tag) for tag in selection.tags]
+        if selection.oracle is not None:
+            conditions.append(jobs.c.kind == "learn")
+        if selection.ids:
+            conditions.append(jobs.c.id.in_(selection.ids))
+        if selection.older_than_days is not None:
+            conditions.append(jobs.c.finished_at <= now() - round(selection.older_than_days * 86_400_000))
+        return conditions
 
-def _row(connection: sa.Connection, job_id: str, *, lock: bool = False) -> Any:
-    query = sa.select(jobs).where(jobs.c.id == job_id)
-    row = connection.execute(query.with_for_update() if lock else query).first() if is_name(job_id) else None
-    if row is None:
-        raise NotFoundError(f"There is no job {job_id!r:.110}.")
-    return row
+
+def _row(connection: sa.Connection, job_id: str, *, owner: str | None = None, lock: bool = False) -> Any:
+    named = jobs.c.id.startswith(job_id) if SHORT_ID.fullmatch(job_id) else jobs.c.id == job_id
+    query = sa.select(jobs).where(named, *[jobs.c.caller == owner] * (owner is not None)).limit(_MOST_NAMED)
+    rows = connection.execute(query.with_for_update() if lock else query).all() if is_name(job_id) else []
+    if not rows:
+        short = " A short id needs at least 4 characters." * (len(job_id) < 4)
+        raise NotFoundError(f"There is no job {job_id!r:.110}.{short}")
+    if len(rows) > 1:
+        raise ConflictError(
+            f"The ids of several jobs start with {job_id!r}, such as {', '.join(row.id for row in rows)}. "
+            "Give more of the id."
+        )
+    return rows[0]
+
+
+def _reusable(connection: sa.Connection, request: JobRequest, target: Target, owner: str | None) -> list[Any]:
+    """The rows of the jobs to reuse. They are locked, so their counts stay those of their ledgers."""
+    rows = {row.id: row for row in (_row(connection, each, owner=owner, lock=True) for each in request.reuse)}
+    answered = [row for row in rows.values() if row.queries]
+    for row in rows.values():
+        if row.kind != "learn" or row.oracle != request.oracle:
+            what = "is a fit" if row.kind == "fit" else f"ran on {row.oracle}"
+            raise InputError(f"Job {row.id} {what}. Only jobs on {request.oracle} can be reused.")
+        if row.oracle_id != target.oracle_id or (row.queries and row.source != answered[0].source):
+            raise InputError(
+                f"Job {row.id} cannot be reused: {row.oracle} was another function when that job ran."
+            )
+        if row.queries > request.budget:
+            with blaming("budget"):
+                raise BudgetError(
+                    f"The budget covers the {row.queries:,} answers reused from job {row.id}; "
+                    f"got {request.budget:,}."
+                )
+    return list(rows.values())
+
+
+def _taken_over(sources: Sequence[Any]) -> dict[str, Any]:
+    """Several jobs may share points, so these counts are the least. The worker makes them exact."""
+    if not sources:
+        return {}
+    most = max(sources, key=lambda row: row.queries)
+    counts = {"reused": most.queries, "queries": most.queries, "failures": most.failures}
+    return counts | {"reuse": [row.id for row in sources], "source": most.source}
+
+
+def _copy_answers(connection: sa.Connection, sources: Sequence[str], job_id: str) -> None:
+    """The new job has copies, so the others may be deleted or resumed.
+
+    One job's run is replayed if the new one has its settings. The runs of several are only known answers.
+    """
+    run = ledger.c.run if len(sources) == 1 else sa.literal(REUSED)
+    key = f"{REUSED}-" + sa.cast(ledger.c.id, sa.Text)
+    copied = sa.select(sa.literal(job_id), key, run, *ledger.c["draw", "pattern", "answer"])
+    for source in sources:
+        rows = copied.where(ledger.c.job_id == source).order_by(ledger.c.id)
+        connection.execute(
+            sa.insert(ledger).from_select(["job_id", "key", "run", "draw", "pattern", "answer"], rows)
+        )
+
+
+def _keep_as_interim(connection: sa.Connection, job_id: str) -> None:
+    own = results.c.job_id == job_id
+    connection.execute(
+        sa.insert(interim_results).from_select(results.c.keys(), sa.select(results).where(own))
+    )
+    connection.execute(sa.delete(results).where(own))
+
+
+def _insert(connection: sa.Connection, values: dict[str, Any]) -> Job:
+    return _as_job(connection.execute(sa.insert(jobs).values(values).returning(jobs)).one())
 
 
 def _update(connection: sa.Connection, job_id: str, values: dict[str, Any]) -> Job:
@@ -187,6 +337,7 @@ def _as_job(row: Any) -> Job:
     times = {
         name: fields[name] and moment(fields[name]) for name in ("created_at", "started_at", "finished_at")
     }
+    fields["progress"] = row.progress | {"activity": activity(row.progress.get("stage", "start"))}
     if row.remote and "headers" in row.remote:
         fields["remote"] = row.remote | {"headers": dict.fromkeys(row.remote["headers"], "***")}
     return Job.model_validate(fields | times | {"in_flight": (row.in_flight or {}).get("queries", 0)})
@@ -208,10 +359,16 @@ def _check_resumable(job: Job, budget: int, method: dict[str, Any], planned: int
         raise ConflictError(f"Job {job.id} cannot be resumed: it is {job.state}.")
     if job.status == "exact":
         raise ConflictError(f"Job {job.id} has an exact result, so there is nothing to resume.")
-    if job.state == "succeeded" and budget <= planned and method == job.method:
+    if job.kind == "fit" and (job.state == "succeeded" or (budget, method) != (job.budget, job.method)):
         raise ConflictError(
-            f"Job {job.id} would end as it did. Give a budget above {planned:,}, or another method."
+            f"Job {job.id} is a fit, which can only be started again as it was, if it did not succeed. "
+            "For other options, upload the table again."
         )
+    if job.state == "succeeded" and budget <= planned and method == job.method:
+        with blaming("budget"):
+            raise ConflictError(
+                f"Job {job.id} would end as it did. Give a budget above {planned:,}, or another method."
+            )
     if budget < job.queries + job.in_flight:
         raise BudgetError(
             f"The budget covers the {job.queries + job.in_flight:,} queries that job {job.id} has spent; "

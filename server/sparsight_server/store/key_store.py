@@ -6,18 +6,16 @@ import hashlib
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import sqlalchemy as sa
 
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
 from sparsight_client.http_errors import ConflictError, NotFoundError
-from sparsight_client.models import LARGEST_COUNT, check_name
+from sparsight_client.models import LARGEST_COUNT, Role, check_name
 from sparsight_server.store.database import Database, now
 from sparsight_server.store.schema import api_keys
-
-Role = Literal["admin", "query"]
 
 ANONYMOUS = "anonymous"
 """The caller on a server without keys."""
@@ -53,8 +51,8 @@ class Keys:
         """Make a key and return it. It cannot be read back."""
         if check_name("A key's name", name) in (ANONYMOUS, BOOTSTRAP):
             raise InputError(f"The name {name!r} is reserved. Choose another.")
-        if (role == "query") != bool(oracles):
-            raise InputError("A key with role 'query' needs at least one --oracle; an admin key takes none.")
+        if (role == "admin") == bool(oracles):
+            raise InputError("A query or runner key needs at least one --oracle; an admin key takes none.")
         allowed = [check_name("An oracle's name", oracle) for oracle in oracles]
         record = KeyRecord(name, role, allowed, 0, _checked(quota), False, now())
         key = "sparsight_" + secrets.token_urlsafe(32)

@@ -9,7 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from sparsight_client.http_errors import ConflictError, NotFoundError
+from sparsight_client.http_errors import ConflictError, NotFoundError, blaming
 from sparsight_client.models import is_name
 from sparsight_server.store.database import Database, now
 from sparsight_server.store.schema import definitions, oracles, query_log
@@ -54,9 +54,10 @@ class Oracles:
         row = _packed(definition)
         with self._database.write(serial=True) as connection:
             if connection.scalar(sa.select(oracles.c.id).where(oracles.c.name == name)):
-                raise ConflictError(
-                    f"There is already an oracle named {name!r}. Remove it, or use another name."
-                )
+                with blaming("name"):
+                    raise ConflictError(
+                        f"There is already an oracle named {name!r}. Remove it, or use another name."
+                    )
             _insert(connection, record, row)
         return record
 

@@ -100,6 +100,11 @@ jobs = Table(
     Column("on_failure", Text, nullable=False, server_default="raise"),
     Column("planned_budget", BigInteger),
     Column("failures", BigInteger, nullable=False, server_default="0"),
+    Column("kind", Text, nullable=False, server_default="learn"),
+    Column("name", Text),
+    *(Column(name, _Json, nullable=False, server_default="[]") for name in ("tags", "reuse", "notes")),
+    Column("reused", BigInteger, nullable=False, server_default="0"),
+    Column("interim", _Json),
     Index("jobs_state", "state", "number"),
 )
 
@@ -126,11 +131,14 @@ sent_batches = Table(
     Column("pattern", LargeBinary, nullable=False),
 )
 
-results = Table(
-    "results",
-    metadata,
-    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
-    Column("document", LargeBinary, nullable=False),
+results, interim_results, fit_rows = (
+    Table(
+        name,
+        metadata,
+        Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+        Column("document", LargeBinary, nullable=False),
+    )
+    for name in ("results", "interim_results", "fit_rows")
 )
 
 api_keys = Table(
