@@ -1,1 +1,1 @@
-"""Measurements of Sparsight against its targets and peers. Run one with `python -m benchmarks.NAME`."""
+"""Measurements of Sparsight and its peers. Run one with `python -m benchmarks.NAME`."""

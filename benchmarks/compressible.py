@@ -18,15 +18,15 @@ from sparsight.space.patterns import whole_domain
 
 REDRAWS = 200
 TABLES = {
-    # name: file, how to read it, budget, target
-    "Poelwijk 2019": ("landscapes/Poelwijk2019.csv", {}, 1000, 0.95),
-    "Moulana 2022": ("landscapes/Moulana2022_ACE2.csv", {"missing": "median"}, 1000, 0.93),
-    "census game": ("games/adult_census.npz", {}, 1000, 0.995),
-    "sentiment game": ("games/sentiment.npz", {}, 1000, 0.74),
-    "mTagBFP2, red": ("landscapes/mtagbfp_raw_data.csv", {"value_column": "7"}, 1000, None),
-    "mTagBFP2, blue": ("landscapes/mtagbfp_raw_data.csv", {"value_column": "8"}, 1000, None),
-    "Soo 2021": ("landscapes/Soo2021_30C.csv", {"missing": "median"}, 1000, None),
-    "Hall 2010": ("landscapes/Hall2010_haploid.csv", {}, 48, None),
+    # name: file, how to read it, budget, seeds
+    "Poelwijk 2019": ("landscapes/Poelwijk2019.csv", {}, 1000, 10),
+    "Moulana 2022": ("landscapes/Moulana2022_ACE2.csv", {"missing": "median"}, 1000, 10),
+    "census game": ("games/adult_census.npz", {}, 1000, 10),
+    "sentiment game": ("games/sentiment.npz", {}, 1000, 10),
+    "mTagBFP2, red": ("landscapes/mtagbfp_raw_data.csv", {"value_column": "7"}, 1000, 3),
+    "mTagBFP2, blue": ("landscapes/mtagbfp_raw_data.csv", {"value_column": "8"}, 1000, 3),
+    "Soo 2021": ("landscapes/Soo2021_30C.csv", {"missing": "median"}, 1000, 3),
+    "Hall 2010": ("landscapes/Hall2010_haploid.csv", {}, 48, 3),
 }
 
 
@@ -136,14 +136,14 @@ def proxy_spex(problem: Problem, budget: int, seed: int) -> Run:
     return Run(r_squared(problem.truth, problem.truth - spectrum(points)), len(spectrum), seconds)
 
 
-def compare(name: str, problem: Problem, budget: int, target: float | None, seeds: tuple[int, int]):
+def compare(name: str, problem: Problem, budget: int, seeds: tuple[int, int]):
     """One row of the comparison, and our runs."""
     runs = [ours(problem, budget, seed) for seed in range(seeds[0])]
     peers = [proxy_spex(problem, budget, seed) for seed in range(seeds[1])]
     row = [
         name,
         budget,
-        target or "ProxySPEX",
+        seeds[0],
         f"{np.median([run.r2 for run in runs]):.4f}",
         f"{min(run.r2 for run in runs):.4f}",
         round(np.median([run.terms for run in runs])),
@@ -161,42 +161,40 @@ def main() -> None:
     options = parser.parse_args()
     cases = []
     if DATA.is_dir():
-        for name, (file, reading, budget, target) in list(TABLES.items())[: 1 if options.quick else None]:
-            cases.append((name, table_problem(file, reading), budget, target, 10 if target else 3))
+        for name, (file, reading, budget, seeds) in list(TABLES.items())[: 1 if options.quick else None]:
+            cases.append((name, table_problem(file, reading), budget, seeds))
     else:
         sys.stderr.write(f"The public tables are not in {DATA}: only the digits model is measured.\n")
     if not (options.quick and cases):
         for name, problem in digits_problems().items():
-            cases.append((f"digits, {name}", problem, 1000, None, 3))
-            cases += [] if options.quick else [(f"digits, {name}", problem, 10_000, None, 1)]
+            cases.append((f"digits, {name}", problem, 1000, 3))
+            cases += [] if options.quick else [(f"digits, {name}", problem, 10_000, 1)]
     ours(cases[0][1], 300, 0)  # Compiles the kernels.
 
     rows, coverage = [], []
-    for name, problem, budget, target, seeds in cases:
-        row, runs = compare(
-            name, problem, budget, target, (1 if options.quick else seeds, options.peer_seeds)
-        )
+    for name, problem, budget, seeds in cases:
+        row, runs = compare(name, problem, budget, (1 if options.quick else seeds, options.peer_seeds))
         rows.append(row)
         if runs:
             covered = f"{sum(run.covered for run in runs)} of {len(runs)}"
-            coverage.append([name, budget, covered, f"{np.mean([run.coverage for run in runs]):.1%}", "95%"])
-    header = ["function", "budget", "target", "R²", "lowest", "terms", "most seconds"]
+            coverage.append([name, budget, covered, f"{np.mean([run.coverage for run in runs]):.1%}"])
+    header = ["function", "budget", "seeds", "R²", "lowest", "terms", "most seconds"]
     text = f"""## Compressible functions
 
 `python -m benchmarks.compressible`. R² of the spectrum that `learn(f, n=..., budget=...)` returns, over the
 whole table; for digits, over 10,000 uniform points. The budget includes validation, and missing values are
-filled with the median. Rows with a number as target are medians of 10 seeds, and must take under 10 s; the
-others have 3 seeds or, at 10,000 queries, one. The peer is ProxySPEX in shapiq {version("shapiq")} with its
+filled with the median. R² and terms are medians over the seeds.
+The peer is ProxySPEX in shapiq {version("shapiq")} with its
 defaults, in the same run, with `--peer-seeds {options.peer_seeds}`. Seconds are processor time without the
 function's own. Digits is a LightGBM classifier of scikit-learn's digits on one unseen image, with absent
 pixels at their mean.
 
 {table([*header, "ProxySPEX R²", "its terms", "its seconds"], rows)}
 
-How often `validation.r2_interval` holds the R² on the points that were not asked: in the runs above, and when
-each run's validation points are drawn again {REDRAWS} times.
+How often `validation.r2_interval`, which claims 95%, holds the R² on the points that were not asked: in the
+runs above, and when each run's validation points are drawn again {REDRAWS} times.
 
-{table(["function", "budget", "runs covered", "redrawn", "target"], coverage)}
+{table(["function", "budget", "runs covered", "redrawn"], coverage)}
 """
     publish("compressible", text, write=options.write)
 

@@ -114,8 +114,8 @@ def exactness(seeds: int) -> str:
             signals = [(sparse_signal(support, values, *size, seed), seed) for values, size, seed in cases]
             exact = sum(is_exact(run(truth, len(truth), variant, seed), truth) for truth, seed in signals)
             row.append(f"{exact} of {len(cases)}")
-        rows.append([*row, "all"])
-    return table(["support", "exact, practical", "exact, randomised", "target"], rows)
+        rows.append(row)
+    return table(["support", "exact, practical", "exact, randomised"], rows)
 
 
 def tails(seeds: int) -> str:
@@ -129,8 +129,8 @@ def tails(seeds: int) -> str:
                 found = run(truth, k, variant, seed).spectrum
                 ratios.append(l1_error(found, truth) / np.abs(truth.values[k:]).sum())
             row.append(f"{np.median(ratios):.2f}, {max(ratios):.2f}")
-        rows.append([*row, "3"])
-    return table(["tail", "practical: median, worst", "randomised: median, worst", "target"], rows)
+        rows.append(row)
+    return table(["tail", "practical: median, worst", "randomised: median, worst"], rows)
 
 
 def costs(sizes: list[tuple[int, int]]) -> str:

@@ -19,7 +19,7 @@ from sparsight.oracles import Oracle
 Maker = Callable[[int], Workload]
 
 # name: (maker or file, the most queries that the tests allow)
-TARGETS: dict[str, tuple[Maker | str, int]] = {
+WORKLOADS: dict[str, tuple[Maker | str, int]] = {
     "generic": (workloads.generic, 10_000),
     "signs": (workloads.signs, 40_000),
     "low-degree": (workloads.low_degree, 10_000),
@@ -187,7 +187,7 @@ def main() -> None:
     seeds = 2 if options.quick else options.seeds
     header = ["terms", "least", "queries", "per term", "rounds", "solver s", "oracle s", "MiB", "right"]
     rows, failing, others = [], [], []
-    for name, (source, _) in TARGETS.items():
+    for name, (source, _) in WORKLOADS.items():
         if make := maker(source):
             figures = with_memory(make, seeds)
             rows.append([f"`{name}`", *cells(figures, seeds)])

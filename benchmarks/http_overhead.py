@@ -40,32 +40,21 @@ def measure(database_url: str, seeds: int) -> list[object]:
         client = Client(cluster.start("serve").ready())
         _warm_up, *runs = [one_seed(client, seed) for seed in range(seeds + 1)]
     local, remote, queries, requests = (median(column) for column in zip(*runs, strict=True))
-    met = remote <= max(2 * local, local + 0.3)
     times = [f"{local:.3f}", f"{remote:.3f}", f"{remote / local:.2f}", f"{remote - local:.3f}"]
-    return [round(queries), round(requests), *times, "yes" if met else "no"]
+    return [round(queries), round(requests), *times]
 
 
 def main() -> None:
     options = arguments(__doc__).parse_args()
     with databases() as urls:
         rows = [[name, *measure(url, 3 if options.quick else 10)] for name, url in urls.items()]
-    header = [
-        "database",
-        "queries",
-        "requests",
-        "in process, s",
-        "through HTTP, s",
-        "ratio",
-        "more, s",
-        "met",
-    ]
+    header = ["database", "queries", "requests", "in process, s", "through HTTP, s", "ratio", "more, s"]
     publish(
         "http_overhead",
         "## The cost of HTTP\n\n"
         "`python -m benchmarks.http_overhead` learns `generic` (n = 64, 1,000 terms) in one process, and\n"
         "through a server on loopback that logs each request durably. Wall times are medians of 10 seeds,\n"
-        "connecting included. The target is at most 2 times the time, or 0.3 s more.\n\n"
-        + table(header, rows),
+        "connecting included.\n\n" + table(header, rows),
         write=options.write,
     )
 

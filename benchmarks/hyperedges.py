@@ -45,12 +45,12 @@ def sketch_once(workload, seed, max_size):
     }
 
 
-def sketch_row(name, make, runs, max_size=None, target=""):
+def sketch_row(name, make, runs, max_size=None):
     found = [sketch_once(make(seed), seed, max_size) for seed in range(runs)]
     return [
         name,
         runs,
-        f"{sum(run['all hidden'] for run in found)}{target}",
+        sum(int(run["all hidden"]) for run in found),
         sum(int(run["cuts"]) for run in found),
         *(int(median(column)) for column in zip(*(run["counts"] for run in found), strict=True)),
         sum(run["wrongly certain"] for run in found),
@@ -60,14 +60,14 @@ def sketch_row(name, make, runs, max_size=None, target=""):
 
 def sketching(quick):
     few = 1 if quick else 3
-    rows = [sketch_row("`sketch`", workloads.sketch, 5 if quick else 100, target=" (target: 95%)")]
+    rows = [sketch_row("`sketch`", workloads.sketch, 5 if quick else 100)]
     if not quick:
         rows.append(sketch_row("`baskets`", workloads.baskets, 10))
         rows.append(sketch_row("random graph, `max_size=2`", GRAPH, few, 2))
         rows.append(sketch_row("random graph", GRAPH, few))
     for name, path in FILES.items() if DATA.is_dir() else ():
         rows.append(sketch_row(f"`{name}`", lambda _, path=path: workloads.from_file(path), few))
-    header = ["workload", "runs", "runs with just the hidden edges", "runs with the right cuts (target: all)"]
+    header = ["workload", "runs", "runs with just the hidden edges", "runs with the right cuts"]
     header += ["queries", "hidden edges", "returned", "of them hidden", "certain", "wrongly certain", "CPU s"]
     return table(header, rows) + ("" if DATA.is_dir() else "\n\nThe public data sets are absent.")
 

@@ -10,7 +10,7 @@ from importlib.metadata import version
 import numpy as np
 
 from benchmarks import workloads
-from benchmarks.exact import TARGETS, maker
+from benchmarks.exact import WORKLOADS, maker
 from benchmarks.record import arguments, publish, table
 from benchmarks.timing import TimedOracle
 from benchmarks.workloads import Workload
@@ -98,7 +98,7 @@ def computed(workload: Workload) -> str:
 def main() -> None:
     options = arguments(__doc__).parse_args()
     seeds, rows = range(1 if options.quick else 3), []
-    for name, (source, _) in TARGETS.items():
+    for name, (source, _) in WORKLOADS.items():
         if (make := maker(source)) is None:
             rows.append([f"`{name}`", "no data"])
         elif name in ("generic", "signs", "sketch"):

@@ -15,7 +15,7 @@ from sparsight.space.patterns import whole_domain
 SPARSITIES = (10, 20, 40)
 DECIBELS = (-5, 0, 5, 10, 15, 20)
 SIZES = tuple(range(7, 18))
-TARGET = 0.95
+RELIABLE = 0.95
 DETECTORS = {
     "so": {"variant": "so"},
     "nso": {"variant": "nso"},
@@ -99,12 +99,12 @@ def shortfalls(by_size: dict, runs: int) -> str:
         ]
         for (detector, terms), points in by_size.items()
         for n, point in zip(SIZES, points, strict=True)
-        if point.success < TARGET
+        if point.success < RELIABLE
     ]
     if not rows:
-        return "No point is below the target."
+        return f"No point is below {RELIABLE:.0%}."
     return (
-        "The points below the target follow. The bound takes the K largest coefficients of the whole noisy "
+        f"The points below {RELIABLE:.0%} follow. The bound takes the K largest coefficients of the whole noisy "
         "table, which needs K exactly; `spright` keeps only the terms that noise could not have made.\n\n"
         + table(["detector", "K", "n", "success", "bound", "success with fresh noise"], rows)
     )
@@ -132,11 +132,10 @@ def main() -> None:
         [[*key, row[0].queries, *(f"{p.success:.0%}" for p in row)] for key, row in by_noise.items()],
     )
     size_table = table(
-        ["detector", "K", "target", *(f"n = {n}" for n in SIZES), "queries, n = 17", "ms, n = 17"],
+        ["detector", "K", *(f"n = {n}" for n in SIZES), "queries, n = 17", "ms, n = 17"],
         [
             [
                 *key,
-                f"{TARGET:.0%}",
                 *(f"{p.success:.1%}" for p in row),
                 row[-1].queries,
                 f"{row[-1].milliseconds:.0f}",

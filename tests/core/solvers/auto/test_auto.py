@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import families, workloads
-from benchmarks.exact import OTHER_FILES, TARGETS
+from benchmarks.exact import OTHER_FILES, WORKLOADS
 from sparsight import learn, load_oracle
 from sparsight.methods import Auto
 from sparsight.oracles import FunctionOracle, HypergraphOracle, NoisyOracle, TableOracle
@@ -25,9 +25,9 @@ def stage_names(result):
     return {stage.name for stage in result.stages}
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", WORKLOADS)
 def test_the_workloads_meet_their_targets(name, request):
-    source, target = TARGETS[name]
+    source, target = WORKLOADS[name]
     if isinstance(source, str):
         work = workloads.from_file(source, request.getfixturevalue("shared_data"))
     else:
