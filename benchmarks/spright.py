@@ -106,8 +106,7 @@ def shortfalls(by_size: dict, runs: int) -> str:
     return (
         f"The points below {RELIABLE:.0%} follow. The bound takes the K largest coefficients of the whole "
         "noisy table, which needs K exactly; `spright` keeps only the terms that noise could not have "
-        "made.\n\n"
-        + table(["detector", "K", "n", "success", "bound", "success with fresh noise"], rows)
+        "made.\n\n" + table(["detector", "K", "n", "success", "bound", "success with fresh noise"], rows)
     )
 
 

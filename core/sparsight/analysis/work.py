@@ -19,7 +19,7 @@ QUICK = 3_000_000
 """For a view that is drawn unasked."""
 _PER_PROGRAM = 3000
 _ROWS_PER_STEP = 400
-"""HiGHS takes about a step for each entry of the matrix and each this many rows, on the tangles measured."""
+"""HiGHS takes about a step for each entry of the matrix and each this many rows, on the clusters measured."""
 _OVERRUN = 30
 """A program is stopped by the clock at this multiple of its estimate, which ends the search. It is wide
 enough that a busy machine does not change an answer."""

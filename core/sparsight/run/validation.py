@@ -29,6 +29,7 @@ _SHARE_FOR_CERTAINTY = 25
 """The `2n` points that reach any length are asked where they add at most one query to so many."""
 _MOST_MISSES_KEPT = 1 << 13
 _MOST_SAMPLED = 300
+_FRUGAL_RUN_POINTS = 224
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,11 @@ def validate(
         seen = coverage(design, np.isfinite(_answers_at(session, blocks)), uniform=scored, corners=corners)
     rows = None if exhaustive else points.rows()[answered]
     return Check(spectrum, truth, errors, scored, limit, exact, exhaustive, seen, rows)
+
+
+def frugal_run_points(session: Session) -> int:
+    """A `count` for `validate`, above a fixed design's: a run this frugal has seen few points besides."""
+    return max(session.reserve, min(_FRUGAL_RUN_POINTS, session.remaining // 4))
 
 
 def _shares(session: Session, count: int, *, fits: bool) -> tuple[int, BlockPoints | None]:

@@ -90,7 +90,7 @@ def test_effects_add_up_to_every_value(tmp_path):
         assert found.baseline + sum(found.to_dict()[":".join(each)] for each in subsets) == pytest.approx(
             value
         )
-    assert "A2T:G3C" in largest_effects(result.spectrum, 50)
+    assert "A2T:G3C" in largest_effects(found, 50)
     forms = ["A2V L4D", "p.[Ala2Val;Leu4Asp]", "VGD", "MVGDK", "V,G,D", "2=V, 4=D"]
     assert predict(result, forms) == pytest.approx([values[variants.index(["A2V", "L4D"])]] * len(forms))
     for variant, cause in {

@@ -101,7 +101,7 @@ def _among_triangles(loads: Loads, triples: list[Nodes]) -> dict[Nodes, Loads]:
 def _by_programs(system: sets.System, loads: Loads, found: dict[Nodes, Loads], work: Work) -> set[Nodes]:
     """Add to `found` the exchanges that triangles alone do not give. Returns the edges not shown certain.
 
-    All verdicts come first, from the smallest tangle up. Short exchanges get the work that is left.
+    All verdicts come first, from the smallest cluster up. Short exchanges get the work that is left.
     """
     free = np.flatnonzero(sets.undetermined(system.matrix))
     doubtful: set[Nodes] = set()

@@ -131,7 +131,7 @@ def _products(matrix: sparse.csr_array) -> float:
 
 
 def spreads(matrix: sparse.csr_array, errors: Floats) -> Floats:
-    """The standard errors of `refit`, from those of the heights. NaN for a tangle too large to invert."""
+    """The standard errors of `refit`, from those of the heights. NaN for a cluster too large to invert."""
     if _products(matrix) > 100 * _MOST_PRODUCTS:
         return np.full(matrix.shape[1], np.nan)
     scaled = sparse.diags_array(errors.min(initial=1.0) / errors) @ matrix

@@ -26,20 +26,20 @@ _UPDATES = 100
 _RESOLUTION = 1e-6
 """The share of a height that HiGHS can tell from zero."""
 _LARGEST_OPTIONAL_PROGRAM = 12_000
-"""Candidates in a tangle above which a non-negative explanation is kept as it is."""
+"""Candidates in a cluster above which a non-negative explanation is kept as it is."""
 _LARGEST_INTEGER_PROGRAM = 60
 _ALL_INTEGER_PROGRAMS = 1500
 _NODE_LIMIT = 1000
 
 
 def simplify(loads: Loads, heights: Heights, max_size: int, work: Work) -> Loads:
-    """Improve each tangle of overlapping edges: no negative load first, then few edges, then small ones.
+    """Improve each cluster of overlapping edges: no negative load first, then few edges, then small ones.
 
-    Tangles that the work does not cover stay as they are.
+    Clusters that the work does not cover stay as they are.
     """
     sure = forced(loads, max_size, work)
-    tangled = [edge for edge in loads if edge not in sure]
-    covered = {term: heights.values.get(term, 0.0) for edge in tangled for term in sets.even_subsets(edge)}
+    unsure = [edge for edge in loads if edge not in sure]
+    covered = {term: heights.values.get(term, 0.0) for edge in unsure for term in sets.even_subsets(edge)}
     widths = {term: heights.slacks.get(term, heights.default_slack) for term in covered}
     taken: Counter[Nodes] = Counter()
     for edge in sure if covered else ():
@@ -49,7 +49,7 @@ def simplify(loads: Loads, heights: Heights, max_size: int, work: Work) -> Loads
     positive = {term: height for term, height in covered.items() if height > 0}
     margins = {term: _MARGIN * widths[term] for term in positive}
     try:
-        system = sets.build_system([*tangled, *sets.candidates(positive, margins, max_size, work)], work)
+        system = sets.build_system([*unsure, *sets.candidates(positive, margins, max_size, work)], work)
     except TooMuchWorkError:
         return loads
     current = np.array([loads.get(edge, 0.0) for edge in system.edges])
@@ -70,8 +70,8 @@ def simplify(loads: Loads, heights: Heights, max_size: int, work: Work) -> Loads
             continue
         if negative or len(at) <= _LARGEST_OPTIONAL_PROGRAM:
             room -= len(at)
-            tangle = _Tangle(block, sizes[at], values[rows] - settled[rows], slacks[rows], work)
-            current[at] = tangle.improve(
+            cluster = _Cluster(block, sizes[at], values[rows] - settled[rows], slacks[rows], work)
+            current[at] = cluster.improve(
                 current[at], thorough=room >= 0 and len(at) <= _LARGEST_INTEGER_PROGRAM
             )
     merged = loads | dict(zip(system.edges, current.tolist(), strict=True))
@@ -85,7 +85,7 @@ def _as_one_edge(loads: Floats, sizes: Ints, slack: float) -> Floats:
     return moved if np.count_nonzero(moved) < np.count_nonzero(loads) else loads
 
 
-class _Tangle:
+class _Cluster:
     """Candidates linked by shared terms. Programs see each load as a share of the most that it can be."""
 
     def __init__(

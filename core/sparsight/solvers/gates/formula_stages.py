@@ -11,7 +11,7 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats
 from sparsight.numerics.least_squares import least_squares
 from sparsight.run.session import Asking, Check, Session
-from sparsight.run.validation import find_misses, validate
+from sparsight.run.validation import find_misses, frugal_run_points, validate
 from sparsight.solvers.gates.formula_learner import FIRST_SAMPLES, FormulaLearner
 from sparsight.solvers.gates.long_gates import hunt_gates
 from sparsight.solvers.gates.product_sum import snapped
@@ -28,7 +28,6 @@ _MOST_MISSED = 0.25
 """While more of the centres are missed, products are left that more samples find more cheaply than a hunt."""
 _MOST_SURVEYED = 1024
 _MOST_CHECKS = 8
-_CHECK_POINTS = 224
 _PATIENCE = 20_000
 """After so many queries without a new product, or as many as all before them, the rest is no formula."""
 
@@ -49,10 +48,10 @@ class FormulaStages:
         self._session, self._domain = session, session.domain
         self._learner = FormulaLearner(session)
 
-    def pilot(self, stake: float) -> Asking[Pilot | None]:
-        """Read the easiest of a few random variables. None if that fails within `stake` queries."""
+    def pilot(self, most: float) -> Asking[Pilot | None]:
+        """Read the easiest of a few random variables. None if that fails within `most` queries."""
         session, learner, n = self._session, self._learner, self._domain.n
-        end, chosen = session.queries + stake, session.rng.permutation(n)[:_PILOT_VARIABLES]
+        end, chosen = session.queries + most, session.rng.permutation(n)[:_PILOT_VARIABLES]
         if not (yield from learner.survey(chosen, FIRST_SAMPLES)):
             return None
         relevant = int(learner.open.sum())
@@ -109,7 +108,7 @@ class FormulaStages:
         session, limit = self._session, self._learner.limit
         spectrum, checks = self.spectrum(), 0
         while True:
-            count = max(session.reserve, min(_CHECK_POINTS, session.remaining // 4))
+            count = frugal_run_points(session)
             check, checks = (yield from validate(session, spectrum, count=count)), checks + 1
             if check.exact or checks == _MOST_CHECKS:
                 return check

@@ -17,7 +17,7 @@ from sparsight.solvers.regression.term_sets import Terms
 
 _FLOOR = 1e-2
 """Energies below this share of the estimates' variance all look alike."""
-_MOST_RUNGS = 14
+_MOST_LEVELS = 14
 _MOST_FITTED = 6000
 _PULL = 0.2
 """The precision of the normal prior that holds the weights near `_FIRST_WEIGHTS`."""
@@ -77,15 +77,15 @@ class Prior:
     def update(self, rows: Floats, power: Floats, real: Flags, copies: Floats) -> Posterior:
         """Improve the weights and apply them. `power` is `|z|^2` over the variance of the estimate `z`."""
         top = max(float(power.max()), 16.0)
-        rungs = np.geomspace(_FLOOR / 4, top, min(_MOST_RUNGS, int(np.log(top / _FLOOR) / 1.3) + 2))
-        cuts = np.log(rungs[1:] * rungs[:-1])[:, None] / 2
-        logs = np.where(real, -0.5, -1.0) * (power / (1 + rungs[:, None]) + np.log1p(rungs[:, None]))
+        levels = np.geomspace(_FLOOR / 4, top, min(_MOST_LEVELS, int(np.log(top / _FLOOR) / 1.3) + 2))
+        cuts = np.log(levels[1:] * levels[:-1])[:, None] / 2
+        logs = np.where(real, -0.5, -1.0) * (power / (1 + levels[:, None]) + np.log1p(levels[:, None]))
         likelihood = np.exp(logs - logs.max(axis=0))
         chosen, counts = _thinned(_scores(self._weights, rows), power)
         self._improve(rows[chosen], likelihood[:, chosen], counts / copies[chosen], cuts)
         belief = _shares(_exceeds(self._weights, rows, cuts)) * likelihood
         belief /= belief.sum(axis=0)
-        kept = rungs / (1 + rungs)
+        kept = levels / (1 + levels)
         shrinkage, square = _mix(kept, belief), _mix(kept**2, belief)
         return Posterior(shrinkage, shrinkage + square * power, shrinkage + (square - shrinkage**2) * power)
 
@@ -140,7 +140,7 @@ def _exceeds(weights: Floats, rows: Floats, cuts: Floats) -> Floats:
 
 
 def _shares(exceeds: Floats) -> Floats:
-    """The chance of each rung. None is zero, so that strong evidence always prevails."""
+    """The chance of each level of energy. None is zero, so that strong evidence always prevails."""
     return 1e-12 - np.diff(exceeds, axis=0, prepend=1.0, append=0.0)
 
 

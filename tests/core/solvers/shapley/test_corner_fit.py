@@ -30,8 +30,9 @@ def test_the_shapley_values_have_the_oracles_sum(n, options):
     assert r2 > 0.65 and result.validation.r2 == pytest.approx(r2, abs=0.07)
 
 
-def test_a_confident_classifier_keeps_its_fit_and_gets_its_sum():
-    result = sparsight.learn(lambda x: 1.0 * (x.sum(axis=1) > 5), 40, budget=400, seed=0)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_confident_classifier_keeps_its_fit_and_gets_its_sum(seed):
+    result = sparsight.learn(lambda x: 1.0 * (x.sum(axis=1) > 5), 40, budget=400, seed=seed)
     assert result.status == "approximate" and result.validation.r2 == 1
     assert analysis.shapley_values(result.spectrum).sum() == pytest.approx(1)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsight.run.session import Asking, Session
-from sparsight.run.validation import find_misses, validate
+from sparsight.run.validation import find_misses, frugal_run_points, validate
 from sparsight.solvers.auto.strategy import FIRST, LAST_RESORT, UNSUITED, Evidence, HandOver, Step
 from sparsight.solvers.gates.long_gates import hunt_gates
 from sparsight.solvers.relevance.bisection import Bisection
@@ -41,7 +41,6 @@ _WORTH = 0.5
 """This way's cost is known, and peeling's is often far above its estimate where terms share few variables."""
 _WORTH_FINDING = 24
 """Up to this many variables, to find them all costs less than to count the terms, and says more."""
-_CHECK_POINTS = 224
 
 
 @dataclass(eq=False)
@@ -142,7 +141,7 @@ def _learn(evidence: Evidence, search: _Search) -> Step:
     outcome = replace(outcome, details=outcome.details | {"variables": int(bisection.relevant.sum())})
     if outcome.stop_reason not in ("verified", "noise_floor") or outcome.facts.cut_to:
         return outcome
-    count = max(session.reserve, min(_CHECK_POINTS, session.remaining // 4))
+    count = frugal_run_points(session)
     check = yield from validate(session, outcome.spectrum, count=count)
     if (
         not check.exact

@@ -26,7 +26,7 @@ _TERMS_IN_SIGHT = 1.5
 """Longer clauses hide most of their terms from the count and the sieve, so with those, this many suffice."""
 _SATURATED = 5
 """A count of more terms than this for each bin rests on a few bins that equal values may have emptied."""
-_STAKE, _STAKE_SHARE = 8000, 0.1
+_PILOT_QUERIES, _PILOT_SHARE = 8000, 0.1
 """The most that a pilot may spend, in queries and as a share of the budget."""
 _MANY_LONG = 0.2
 """The sieve lists all pairs, so it is the cheaper while fewer of the clauses have three literals or more."""
@@ -71,7 +71,7 @@ def run(evidence: Evidence) -> Step:
     if isinstance(piloted, _Piloted):
         return (yield from _learn(evidence, piloted.stages))
     stages = FormulaStages(session)
-    pilot = yield from stages.pilot(min(_STAKE, _STAKE_SHARE * session.remaining))
+    pilot = yield from stages.pilot(min(_PILOT_QUERIES, _PILOT_SHARE * session.remaining))
     if pilot is None:
         return HandOver("unsuited")
     if pilot.long_share >= _MANY_LONG:

@@ -23,7 +23,7 @@ from sparsight.methods.auto import Auto
 from sparsight.run.facts import Facts
 from sparsight.run.session import Asking, Outcome, Solver
 from sparsight.run.target import TargetWatch
-from sparsight.run.validation import Misses, find_misses, tolerance, validate
+from sparsight.run.validation import Misses, find_misses, frugal_run_points, tolerance, validate
 from sparsight.solvers.gates.long_gates import hunt_gates
 from sparsight.solvers.walsh.degree_probe import Profile
 from sparsight.solvers.walsh.exact.candidates import MOST_VARIABLES
@@ -33,6 +33,7 @@ from sparsight.solvers.walsh.exact.group_system import refit
 from sparsight.solvers.walsh.exact.lifting import Lifter
 from sparsight.solvers.walsh.exact.residual import OutOfReach, Residual
 from sparsight.solvers.walsh.exact.sieve import Sieve
+from sparsight.space.patterns import Points
 from sparsight.spectrum.gate_set import Gates
 from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum, at_most
@@ -44,7 +45,7 @@ _PAIRS_PER_QUERY_SAVED = 1000
 _LIKELY, _POSSIBLE = (0.8, 1.5), (0.55, 5.0)
 """Shares of the variance at degrees 1 and 2, and how many times cheaper than the peel the sieve must then
 promise to be. Graphs have nearly all of it there, cuts and formulas more than half, any terms a fifth."""
-_STAKE = 0.7
+_SIEVE_SHARE = 0.7
 """The share of the peel's cost that the sieve may spend. If it fails, the run costs that much more."""
 _QUERIES_PER_ROUND = 100
 """What a lift must save to be worth the round that it takes more than the peel."""
@@ -62,8 +63,6 @@ _LEAST_CHANCE = 1e-3
 """So often true gates are refused for firing where they should not have. Their terms are then sought."""
 CLEAR_MISS = 16
 """An error of this many tolerances is no sum of roundings."""
-_CHECK_POINTS = 224
-"""More than a fixed design takes: a run this frugal has seen few points besides."""
 _COUNTING_SHARE = 12
 """Where this share of the budget finds no empty bin, the terms are too many for the rest of it."""
 
@@ -132,6 +131,7 @@ class ExactLearner:
     def run(self) -> Solver:
         """Raises `OutOfReach` if the budget or the rounds end first."""
         residual, session = self._residual, self._residual.session
+        failed: list[Outcome] = []
         for attempt in range(_MOST_CHECKS):
             early = yield from self._resolve()
             if early is not None:
@@ -141,10 +141,12 @@ class ExactLearner:
             spectrum = residual.spectrum()
             if self._options.max_terms and len(spectrum) > self._options.max_terms:
                 return Outcome(spectrum, "verified")
-            count = max(session.reserve, min(_CHECK_POINTS, session.remaining // 4))
+            count = frugal_run_points(session)
             check = yield from validate(session, spectrum, count=count, rounding=residual.measured_rounding)
             if check.exact or not (misses := self._misses(spectrum)).count:
                 return Outcome(spectrum, "verified", check=check)
+            facts = Facts(obstacle="rare", largest_miss=misses.largest)
+            failed.append(Outcome(spectrum, "stalled", check=check, facts=facts))
             if check.rows is not None:
                 self._checked.append(residual.domain.keys(check.rows[: check.uniform]))
             # Many terms, each small enough to pass for rounding, can add up to more than it.
@@ -153,8 +155,14 @@ class ExactLearner:
                 break
         if session.affords_all:
             raise OutOfReach
-        facts = Facts(obstacle="rare", largest_miss=misses.largest)
-        return Outcome(spectrum, "stalled", check=check, facts=facts)
+        if check.rows is None:
+            return failed[-1]
+        # A gate that mended a rare miss may be false, and then shows at uniform points.
+        points, truth = Points(residual.domain, check.rows[: check.uniform]), check.truth[: check.uniform]
+        slack = CLEAR_MISS * check.tolerance
+        return min(
+            reversed(failed), key=lambda each: (abs(truth - each.spectrum.on_pattern(points)) > slack).sum()
+        )
 
     def _misses(self, spectrum: WalshSpectrum) -> Misses:
         session = self._residual.session
@@ -233,7 +241,7 @@ class ExactLearner:
         return None
 
     def _sift(self) -> Asking[Outcome | None]:
-        """Stake on the sieve at most a part of what the peel would cost."""
+        """Spend on the sieve at most a part of what the peel would cost."""
         residual, sieve = self._residual, self._sieve
         terms, promising = self._left(), True
         while promising and not residual.is_empty():
@@ -242,7 +250,7 @@ class ExactLearner:
             if early := (yield from self._reached(sieve.unexplained[-1])):
                 return early
             terms = max(terms, self._left())
-            promising = sieve.promising(terms, _STAKE * self._peeler.cost(terms))
+            promising = sieve.promising(terms, _SIEVE_SHARE * self._peeler.cost(terms))
             if not residual.is_empty() and (sieve.nearly_done() or not promising):
                 sieve.settle()
                 yield from self._hunt()
