@@ -28,7 +28,14 @@ if TYPE_CHECKING:
     from sparsight.run.driver import Progress
     from sparsight.run.result import Result, load_result
     from sparsight.space.domain import Cube, Grid
-    from sparsight.spectrum.document import CurvePoint, NoiseEstimate, ShapleyEstimate, Stage, Validation
+    from sparsight.spectrum.document import (
+        CurvePoint,
+        NoiseEstimate,
+        ShapleyEstimate,
+        Stage,
+        Validation,
+        ValidationSample,
+    )
     from sparsight.spectrum.gate_set import Gate, Gates
     from sparsight.spectrum.spectra import Spectrum
 
@@ -55,6 +62,7 @@ __all__ = [
     "Spectrum",
     "Stage",
     "Validation",
+    "ValidationSample",
     "analysis",
     "fit",
     "formats",
@@ -85,6 +93,7 @@ _HOMES = {
     "Spectrum": "spectrum.spectra",
     "Stage": "spectrum.document",
     "Validation": "spectrum.document",
+    "ValidationSample": "spectrum.document",
     "fit": "public.fitting",
     "learn": "public.learning",
     "load_oracle": "formats.reading",

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from sparsight.arrays import Array, Bits, Ints, Words
+from sparsight.arrays import Array, Bits, Flags, Ints, Words
 
 
 def word_count(n: int) -> int:
@@ -57,6 +57,11 @@ def to_sets(rows: Words) -> list[tuple[int, ...]]:
 def weights(rows: Words) -> Ints:
     """The number of set bits in each row."""
     return np.bitwise_count(rows).sum(axis=1, dtype=np.int64)
+
+
+def near_corners(rows: Words, n: int) -> Flags:
+    """The rows with so few ones, or so few zeros, that hardly one uniform row in 300 is like them."""
+    return np.abs(2 * weights(rows) - n) > 3 * n**0.5
 
 
 def units(positions: Array, n: int) -> Words:

@@ -250,13 +250,12 @@ class Driver:
         outcome = yield from solver
         check = outcome.check
         if check is None or check.spectrum is not outcome.spectrum:
-            session.report(best=outcome.spectrum)
             check = yield from validate(session, outcome.spectrum, count=session.reserve)
         return self._conclude(outcome, check)
 
     def _conclude(self, outcome: Outcome, check: Check) -> Result:
         session = self.session
-        session.terms = len(outcome.spectrum)
+        session.count_terms(outcome.spectrum)
         validation = summarise(session, check)
         reason, message = verdict(session, outcome, check, validation)
         return Result(

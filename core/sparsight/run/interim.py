@@ -2,7 +2,8 @@
 
 A solver offers spectra through `session.report`. Looking at them asks nothing and draws no random number, so
 a run takes the same path whether or not it is watched. A spectrum is scored only on answers that came after
-it was made, since a fit may reproduce the answers that it has seen and nothing else.
+it was made, since a fit may reproduce the answers that it has seen and nothing else. Points near a corner
+are left out, since a fit that is good nearly everywhere may be far off there.
 """
 
 from __future__ import annotations
@@ -13,10 +14,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsight.algebra import gf2
 from sparsight.arrays import Array
 from sparsight.numerics.scoring import r_squared
 from sparsight.run.driver import Driver, Progress
 from sparsight.run.result import Result
+from sparsight.space.domain import Cube
 from sparsight.space.patterns import Points
 from sparsight.spectrum.document import CurvePoint, Validation
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
@@ -179,9 +182,11 @@ def _answers_after(driver: Driver, seen: int) -> _Sample | None:
     rows = np.concatenate([part.query.pattern.rows() for part in parts])
     values = driver.session.answers.values[slots]
     good = ~np.isnan(values)
+    if isinstance(domain := driver.session.domain, Cube):
+        good &= ~gf2.near_corners(rows, domain.n)
     if good.sum() < _FEWEST_SCORED or (values[good] == values[good][0]).all():
         return None
-    return _Sample(Points(driver.session.domain, rows[good]), values[good])
+    return _Sample(Points(domain, rows[good]), values[good])
 
 
 def _mean(driver: Driver) -> Spectrum:

@@ -246,6 +246,11 @@ class Session:
             self.terms = terms
         self._notify()
 
+    def count_terms(self, spectrum: Spectrum) -> None:
+        """Where there are gates the solver's own count stands, since their terms may be too many to list."""
+        if not len(spectrum.gates):
+            self.terms = len(spectrum)
+
     def stages(self) -> list[Stage]:
         """The stages so far. One that neither cost nor found anything is left out."""
         queries = self.queries - sum(stage.queries for stage in self._stages)

@@ -61,8 +61,8 @@ def validate(
     1e-7 of the answers' spread.
     """
     stage, domain = session.stage, session.domain
-    session.terms = session.terms if len(spectrum.gates) else len(spectrum)
-    session.report("validation")
+    session.count_terms(spectrum)
+    session.report("validation", best=spectrum)
     earlier = _largest_error(session, spectrum, stop_above=tolerance(session, rounding))
     fits = earlier <= tolerance(session, rounding)
     count, design = _shares(session, count, fits=fits)

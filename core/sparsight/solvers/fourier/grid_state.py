@@ -37,7 +37,9 @@ _FLOOR_SLACK = 30
 class GridState:
     def __init__(self, session: Session, grid: Grid) -> None:
         self.session, self.grid = session, grid
-        self.decoder = Decoder(grid, lambda terms: session.report(terms=terms))
+        self.decoder: Decoder = Decoder(
+            grid, lambda terms: session.report(terms=terms, best=self.decoder.spectrum)
+        )
         self.floor = math.inf
         self.steady = 0
         """The groups in a row that showed about the same floor."""

@@ -78,6 +78,7 @@ class FormulaStages:
         start = session.queries
         if not (yield from self._survey(samples)):
             return False
+        session.report(best=self.spectrum)
         last_find = session.queries
         while samples <= _MOST_SURVEYED:
             if learner.open.any():

@@ -12,6 +12,7 @@ from typing import cast
 
 import numpy as np
 
+from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Words
 from sparsight.run.session import Asking, Session
 from sparsight.run.validation import Misses, find_misses, tolerance
@@ -52,7 +53,7 @@ def hunt_gates(
     if misses is None:
         misses = find_misses(session, spectrum, limit)
         # Points near the corners are chosen to show long gates, so they say nothing of how rare those are.
-        near_corners = hunt.near_corners(misses.rows)
+        near_corners = int(gf2.near_corners(misses.rows, cast(Cube, session.domain).n).sum())
         if misses.count - near_corners > _RARE * (session.queries - near_corners):
             return hunt.found.gates()
     if misses.largest >= _ABOVE_ROUNDING * limit / 2:
@@ -69,10 +70,6 @@ class _Hunt:
         self._n = cast(Cube, session.domain).n
         self.found = ProductSum()
         self._gates = self.found.gates()
-
-    def near_corners(self, rows: Words) -> int:
-        ones = np.bitwise_count(rows).sum(axis=1, dtype=np.int64)
-        return int((np.abs(2 * ones - self._n) > 3 * self._n**0.5).sum())
 
     def run(self, rows: Words, first_errors: Floats, plausible: Callable[[Gates], bool]) -> Asking[None]:
         session, batch, fruitless, review = self._session, 1, 0, _FIRST_REVIEW

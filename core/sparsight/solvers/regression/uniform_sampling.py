@@ -180,7 +180,7 @@ class _Regression:
             course.train(design.subset(seen), int(session.queries * seen.mean()), limit)
             course.score(design.subset(unseen), limit)
         course.train(design, session.queries, limit)
-        session.report(terms=len(self._last().spectrum))
+        session.report(terms=len(self._last().spectrum), best=self._last().spectrum)
 
     def _verdict(self, truth: Array, errors: Array) -> StopReason | None:
         session, gains = self._session, self._course.gains

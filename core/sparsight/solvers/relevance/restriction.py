@@ -50,7 +50,9 @@ class Restriction:
         allowance = Allowance(queries, session.rounds_left, session.target_r2, session.allowance.checks)
 
         def notify() -> None:
-            session.report(inner.stage, terms=inner.terms)
+            offer = inner.offer
+            best = None if offer is None else lambda: embed(offer.spectrum(), self._whole, self._variables)
+            session.report(inner.stage, terms=inner.terms, best=best)
 
         inner = Session(self.domain, allowance, int(session.rng.integers(1 << 62)), notify)
         inner.stage = session.stage

@@ -89,6 +89,12 @@ class GameFit:
             predicted[part] = self.model.predict(gf2.unpack(rows[part], self._domain.n).astype(np.float64))
         return (answers - self.known.on_pattern(Points(self._domain, rows)) - predicted) / self.model.scale
 
+    def additive_spectrum(self, estimate: ValueEstimate) -> WalshSpectrum:
+        """The estimate's values without interactions. It does not read the model, which may be in mid-fit."""
+        masks = gf2.from_sets([(), *((player,) for player in range(self._domain.n))], self._domain.n)
+        values = np.append(estimate.ends[0] + estimate.values.sum() / 2, -estimate.values / 2)
+        return plus(self.known, WalshSpectrum(self._domain, masks, values))
+
     def spectrum(self, estimate: ValueEstimate) -> WalshSpectrum:
         players = self.model.leading_players()
         pairs = self.model.pairs(players) + estimate.pair_shifts

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -94,6 +95,7 @@ class ShapleyRun:
             if exact:
                 return exact
             estimate = fit.refit()
+            session.report(best=partial(fit.additive_spectrum, estimate))
             if exact := (yield from self._try_rules()):
                 return exact
             before = len(fit.chosen)

@@ -7,6 +7,7 @@ on bins, peeling goes on. Otherwise the random points double until the rest is r
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -25,6 +26,7 @@ from sparsight.solvers.regression.uniform_sampling import supports as regression
 from sparsight.space.domain import Grid
 from sparsight.space.patterns import Points
 from sparsight.spectrum.document import NoiseEstimate
+from sparsight.spectrum.spectra import Spectrum
 
 FEWEST_POINTS = 64
 """One real sine stands out of 45 random points."""
@@ -91,7 +93,8 @@ def run(evidence: Evidence) -> Step:
         if points >= max(patience, 2 * points_at_find) and len(tones) <= tone_search.MOST_TONES:
             return outcome_of(evidence, loose)
         unexplained = fit.level**2 / float(np.var(fit.answers))
-        if met := (yield from target.try_to_stop(unexplained, lambda: outcome_of(evidence, loose).spectrum)):  # noqa: B023
+        session.report(best=(spectrum := partial(_spectrum_of, evidence, loose)))
+        if met := (yield from target.try_to_stop(unexplained, spectrum)):
             return replace(met, details={"tones": leakage.listed(loose)})
         looks.fit = loose
         if points >= most or len(tones) > tone_search.MOST_TONES:
@@ -113,6 +116,10 @@ def outcome_of(evidence: Evidence, fit: ToneFit, *, noisy: bool = True) -> Outco
         noise=NoiseEstimate(level=fit.level, smallest_visible_term=visible) if noisy else None,
         details={"tones": leakage.listed(fit)},
     )
+
+
+def _spectrum_of(evidence: Evidence, fit: ToneFit) -> Spectrum:
+    return outcome_of(evidence, fit).spectrum
 
 
 def _noiseless(evidence: Evidence, fit: ToneFit) -> Asking[Outcome]:

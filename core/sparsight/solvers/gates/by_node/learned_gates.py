@@ -81,18 +81,29 @@ class Edges:
 def settled_part(
     view: CornerView, prefixes: Prefixes, mean: float, total: float, tolerance: float
 ) -> Asking[WalshSpectrum]:
+    """`known_part`, of whole edges only. `total` is the view with all nodes on."""
+    if view.cuts:
+        return known_part(view, prefixes, mean)
+    sets = prefixes.in_use()[1:]
+    whole = prefixes.weights(sets)[0] > prefixes.dust
+    whole[whole] = yield from _complete(view, prefixes, sets[whole], total, tolerance)
+    return known_part(view, prefixes, mean, whole)
+
+
+def known_part(
+    view: CornerView, prefixes: Prefixes, mean: float, whole: Flags | bool = True
+) -> WalshSpectrum:
     """The gates that no held node can change, with a constant that gives the view's `mean`.
 
-    The pairs of a cut that may yet grow are true terms, and no gates. `total` is the view with all nodes on.
+    The pairs of a cut that may yet grow are true terms, and no gates. In a coverage function only queries
+    tell an edge from the start of a longer one, so the caller says which prefixes count as `whole`.
     """
     sets = prefixes.in_use()[1:]
     opened, closed = prefixes.weights(sets)
     weights, sizes = closed if view.cuts else opened, prefixes.sizes(sets)
-    keep = weights > prefixes.dust
+    keep = (weights > prefixes.dust) & whole
     growing = keep & view.cuts & (sizes == 2) & (prefixes.rooms()[1:] > prefixes.dust)
     keep &= ~growing
-    if not view.cuts:
-        keep[keep] = yield from _complete(view, prefixes, sets[keep], total, tolerance)
     gates = _gates(view, prefixes, sets[keep], weights[keep])
     fires = 1 - 0.5 ** (gates.sizes - 1) if view.cuts else 0.5**gates.sizes
     pairs = gf2.from_sets([(), *prefixes.nodes(sets[growing]).reshape(-1, 2).tolist()], view.n)

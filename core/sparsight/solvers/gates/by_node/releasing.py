@@ -11,7 +11,7 @@ from sparsight.arrays import Ints, Words
 from sparsight.run.session import Asking, Check
 from sparsight.run.validation import find_misses, reproduces_answers, tolerance, validate
 from sparsight.solvers.gates.by_node import degrees as node_degrees
-from sparsight.solvers.gates.by_node.learned_gates import Edges, settled_part
+from sparsight.solvers.gates.by_node.learned_gates import Edges, known_part, settled_part
 from sparsight.solvers.gates.by_node.node_equations import TooManyMovesError
 from sparsight.solvers.gates.by_node.recognition import Census
 from sparsight.solvers.gates.by_node.repair import audit_head, repair
@@ -105,6 +105,8 @@ class Releasing:
         self._waves.admit(nodes, degrees[nodes])
 
     def _release(self) -> Asking[Halt]:
+        view, mean = self._view, self._census.shape.mean
+        view.session.report(best=lambda: known_part(view, self._solver.prefixes, mean))
         while (halt := (yield from self._waves.run())) == "misfit":
             self._repairs += 1
             if self._repairs > _MOST_REPAIRS or not (yield from audit_head(self._waves)):

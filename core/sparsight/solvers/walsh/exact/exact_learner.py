@@ -133,6 +133,7 @@ class ExactLearner:
         residual, session = self._residual, self._residual.session
         failed: list[Outcome] = []
         for attempt in range(_MOST_CHECKS):
+            session.report(best=self.best)
             early = yield from self._resolve()
             if early is not None:
                 return early

@@ -158,7 +158,7 @@ class NoisyPeeler:
             candidates = np.concatenate([candidates[:1], *(g.propose(p, self.variance) for g, p in pairs)])
             added = self._admit(candidates)
             settled = self._refit() and not added
-            self._session.report(terms=len(self.given) + len(self.masks))
+            self._session.report(terms=len(self.given) + len(self.masks), best=self.spectrum)
             if settled and not (suggest and self._admit(suggest(), listed=True)):
                 break
         self._measure()

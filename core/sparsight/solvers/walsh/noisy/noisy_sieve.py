@@ -114,6 +114,7 @@ class _Sifter:
         sieve = self._sieves.setdefault(self.even, Sieve(residual, Profile(even=self.even)))
         sieve.sift()
         self._weigh(sieve.spectrum(), self._offset, ripeness)
+        session.report(best=self.clear)
 
     def _weigh(self, trial: WalshSpectrum, offset: float, ripeness: Ripeness) -> None:
         session, n = self._session, self._domain.n
