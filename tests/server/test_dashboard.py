@@ -11,9 +11,11 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import NoBrowserError, chromium
+from sparsight_client import Client
 from sparsight_server.store.schema import results
 from tests.core.report.results import AWKWARD, many_terms
 from tests.server.harness import BOOKS, TONES, WIDE, refusal
+from tests.server.test_api_fits import table_with_gaps
 
 ADMIN_KEY = "an-admin-key-for-tests"
 PHONE = {"width": 360, "height": 740}
@@ -207,6 +209,83 @@ def test_an_oracle_on_another_server(server, start, visit):
     assert max(entry.queries for entry in server.client.query_log("books")) <= 7
 
 
+def test_a_table_with_gaps_is_fitted_and_questioned(start, visit):
+    page = visit(start(run_jobs=True).url + "/")
+    rows = table_with_gaps().splitlines()
+    content = "\n".join(dict.fromkeys(rows)).encode()
+    page.get_by_label("File").set_input_files(
+        {"name": "assay.csv", "mimeType": "text/csv", "buffer": content}
+    )
+    press(page, "Upload")
+    expect(page.get_by_label("Missing")).to_be_focused()
+    press(page, "Fit it instead")
+    shown(page, "A fit of assay.csv")
+    value = page.get_by_label("Predicted value")
+    expect(value).to_have_text("1")
+    page.get_by_role("group", name="Variables").get_by_label("a", exact=True).check()
+    expect(value).to_have_text("4")
+    press(page, "the lowest")
+    expect(value).to_have_text(re.compile("^[-\u2212]1$"))
+    page.get_by_label("Inputs").fill("a=1,d=1,h=1\nzz=1")
+    press(page, "Predict")
+    expect(page.get_by_role("alert").filter(has_text="zz")).to_be_visible()
+    page.get_by_label("Inputs").fill("a=1,d=1,h=1")
+    press(page, "Predict")
+    expect(page.get_by_role("group", name="Predictions").get_by_role("cell").last).to_have_text("2")
+
+
+def test_jobs_are_named_compared_and_deleted_together(server, visit):
+    first = server.finish(server.client.submit("wide", budget=60, name="small"))
+    page = visit(f"{server.url}/#/oracles/wide")
+    page.get_by_text("Reuse the answers of earlier jobs").click()
+    page.get_by_label(f"small {first.id[:8]}: 60 answers").check()
+    press(page, "Start")
+    shown(page, "60 answers from")
+    server.run_jobs()
+    shown(page, "The function was recovered.")
+    press(page, "Name and tags…")
+    page.get_by_label("Name", exact=True).fill("<b>large</b>")
+    page.get_by_label("Tags").fill("x, y")
+    press(page, "Save")
+    expect(page.get_by_role("heading", level=1)).to_have_text("<b>large</b>")
+    page.get_by_role("link", name="x", exact=True).click()
+    expect(page.get_by_role("checkbox")).to_have_count(1)
+
+    def pick_both():
+        page.get_by_role("link", name="Overview").click()
+        for name in ("small", "<b>large"):
+            page.get_by_label(f"Pick {name}").check()
+
+    pick_both()
+    press(page, "Compare")
+    expect(page.get_by_role("row", name="Reused answers")).to_contain_text("60")
+    expect(page.get_by_role("heading", name="Largest terms")).to_be_visible()
+    pick_both()
+    page.on("dialog", lambda dialog: dialog.accept())
+    press(page, "Delete picked")
+    shown(page, "Deleted 2 jobs.")
+    assert not list(server.client.jobs())
+
+
+def test_a_cancelled_job_shows_its_best_result_to_its_runner(start, visit):
+    server = start(admin_key=ADMIN_KEY)
+    server.client.add_oracle("wide", WIDE)
+    server.client.submit("wide", name="not yours")
+    key = server.store.keys.add("ann", "runner", oracles=["wide"])
+    with Client(server.url, api_key=key) as ann:
+        job = server.finish(ann.submit("wide", budget=60, name="yours"))
+        ann.cancel(ann.resume(job.id, budget=10_000).id)
+    page = visit(server.url + "/")
+    page.get_by_label("API key").fill(key)
+    press(page, "Continue")
+    expect(page.get_by_role("group", name="Jobs").get_by_role("link")).to_have_text([f"yours {job.id[:8]}"])
+    expect(page.get_by_label("File")).to_have_count(0)
+    page.get_by_role("link", name="yours").click()
+    shown(page, "The job was stopped.")
+    expect(page.get_by_role("heading", name="Largest terms")).to_be_visible()
+    assert json.loads(downloaded(page, "Result (JSON)"))["queries"] == 60
+
+
 def test_keys(start, visit):
     server = start(admin_key=ADMIN_KEY)
     server.client.add_oracle("books", BOOKS)
@@ -228,7 +307,7 @@ def test_keys(start, visit):
     assert '"frequency"' in downloaded(page, "Terms (CSV)")
     press(page, "Forget key")
     give(server.store.keys.add("bob", "query", oracles=["books"]))
-    shown(page, "This needs an admin key")
+    shown(page, "This needs a runner or an admin key")
     page.get_by_role("link", name="Overview").click()
     expect(page.locator("main").get_by_role("link")).to_have_text(["books"])
     page.get_by_role("link", name="books").click()
@@ -263,9 +342,9 @@ def test_labels_stay_text_on_a_dark_phone(start, visit):
     page = visit(server.url + "/", viewport=PHONE, color_scheme="dark", has_touch=True)
     expect(page.locator("html")).to_have_css("background-color", "rgb(16, 19, 25)")
     for place, text in {
-        "": "Add an oracle",
+        "": "Add a file",
         f"oracles/{name}": AWKWARD[1],
-        f"jobs/{job.id}": "Stages",
+        f"jobs/{job.id}": "Predict an input",
     }.items():
         page.goto(f"{server.url}/#/{place}")
         shown(page, text)

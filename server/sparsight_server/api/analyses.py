@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from anyio import to_thread
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from pydantic import TypeAdapter
 
@@ -13,16 +15,16 @@ from sparsight.analysis import Formula, Hypergraph
 from sparsight.analysis.explanation import Explanation
 from sparsight.analysis.interaction import Index
 from sparsight.report import view
-from sparsight_client.models import BINARY, Values
+from sparsight_client.models import BINARY, Job, Values
 from sparsight_client.prediction_models import PredictBody, ResultSummary
 from sparsight_server import analysis_tasks as tasks
 from sparsight_server.api.analyst import Task
 from sparsight_server.api.bodies import BYTES_SCHEMA, JsonBody, RawBody
-from sparsight_server.api.context import ADMIN_ONLY, Service, TheService
+from sparsight_server.api.context import Service, TheJob, TheResult, TheService
 from sparsight_server.api.downloads import CsvResponse, attachment, streamed
 from sparsight_server.query_bodies import ROWS_BESIDE_POINTS
 
-router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["analysis"], dependencies=ADMIN_ONLY)
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["analysis"])
 
 PREDICTION = JsonBody("PredictBody", TypeAdapter(PredictBody))
 _Order = Annotated[
@@ -34,10 +36,35 @@ _Index = Annotated[
 _MaxSize = Annotated[int | None, Query(ge=2, description="The most nodes in an edge: 2 for a graph.")]
 
 
+@dataclass
+class _Subject:
+    """The result that a request asks about. Its methods give 409 unless the job has one."""
+
+    service: Service
+    job: Job
+    read: Callable[[], bytes]
+
+    async def run(self, task: Task, **options: Any) -> bytes:
+        return await self.service.analysts.run(self.read, task, **options)
+
+    async def json(self, task: Task, **options: Any) -> Response:
+        return streamed(await self.run(task, **options), "application/json")
+
+    async def file(self, name: str, task: Task, **options: Any) -> Response:
+        kind = {"csv": "text/csv", "json": "application/json"}.get(name.rpartition(".")[2], "text/plain")
+        return streamed(await self.run(task, **options), kind, attachment(f"{self.job.id}-{name}"))
+
+
+async def _subject(service: TheService, job: TheJob, read: TheResult) -> _Subject:
+    return _Subject(service, job, read)
+
+
+_TheSubject = Annotated[_Subject, Depends(_subject)]
+
+
 @router.get("/explanation", response_model=Explanation)
 async def explain_job(
-    job_id: str,
-    service: TheService,
+    result: _TheSubject,
     top: Annotated[int, Query(ge=0, le=view.MOST_TOP, description="Terms and interactions to list.")] = 20,
     order: _Order = None,
     index: _Index = None,
@@ -45,13 +72,13 @@ async def explain_job(
 ) -> Response:
     """The largest terms, energy by degree, Sobol, Shapley and Banzhaf values, and more on request."""
     options = {"top": top, "order": order, "index": index, "extremes": extremes}
-    return await _json(service, job_id, tasks.explanation, **options)
+    return await result.json(tasks.explanation, **options)
 
 
 @router.get("/summary", response_model=ResultSummary)
-async def show_summary(job_id: str, service: TheService) -> Response:
+async def show_summary(result: _TheSubject) -> Response:
     """The result without its terms, and with the names and symbols of the inputs that it predicts."""
-    return await _json(service, job_id, tasks.summary)
+    return await result.json(tasks.summary)
 
 
 @router.post(
@@ -65,7 +92,7 @@ async def show_summary(job_id: str, service: TheService) -> Response:
         }
     },
 )
-async def predict(job_id: str, request: Request, content: RawBody, service: TheService) -> Response:
+async def predict(result: _TheSubject, request: Request, content: RawBody, service: TheService) -> Response:
     """The learned function's values, with the body and the reply of a query. It costs no query."""
     most = service.settings.max_points
     body: PredictBody | bytes = content
@@ -74,90 +101,72 @@ async def predict(job_id: str, request: Request, content: RawBody, service: TheS
         tasks.check_count(max(content.count(b'"') // 2, content.count(b"[")) - ROWS_BESIDE_POINTS, most)
         body = await to_thread.run_sync(PREDICTION.parse, content, limiter=service.heavy_work)
     binary = BINARY in request.headers.get("accept", "").lower()
-    values = await _run(service, job_id, tasks.prediction, body=body, binary=binary, most=most)
+    values = await result.run(tasks.prediction, body=body, binary=binary, most=most)
     return streamed(values, BINARY if binary else "application/json")
 
 
 @router.get("/hyperedges", response_model=Hypergraph)
-async def show_hyperedges(job_id: str, service: TheService, max_size: _MaxSize = None) -> Response:
+async def show_hyperedges(result: _TheSubject, max_size: _MaxSize = None) -> Response:
     """Weighted edges that have the result as their cut function. 422, with the reason, if it is none."""
-    return await _json(service, job_id, tasks.edges, max_size=max_size)
+    return await result.json(tasks.edges, max_size=max_size)
 
 
 @router.get("/hyperedges.hif.json")
-async def export_hif(job_id: str, service: TheService, max_size: _MaxSize = None) -> Response:
+async def export_hif(result: _TheSubject, max_size: _MaxSize = None) -> Response:
     """The same edges in the Hypergraph Interchange Format."""
-    return await _file(service, job_id, "hyperedges.hif.json", tasks.edges_hif, max_size=max_size)
+    return await result.file("hyperedges.hif.json", tasks.edges_hif, max_size=max_size)
 
 
 @router.get("/hyperedges.csv", response_class=CsvResponse)
-async def export_hyperedges(job_id: str, service: TheService, max_size: _MaxSize = None) -> Response:
+async def export_hyperedges(result: _TheSubject, max_size: _MaxSize = None) -> Response:
     """The same edges as CSV."""
-    return await _file(service, job_id, "hyperedges.csv", tasks.edges_csv, max_size=max_size)
+    return await result.file("hyperedges.csv", tasks.edges_csv, max_size=max_size)
 
 
 @router.get("/clauses", response_model=Formula)
-async def show_clauses(job_id: str, service: TheService) -> Response:
+async def show_clauses(result: _TheSubject) -> Response:
     """The result as weighted clauses, few and short. 422, with the reason, if it needs too many."""
-    return await _json(service, job_id, tasks.formula)
+    return await result.json(tasks.formula)
 
 
 @router.get("/clauses.wcnf", response_class=PlainTextResponse)
-async def export_wcnf(job_id: str, service: TheService) -> Response:
+async def export_wcnf(result: _TheSubject) -> Response:
     """The same clauses as a weighted MaxSAT problem."""
-    return await _file(service, job_id, "clauses.wcnf", tasks.formula_wcnf)
+    return await result.file("clauses.wcnf", tasks.formula_wcnf)
 
 
 @router.get("/clauses.opb", response_class=PlainTextResponse)
-async def export_opb(job_id: str, service: TheService) -> Response:
+async def export_opb(result: _TheSubject) -> Response:
     """The same clauses as a pseudo-Boolean objective."""
-    return await _file(service, job_id, "clauses.opb", tasks.formula_opb)
+    return await result.file("clauses.opb", tasks.formula_opb)
 
 
 @router.get("/clauses.csv", response_class=CsvResponse)
-async def export_clauses(job_id: str, service: TheService) -> Response:
+async def export_clauses(result: _TheSubject) -> Response:
     """The same clauses as CSV."""
-    return await _file(service, job_id, "clauses.csv", tasks.formula_csv)
+    return await result.file("clauses.csv", tasks.formula_csv)
 
 
 @router.get("/terms.csv", response_class=CsvResponse)
-async def export_terms(job_id: str, service: TheService) -> Response:
+async def export_terms(result: _TheSubject) -> Response:
     """The terms as CSV, largest first. Where they are too many to list, a column `complete` says "no"."""
-    return await _file(service, job_id, "terms.csv", tasks.terms_csv)
+    return await result.file("terms.csv", tasks.terms_csv)
 
 
 @router.get("/interactions.csv", response_class=CsvResponse)
-async def export_interactions(
-    job_id: str, service: TheService, order: _Order = None, index: _Index = None
-) -> Response:
+async def export_interactions(result: _TheSubject, order: _Order = None, index: _Index = None) -> Response:
     """Every interaction that is not zero, as CSV. The order is 2 unless given; 1 gives Shapley values."""
     options = {"order": order or 2, "index": index}
-    return await _file(service, job_id, "interactions.csv", tasks.interactions_csv, **options)
+    return await result.file("interactions.csv", tasks.interactions_csv, **options)
 
 
 @router.get("/report", response_class=HTMLResponse)
 async def show_report(
-    job_id: str,
-    service: TheService,
+    result: _TheSubject,
     top: Annotated[int, Query(ge=1, le=view.MOST_TOP, description="Terms to list.")] = view.TOP,
     max_size: _MaxSize = None,
 ) -> Response:
     """The result as one self-contained HTML page, as `sparsight report` writes it."""
-    job = await to_thread.run_sync(service.store.jobs.get, job_id)
-    title = f"{job.oracle}, job {job.id}"
-    page = await _run(service, job_id, tasks.report, title=title, top=top, max_size=max_size)
+    title = f"{result.job.name or result.job.oracle}, job {result.job.id}"
+    page = await result.run(tasks.report, title=title, top=top, max_size=max_size)
     return streamed(page, "text/html", {"Content-Security-Policy": view.content_security_policy()})
-
-
-async def _run(service: Service, job_id: str, task: Task, **options: Any) -> bytes:
-    """409 unless the job has a result."""
-    return await service.analysts.run(lambda: service.store.jobs.result(job_id), task, **options)
-
-
-async def _json(service: Service, job_id: str, task: Task, **options: Any) -> Response:
-    return streamed(await _run(service, job_id, task, **options), "application/json")
-
-
-async def _file(service: Service, job_id: str, name: str, task: Task, **options: Any) -> Response:
-    media_type = {"csv": "text/csv", "json": "application/json"}.get(name.rpartition(".")[2], "text/plain")
-    return streamed(await _run(service, job_id, task, **options), media_type, attachment(f"{job_id}-{name}"))

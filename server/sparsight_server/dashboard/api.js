@@ -3,9 +3,10 @@
 const KEY = "sparsight-key";
 
 export class Refusal extends Error {
-  constructor(message, status) {
+  /** `field` is the field of the request that mends it, such as `method.sparsity`. */
+  constructor(message, status, field) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, field });
   }
 }
 
@@ -17,7 +18,8 @@ export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 
 /** `body` is a file, or data to send as JSON. A 401 also fires `keyneeded` on the window. */
 export async function request(path, { method = "GET", params = {}, body, signal } = {}) {
-  const query = String(new URLSearchParams(Object.entries(params).filter(([, value]) => value != null)));
+  const pairs = Object.entries(params).flatMap(([key, values]) => [values ?? []].flat().map((v) => [key, v]));
+  const query = String(new URLSearchParams(pairs));
   const headers = hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {};
   const content = body instanceof Blob ? body : JSON.stringify(body);
   let response;
@@ -27,8 +29,8 @@ export async function request(path, { method = "GET", params = {}, body, signal 
     throw error.name === "AbortError" ? error : new Refusal("The server cannot be reached.", 0);
   }
   if (response.ok) return response;
-  const { detail } = await response.json().catch(() => ({}));
-  const refusal = new Refusal(detail ?? `The server answered ${response.status}.`, response.status);
+  const { detail, field } = await response.json().catch(() => ({}));
+  const refusal = new Refusal(detail ?? `The server answered ${response.status}.`, response.status, field);
   if (response.status === 401) dispatchEvent(new CustomEvent("keyneeded", { detail: refusal }));
   throw refusal;
 }

@@ -5,8 +5,9 @@ import { el, svg } from "./dom.js";
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 const compact = (value) => value.toLocaleString("en", { notation: "compact", maximumFractionDigits: 2 });
 
-/** From zero to the first round whole number that is not below `high`. */
+/** From zero to the first round whole number that is not below `high`. A share has quarters. */
 function ticksTo(high) {
+  if (high > 0 && high < 1) return [0, 0.25, 0.5, 0.75, 1];
   const least = Math.max(1, high / 4);
   const power = 10 ** Math.floor(Math.log10(least));
   const step = power * [1, 2, 5, 10].find((factor) => power * factor >= least);
@@ -38,20 +39,29 @@ function chart({ description, xTitle, yTitle, labels, high, marks }) {
   );
 }
 
-/** A line through pairs of numbers that start at zero, with a dot at its end. */
-export function lineChart(description, xTitle, yTitle, points) {
-  const across = ticksTo(Math.max(...points.map(([x]) => x)));
-  const marks = (top) => {
-    const places = points.map(([x, y]) => [x / across.at(-1), 1 - y / top]);
-    const path = svg("path.line", { d: `M${places.map((place) => place.join(" ")).join("L")}` });
-    const [x, y] = places.at(-1).map(percent);
-    return [
-      svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none" }, path),
-      svg("circle.dot", { cx: x, cy: y, r: 4 }),
-    ];
-  };
+/** Lines `{points, name}` through pairs of numbers that start at zero, each with a dot at its end. */
+export function lineChart(description, xTitle, yTitle, lines) {
+  const all = lines.flatMap((line) => line.points);
+  const across = ticksTo(Math.max(...all.map(([x]) => x)));
+  const marks = (top) =>
+    lines.map(({ points, name }, at) => {
+      const places = points.map(([x, y]) => [x / across.at(-1), 1 - y / top]);
+      const path = svg("path.line", { d: `M${places.map((place) => place.join(" ")).join("L")}` });
+      const [x, y] = places.at(-1).map(percent);
+      return svg(
+        `g.series${at}`,
+        name && svg("title", name),
+        svg("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none" }, path),
+        svg("circle.dot", { cx: x, cy: y, r: 4 }),
+      );
+    });
   const labels = across.map((tick) => [tick / across.at(-1), compact(tick)]);
-  return chart({ description, xTitle, yTitle, labels, high: Math.max(...points.map(([, y]) => y)), marks });
+  const keys = lines.map(({ name }, at) => name && el(`span.series${at}`, el("span.key"), name));
+  const high = Math.max(...all.map(([, y]) => y));
+  return [
+    chart({ description, xTitle, yTitle, labels, high, marks }),
+    keys.some(Boolean) && el("p.legend", keys),
+  ];
 }
 
 /** Bars `{at, value, hint}` in `slots` equal places, with a label at each end. */

@@ -40,7 +40,11 @@ function control(schema, value, required) {
 
 /** Text that is not of the schema's type is sent as it is, and the server says what is wrong with it. */
 function parse(schema, text) {
-  if (schema.type === "array") return text.split(",").map((item) => parse(schema.items, item.trim()));
+  if (schema.type === "array")
+    return text
+      .replace(/,\s*$/, "")
+      .split(",")
+      .map((item) => parse(schema.items, item.trim()));
   if (schema.type === "string") return text;
   if (isNumeric(schema)) return text === "" || isNaN(text) ? text : Number(text);
   try {
@@ -56,11 +60,15 @@ function read(schema, input) {
   return input.value.trim() === "" ? undefined : parse(schema, input.value.trim());
 }
 
-/** A field for each of `properties`. Gives their `nodes`, and `values()` for those that are filled in. */
-export function schemaFields(api, properties, { required = [], values = {} } = {}) {
+/**
+ * A field for each of `properties`, named by its path in the request, which starts with `prefix`.
+ * Gives their `nodes`, `values()` for those that are shown and filled in, and `showOnly(names)`.
+ */
+export function schemaFields(api, properties, { required = [], values = {}, prefix = "" } = {}) {
   const fields = Object.entries(properties).map(([name, given]) => {
     const schema = resolve(api, given);
     const input = control(schema, values[name], required.includes(name));
+    input.name = prefix + name;
     const title = (name[0].toUpperCase() + name.slice(1)).replaceAll("_", " ").replace(/\br2\b/, "R²");
     const node = labelled("div", title, input, schema.description && prose(schema.description));
     if (schema.examples) {
@@ -73,22 +81,25 @@ export function schemaFields(api, properties, { required = [], values = {} } = {
       );
       input.setAttribute("list", `${input.id}-choices`);
     }
-    return { name, node, value: () => read(schema, input) };
+    return { name, node, input, value: () => (input.disabled ? undefined : read(schema, input)) };
   });
   return {
     nodes: fields.map((field) => field.node),
     values: () => Object.fromEntries(fields.map((field) => [field.name, field.value()])),
+    showOnly(names) {
+      for (const { name, node, input } of fields) node.hidden = input.disabled = !names.includes(name);
+    },
   };
 }
 
 /** The fields of a job's request: a method that suits `domain`, its options, the budget and the like. */
 export function jobFields(api, requestName, { domain, values = {} } = {}) {
-  const { method, oracle, remote, ...others } = api.components.schemas[requestName].properties;
+  const { method, oracle, remote, reuse, ...others } = api.components.schemas[requestName].properties;
   const methods = method.anyOf.find((each) => each.oneOf).oneOf.map((each) => resolve(api, each));
   const suited = methods.filter((each) => !domain || each["x-domains"].includes(domain));
   const names = suited.map((each) => each.properties.name.const);
   const option = (name) => el("option", { selected: name === (values.method?.name ?? "auto") }, name);
-  const select = el("select", { onchange: () => showOptions() }, names.map(option));
+  const select = el("select", { name: "method", onchange: () => showOptions() }, names.map(option));
   const about = el("p.note");
   const options = el("details");
   let chosen;
@@ -97,7 +108,7 @@ export function jobFields(api, requestName, { domain, values = {} } = {}) {
     const schema = suited[select.selectedIndex];
     const { name, ...properties } = schema.properties;
     const earlier = values.method?.name === select.value ? values.method : {};
-    chosen = schemaFields(api, properties, { required: schema.required, values: earlier });
+    chosen = schemaFields(api, properties, { required: schema.required, values: earlier, prefix: "method." });
     about.replaceChildren(...prose(schema.description));
     options.replaceChildren(el("summary", `Options of ${select.value}`), el("div.form-grid", chosen.nodes));
     options.open = select.value !== "auto";

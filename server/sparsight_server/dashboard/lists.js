@@ -1,22 +1,14 @@
-// The lists of oracles and jobs, which stay fresh while they are shown.
+// Lists that stay fresh while they are shown, and the list of oracles.
 
 import { json, keepFresh } from "./api.js";
-import { button, card, count, el, moment, problem, table, update } from "./dom.js";
+import { button, card, count, el, problem, table, update } from "./dom.js";
+import { oracleLink } from "./job_words.js";
 
 const FIRST_ROWS = 20;
 const MOST_PER_REQUEST = 1000;
 
-export const isRemote = (oracle) => oracle.includes("://");
-export const oracleLink = (name) => `#/${isRemote(name) ? "remote" : "oracles"}/${encodeURIComponent(name)}`;
-export const jobLink = (id) => `#/jobs/${encodeURIComponent(id)}`;
 export const domainText = ({ n, shape }) =>
   n ? `n = ${count(n)}` : shape.length > 6 ? `${count(shape.length)} axes` : shape.join(" × ");
-
-export function badge(job) {
-  const state = job.status ?? job.state;
-  const text = job.cancel_requested ? "stopping" : state;
-  return el(`span.badge.${state}`, text[0].toUpperCase() + text.slice(1));
-}
 
 async function firstItems(path, params, wanted, signal) {
   const items = [];
@@ -30,10 +22,12 @@ async function firstItems(path, params, wanted, signal) {
   return { items, cursor };
 }
 
-async function list(path, params, signal, draw) {
+/** Gives the list's `nodes`, and `refresh` for when `params()` or the items have changed. */
+export async function list(path, params, signal, draw) {
   const content = el("div");
   const alert = problem();
   let wanted = FIRST_ROWS;
+  let latest = 0;
   const more = button("button", "Show more", alert, () => {
     wanted *= 3;
     return refresh();
@@ -41,53 +35,31 @@ async function list(path, params, signal, draw) {
   const actions = el("div.actions", more);
 
   async function refresh() {
-    const { items, cursor } = await firstItems(path, params, wanted, signal);
+    const turn = ++latest;
+    const { items, cursor } = await firstItems(path, params(), wanted, signal);
+    if (turn !== latest) return;
     update(content, draw(items));
     actions.hidden = !cursor;
   }
 
   await refresh();
   keepFresh(signal, alert, refresh);
-  return [content, alert, actions];
+  return { nodes: [content, alert, actions], refresh };
 }
 
-export async function oracleList(signal) {
+export async function oracleList(signal, caller) {
   const row = (oracle) => [
     el("a", { href: oracleLink(oracle.name) }, oracle.name),
     oracle.kind,
     domainText(oracle),
     count(oracle.queries),
   ];
+  const none =
+    caller.role === "admin" ? "There are none yet. Add a file, or try an example." : "This key has none.";
   const draw = (oracles) =>
     oracles.length
       ? table("Oracles", ["Name", "Kind", "Domain", "Queries"], oracles.map(row), ["Kind"])
-      : el("p.empty", "There are none yet. Add a file, or try an example.");
-  const note = el("p.note", "The functions that this server answers queries on. Pick one to learn it.");
-  return card("section", "Oracles", note, await list("v1/oracles", {}, signal, draw));
-}
-
-/** The jobs, or those of one oracle. Null for a key that may only query. */
-export async function jobList(signal, oracle) {
-  const row = (job) => [
-    el("a", { href: jobLink(job.id) }, job.oracle, " ", el("code", job.id.slice(0, 6))),
-    job.method.name,
-    moment(job.created_at),
-    count(job.queries),
-    count(job.progress.terms),
-    badge(job),
-  ];
-  const draw = (jobs) =>
-    jobs.length
-      ? table("Jobs", ["Job", "Method", "Submitted", "Queries", "Terms", "State"], jobs.map(row), [
-          "Method",
-          "Submitted",
-          "Terms",
-        ])
-      : el("p.empty", "There are none yet.");
-  try {
-    return card("section.wide", "Jobs", await list("v1/jobs", { oracle }, signal, draw));
-  } catch (error) {
-    if (error.status === 403) return null;
-    throw error;
-  }
+      : el("p.empty", none);
+  const note = el("p.note", "The functions that this server answers queries on.");
+  return card("section", "Oracles", note, (await list("v1/oracles", () => ({}), signal, draw)).nodes);
 }

@@ -1,9 +1,11 @@
 // Which view the address asks for, and the key that the server may want first.
 
-import { hasKey, setKey } from "./api.js";
-import { el, form, heading } from "./dom.js";
+import { hasKey, json, setKey } from "./api.js";
+import { compareView } from "./compare.js";
+import { el, form, heading, problem } from "./dom.js";
 import { labelled } from "./fields.js";
 import { jobView } from "./job.js";
+import { tagView } from "./job_list.js";
 import { oracleView, remoteView } from "./oracle.js";
 import { overview } from "./overview.js";
 
@@ -12,6 +14,8 @@ const VIEWS = new Map([
   ["oracles", oracleView],
   ["remote", remoteView],
   ["jobs", jobView],
+  ["tags", tagView],
+  ["compare", compareView],
 ]);
 const main = document.querySelector("main");
 const forget = document.querySelector("#forget-key");
@@ -38,13 +42,11 @@ async function route() {
   let parts;
   try {
     if (!VIEWS.has(kind) || (kind && !name)) throw new Error("The dashboard has no such page.");
-    parts = await VIEWS.get(kind)({ name: decodeURIComponent(name), signal });
+    const caller = await json("v1/caller", { signal });
+    parts = await VIEWS.get(kind)({ name: decodeURIComponent(name), signal, caller });
   } catch (error) {
     const again = el("button", { onclick: route }, "Try again");
-    parts = [
-      heading("This page cannot be shown", "", again),
-      el("p.problem", { role: "alert" }, error.message),
-    ];
+    parts = [heading("This page cannot be shown", "", again), problem(error.message)];
   }
   if (!signal.aborted) show(parts);
 }
@@ -69,7 +71,7 @@ function askForKey({ detail: refusal }) {
     ". Only this tab keeps it.",
   ];
   const fields = el("div.form-grid", labelled("div.wide", "API key", input, hint));
-  const reason = refused && el("p.problem", { role: "alert" }, refusal.message);
+  const reason = refused && problem(refusal.message);
   show(
     el(
       "div.narrow",

@@ -16,16 +16,23 @@ import {
   table,
   update,
 } from "./dom.js";
-import { jobFields, schemaFields } from "./fields.js";
-import { domainText, isRemote, jobLink, jobList } from "./lists.js";
+import { jobFields, labelled, schemaFields } from "./fields.js";
+import { jobList } from "./job_list.js";
+import { isRemote, jobLink, jobTitle, shortId } from "./job_words.js";
+import { domainText } from "./lists.js";
 
 const FEWEST_PERIODS = 24;
 const MOST_CALLERS = 10;
+const MOST_DONORS = 30;
 
-export async function oracleView({ name, signal }) {
+export async function oracleView({ name, signal, caller }) {
   const path = oraclePath(name);
-  const [api, oracle, jobs] = await Promise.all([openapi(), json(path, { signal }), jobList(signal, name)]);
-  const usage = await usageCard(api, oracle, signal, { admin: Boolean(jobs) });
+  const admin = caller.role === "admin";
+  const [api, oracle] = await Promise.all([openapi(), json(path, { signal })]);
+  const [usage, [start, jobs]] = await Promise.all([
+    usageCard(api, oracle, signal, { admin }),
+    caller.role === "query" ? [] : jobCards(api, name, signal, oracle.n ? "n" : "shape"),
+  ]);
   const alert = problem();
   const remove = async () => {
     if (!confirm(`Delete the oracle ${name} and its query log? Its unfinished jobs will fail.`)) return;
@@ -34,30 +41,55 @@ export async function oracleView({ name, signal }) {
   };
   const note = `An oracle of kind ${oracle.kind}, ${domainText(oracle)}. Added ${moment(oracle.created_at)}.`;
   return [
-    heading(name, note, jobs && button("button.danger", "Delete oracle", alert, remove)),
+    heading(name, note, admin && button("button.danger", "Delete oracle", alert, remove)),
     alert,
     oracle.notes.map((text) => el("p.note", `Note: ${text}`)),
-    el("div.sections", jobs && startCard(api, name, oracle.n ? "n" : "shape"), usage, jobs),
+    el("div.sections", start, usage, jobs),
   ];
 }
 
 export async function remoteView({ name, signal }) {
-  const [api, jobs] = await Promise.all([openapi(), jobList(signal, name)]);
-  return [heading(name, "An oracle on another server."), el("div.sections", startCard(api, name), jobs)];
+  const cards = await jobCards(await openapi(), name, signal);
+  return [heading(name, "An oracle on another server."), el("div.sections", cards)];
 }
 
-function startCard(api, oracle, domain) {
+/** The card that starts a job, and that of the jobs so far. */
+async function jobCards(api, oracle, signal, domain) {
+  const [earlier, jobs] = await Promise.all([
+    json("v1/jobs", { params: { oracle, limit: MOST_DONORS }, signal }),
+    jobList(signal, { oracle }),
+  ]);
+  return [startCard(api, oracle, domain, reuseFields(earlier.items)), jobs];
+}
+
+function startCard(api, oracle, domain, reuse) {
   const fields = jobFields(api, "JobRequest", { domain });
-  const remote = isRemote(oracle) ? schemaFields(api, api.components.schemas.RemoteOptions.properties) : null;
+  const { properties } = api.components.schemas.RemoteOptions;
+  const remote = isRemote(oracle) ? schemaFields(api, properties, { prefix: "remote." }) : null;
   const access =
     remote && el("details", el("summary", "How to query the URL"), el("div.form-grid", remote.nodes));
   const start = async () => {
-    const body = { oracle, ...fields.values(), remote: remote?.values() };
+    const body = { oracle, ...fields.values(), reuse: reuse.values(), remote: remote?.values() };
     const job = await json("v1/jobs", { method: "POST", body });
     location.hash = jobLink(job.id);
   };
   const note = el("p.note", "The defaults need no tuning. The budget is the most queries to spend.");
-  return card("section", "Start a job", note, form("Start", start, fields.nodes, access));
+  return card("section", "Start a job", note, form("Start", start, fields.nodes, reuse.node, access));
+}
+
+function reuseFields(earlier) {
+  const donors = earlier.filter((job) => job.kind !== "fit" && job.queries > 0);
+  const boxes = donors.map((job) => el("input", { type: "checkbox", name: "reuse", value: job.id }));
+  const field = (job, at) =>
+    labelled("div.wide.tick", `${jobTitle(job)} ${shortId(job)}: ${counted(job.queries, "answer")}`, boxes[at]);
+  const node = el(
+    "details",
+    { hidden: !donors.length },
+    el("summary", "Reuse the answers of earlier jobs"),
+    el("p.note", "They are not bought again, and they count in the budget."),
+    el("div.form-grid", donors.map(field)),
+  );
+  return { node, values: () => boxes.filter((box) => box.checked).map((box) => box.value) };
 }
 
 async function usageCard(api, { name, quota }, signal, { admin }) {

@@ -1,53 +1,29 @@
 // The first page: what the server holds, and the ways to add an oracle.
 
-import { json, openapi, oraclePath } from "./api.js";
+import { json, openapi } from "./api.js";
 import { button, card, el, form, heading, problem } from "./dom.js";
 import { EXAMPLES } from "./examples.js";
-import { labelled, schemaFields } from "./fields.js";
-import { isRemote, jobList, oracleLink, oracleList } from "./lists.js";
+import { labelled } from "./fields.js";
+import { jobList } from "./job_list.js";
+import { isRemote, oracleLink } from "./job_words.js";
+import { oracleList } from "./lists.js";
+import { uploadForm } from "./upload.js";
 
-export async function overview({ signal }) {
-  const [api, oracles, jobs] = await Promise.all([openapi(), oracleList(signal), jobList(signal)]);
-  const note = jobs
-    ? "Learn a black-box function from few queries: pick an oracle, start a job, and read its spectrum."
-    : "This key may only query oracles. Adding oracles and running jobs need an admin key.";
-  const adding = jobs && card("section", "Add an oracle", uploadForm(api), examples(), remoteForm());
-  return [heading("Overview", note), el("div.sections", oracles, adding, jobs)];
-}
+const NOTES = {
+  admin: "Learn a black-box function from few queries: pick an oracle, start a job, and read its spectrum.",
+  runner: "Pick an oracle to start a job on it. This key sees its own jobs, and no others.",
+  query: "This key may only query oracles. Running jobs needs a runner or an admin key.",
+};
 
-function uploadForm(api) {
-  const { parameters } = api.paths["/v1/oracles/{name}/upload"].post;
-  const asked = parameters.filter((each) => each.in === "query" && each.name !== "filename");
-  const options = schemaFields(api, Object.fromEntries(asked.map((each) => [each.name, each.schema])));
-  const name = el("input", {
-    required: true,
-    pattern: "\\w[\\w.\\-]{0,99}",
-    title: "Letters, digits, _ . and -",
-  });
-  let suggested = "";
-  const suggestName = () => {
-    if (name.value !== suggested || !file.files.length) return;
-    name.value = suggested = file.files[0].name
-      .split(".")[0]
-      .replace(/[^\w-]+/g, "_")
-      .replace(/^-+/, "")
-      .slice(0, 100);
-  };
-  const file = el("input", { type: "file", required: true, onchange: suggestName });
-  const upload = async () => {
-    const [body] = file.files;
-    const params = { filename: body.name, ...options.values() };
-    const oracle = await json(`${oraclePath(name.value)}/upload`, { method: "POST", params, body });
-    location.hash = oracleLink(oracle.name);
-  };
-  const formats =
-    "A graph or hypergraph, CNF, OPB, a QUBO or Ising model, a table (CSV or .xlsx), a WAV file or a NumPy array.";
-  return form(
-    "Upload",
-    upload,
-    el("div.form-grid", labelled("div.wide", "File", file, formats), labelled("div.wide", "Name", name)),
-    el("details", el("summary", "Reading, noise and quota"), el("div.form-grid", options.nodes)),
-  );
+export async function overview({ signal, caller }) {
+  const [api, oracles, jobs] = await Promise.all([
+    openapi(),
+    oracleList(signal, caller),
+    caller.role !== "query" && jobList(signal),
+  ]);
+  const adding =
+    caller.role === "admin" && card("section", "Add a file", uploadForm(api), examples(), remoteForm());
+  return [heading("Overview", NOTES[caller.role]), el("div.sections", oracles, adding, jobs)];
 }
 
 function examples() {

@@ -1,8 +1,11 @@
-// A finished job's result. The server draws it, with the code that `sparsight report` uses.
+// A job's result, or its best so far. The server draws it, with the code that `sparsight report` uses.
 
-import { download, jobPath, request } from "./api.js";
+import { download, jobPath, json, request } from "./api.js";
 import { button, el, problem } from "./dom.js";
 import { labelled } from "./fields.js";
+import { shortId } from "./job_words.js";
+import { predictionCard } from "./predict.js";
+import { isEstimate } from "./result_words.js";
 
 // The one place where text becomes markup. The server has escaped every name and label in it.
 const asIs = { createHTML: (text) => text };
@@ -14,8 +17,22 @@ function article(page) {
   return new DOMParser().parseFromString(body, "text/html").querySelector("article");
 }
 
+const extremesOf = (report) =>
+  [...report.querySelectorAll(".extreme[data-point]")].map((node) => ({
+    name: node.dataset.name,
+    point: node.dataset.point.split(" ").map(Number),
+    text: node.querySelector("code").textContent,
+  }));
+
+/** The form stands with the best inputs, or else after what was found. */
+function insertForm(report, card) {
+  const before = report.querySelector("section:has(.extremes)") ?? report.querySelector("section");
+  before.after(card);
+}
+
 export function resultPanel(job, signal) {
   const path = jobPath(job.id);
+  const interim = { interim: job.state === "succeeded" ? null : true };
   const alert = problem();
   const content = el("div", el("p.empty", "Drawing the result…"));
   const size = el("input", {
@@ -26,21 +43,31 @@ export function resultPanel(job, signal) {
   });
   const params = () => ({ max_size: size.value || null });
   const file = (text, route, name, chosen = params) =>
-    button("button", text, alert, () => download(`${path}/${route}`, `${job.id}-${name}`, chosen()));
+    button("button", text, alert, () =>
+      download(`${path}/${route}`, `${shortId(job)}-${interim.interim ? "interim-" : ""}${name}`, {
+        ...interim,
+        ...chosen(),
+      }),
+    );
   const hif = file("Edges (HIF)", "hyperedges.hif.json", "hyperedges.hif.json");
   const limit = labelled("div.inline", "Largest edge", size);
   const wcnf = file("Clauses (WCNF)", "clauses.wcnf", "clauses.wcnf", () => ({}));
   const opb = file("Clauses (OPB)", "clauses.opb", "clauses.opb", () => ({}));
   hif.hidden = limit.hidden = wcnf.hidden = opb.hidden = true;
   let latest = 0;
+  let predictions;
 
   async function draw() {
     const turn = ++latest;
     try {
-      const page = await (await request(`${path}/report`, { params: params(), signal })).text();
+      const page = await (await request(`${path}/report`, { params: { ...interim, ...params() }, signal })).text();
+      const summary = await json(`${path}/summary`, { params: interim, signal });
       if (turn !== latest) return;
       alert.textContent = "";
-      content.replaceChildren(article(page));
+      const report = article(page);
+      if (!isEstimate(summary))
+        insertForm(report, (predictions ??= predictionCard(path, interim, summary, extremesOf(report))));
+      content.replaceChildren(report);
       hif.hidden = limit.hidden = !content.querySelector(".parts, .incidence, .unsought");
       wcnf.hidden = opb.hidden = !content.querySelector(".clauses");
     } catch (error) {
@@ -65,5 +92,5 @@ export function resultPanel(job, signal) {
     el("span.note", "Download"),
     files,
   );
-  return el("div", el("div.actions.toolbar", downloads, limit), alert, content);
+  return el("div.result", el("div.actions.toolbar", downloads, limit), alert, content);
 }
