@@ -15,6 +15,8 @@ from sparsight_client.http_errors import (
 if TYPE_CHECKING:
     from sparsight_client.client import Client
     from sparsight_client.models import (
+        CallerInfo,
+        Interim,
         Job,
         JobProgress,
         LogEntry,
@@ -28,8 +30,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccessError",
+    "CallerInfo",
     "Client",
     "ConflictError",
+    "Interim",
     "Job",
     "JobProgress",
     "LimitError",

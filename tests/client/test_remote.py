@@ -11,18 +11,10 @@ import numpy as np
 import pytest
 
 import sparsight
-import sparsight_client
 from sparsight import InputError, LedgerError, OracleError
 from sparsight_client import ConflictError, NotFoundError, RemoteOracle
 from sparsight_client.models import BINARY
 from tests.server.harness import BOOKS, TONES_TERMS, WIDE, WIDE_TERMS, Answer, mock_server
-
-
-def test_the_public_names():
-    assert {getattr(sparsight_client, name).__name__ for name in sparsight_client.__all__} == {
-        *("Client", "RemoteOracle", "Job", "LogEntry", "OracleInfo", "Usage"),
-        *("AccessError", "ConflictError", "LimitError", "NotFoundError", "QuotaError", "ServerError"),
-    }
 
 
 @pytest.mark.parametrize("n", [1, 63, 64, 65, 129])

@@ -84,7 +84,7 @@ def test_a_query_key_only_queries_its_oracles_within_its_quota(start):
             ):
                 allowed.add(f"{method} {path.removeprefix('/v1/oracles')}")
     own = {f"get /{{name}}{end}" for end in ("", "/usage", "/log", "/log.csv")}
-    assert allowed == own | {"get ", "post /{name}/query", "get /healthz", "get /readyz"}
+    assert allowed == own | {"get ", "post /{name}/query", "get /v1/caller", "get /healthz", "get /readyz"}
 
 
 def test_one_callers_idempotency_key_does_not_answer_another(start):

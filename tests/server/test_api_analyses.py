@@ -89,7 +89,7 @@ def test_csv_and_the_report(server):
     )
 
 
-def test_each_route_needs_a_result_and_an_admin(start):
+def test_each_route_needs_a_result_and_refuses_a_query_key(start):
     server = start(admin_key="an-admin-key-for-tests")
     server.client.add_oracle("books", BOOKS)
     job = server.client.cancel(server.client.submit("books").id).id

@@ -59,3 +59,17 @@ def test_stored_failures_are_replayed_and_a_stored_batch_in_flight_is_collected(
         client.resume(job.id)
         server.run_jobs()
         assert client.result(job.id).queries == client.usage("stuck").queries == len(evaluations()) == 256
+
+
+def test_stored_names_interim_results_reused_answers_and_rows(tmp_path):
+    (folder,) = (each for each in RELEASES if each.name == "0.2.0")
+    shutil.copy(folder / "sparsight.db", tmp_path)
+    with local_server(tmp_path, run_jobs=True) as server:
+        client = Client(server.url, api_key=(folder / "key.txt").read_text().strip())
+        second, first = client.jobs(oracle="named")
+        assert (first.name, first.tags, second.reuse) == ("First look", ["kept", "0.2"], [first.id])
+        assert client.result(first.id, interim=True).queries == second.reused == 60
+        result = client.result(client.resume(second.id).id)
+        assert result.status == "exact" and result.queries == client.usage("named").queries
+        (fit,) = client.jobs(tags="table")
+        assert client.predict(client.resume(fit.id).id, variants=["a=1"]) == pytest.approx([4])
