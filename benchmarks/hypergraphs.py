@@ -38,7 +38,7 @@ HEADER = ["n", "pins", "largest", "queries", "per pin", "rounds", "solver s", "M
 class Case:
     path: Path
     variant: str = ""
-    """Empty for the file's cuts. Otherwise "products", "real weights, float32" or "1 point in 30 fails"."""
+    """Empty for the file's cuts. Otherwise one of those in `CASES`."""
 
     @property
     def name(self) -> str:
@@ -54,6 +54,7 @@ CASES = [
     Case(FOLDER / "hyperedges-email-Enron-full.txt"),
     Case(SENATE),
     Case(SENATE, "products"),
+    Case(SENATE, "real weights"),
     Case(SENATE, "real weights, float32"),
     Case(SENATE, "1 point in 30 fails"),
     Case(FOLDER / "contracted_ibm01.hgr"),

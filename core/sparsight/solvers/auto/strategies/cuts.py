@@ -21,6 +21,9 @@ _OTHER_ROUNDS = 8
 """Those of the tests, the degrees and the validation."""
 _GRAPH_HANDICAP = 1.5
 """On a graph the sieve takes a tenth of the rounds, so it is preferred unless it costs this much more."""
+_MOST_STARTS = 4
+"""Whether rounding errors get out of hand depends on the points drawn. With real weights and float32 answers,
+a third to a half of the starts on the Senate's committees end so, and each costs half a run."""
 _WORTH_TRYING = 1.25
 """The estimate may be this many times too high."""
 _ROUGH_TARGET = 0.99
@@ -83,7 +86,9 @@ def _cost_of_edges(evidence: Evidence, census: Census) -> float:
 
 
 def _release(census: Census) -> Step:
-    ending = yield from Releasing(census).run()
+    for _ in range(_MOST_STARTS):
+        if (ending := (yield from Releasing(census).run())).kind != "drifted":
+            break
     if ending.spectrum is None:
         return HandOver("unsuited")
     if ending.kind == "unverified":

@@ -29,7 +29,8 @@ _SHARE_TO_CONFIRM = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Ending:
-    kind: Literal["verified", "unverified", "budget", "unsuited"]
+    kind: Literal["verified", "unverified", "budget", "drifted", "unsuited"]
+    """It is "drifted" where the function fitted until the rounding errors of the weights had grown too large."""
     spectrum: WalshSpectrum | None = None
     check: Check | None = None
     needed: float | None = None
@@ -64,7 +65,7 @@ class Releasing:
         except TooManyMovesError:
             return Ending("unsuited")
         if halt != "budget":
-            return Ending("unsuited")
+            return Ending("drifted" if self._solver.slack > 1 else "unsuited")
         shape, solver = census.shape, self._solver
         spectrum = yield from settled_part(
             view, solver.prefixes, shape.mean, shape.far_corner, solver.tolerance

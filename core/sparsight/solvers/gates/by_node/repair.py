@@ -15,6 +15,7 @@ from sparsight.run.session import Asking
 from sparsight.solvers.gates.by_node.waves import Waves
 
 _AUDITED = 24
+"""The points that are tested first. Most wrong steps show among so many."""
 _WAYS = 8
 """Each round of the bisection cuts the range into this many parts: 7 queries for 3 bits, in one round."""
 _MOST_SLACK = 64
@@ -26,7 +27,9 @@ def audit_head(waves: Waves) -> Asking[bool]:
     """Test the `f(X)` that the head of the queue relies on. False if no wrong step is to blame for it."""
     head = waves.head
     rows = head.without_members(head.rows())
-    return (yield from repair(waves, rows[waves.solver.rng.permutation(len(rows))[:_AUDITED]]))
+    rows = rows[waves.solver.rng.permutation(len(rows))]
+    # A wrong step may show at only one of the points, so all are tested before the head is given up.
+    return (yield from repair(waves, rows[:_AUDITED])) or (yield from repair(waves, rows[_AUDITED:]))
 
 
 def repair(waves: Waves, rows: Words) -> Asking[bool]:

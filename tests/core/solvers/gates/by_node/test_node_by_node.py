@@ -71,6 +71,23 @@ def test_any_scale_constant_and_number_format(real, change, tolerance):
     assert large_gates(result.spectrum, 4).keys() == large_edges(hidden, 4).keys()
 
 
+def test_a_start_whose_rounding_errors_get_out_of_hand_is_followed_by_another(monkeypatch):
+    solvers, guess = [], team_solver.TeamSolver.guess
+
+    def drifting(solver, work):
+        solvers.append(solver)
+        if solver is solvers[0] and solver.settled.sum() > 8:
+            solver.slack = 64
+            return None
+        return guess(solver, work)
+
+    monkeypatch.setattr(team_solver.TeamSolver, "guess", drifting)
+    hidden = hypergraph(2, n=32, edges=16, real=True)
+    result = learn(lambda x: hidden(x).astype(np.float32), n=32)
+    assert solvers[0].slack > 1 and solvers[-1] is not solvers[0]
+    assert hidden.is_learned_by(result, hidden, 1e-5)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_readings_with_the_same_cuts_keep_their_prefixes(seed):
     """Five edges of four nodes have the cuts of their union and its pairs. Here each goes on differently."""
