@@ -80,3 +80,8 @@ def _decimal_error(sample: Floats, largest: float) -> float:
     last = np.round(_scaled(sample[sample >= 10.0 ** np.floor(np.log10(sample.max()))], digits)) % 10
     patterned = len(last) >= 12 and len(np.unique(last)) <= 3
     return 0.0 if dyadic or patterned else float(step / np.sqrt(12))
+
+
+def mostly_repeats(answers: Array) -> bool:
+    """Whether the answers take few distinct values, as those of a sum of equal weights do."""
+    return 4 * len(np.unique(answers)) < len(answers)

@@ -21,6 +21,9 @@ _OTHER_ROUNDS = 8
 """Those of the tests, the degrees and the validation."""
 _GRAPH_HANDICAP = 1.5
 """On a graph the sieve takes a tenth of the rounds, so it is preferred unless it costs this much more."""
+_DENSEST_GRAPH = 1 / 16
+"""Edges over n^2. In a denser graph a node's edges are no longer few among its candidates, and on an auction
+with 0.3 the nodes took over twice the sieve's queries."""
 _MOST_STARTS = 4
 """Whether rounding errors get out of hand depends on the points drawn. With real weights and float32 answers,
 a third to a half of the starts on the Senate's committees end so, and each costs half a run."""
@@ -43,8 +46,8 @@ def cost(evidence: Evidence) -> float:
         return UNSUITED
     if not isinstance(shape, Shape):
         return FIRST
-    edges = terms_left(evidence.residual)
-    if not math.isfinite(edges):
+    edges = len(evidence.residual.values) + terms_left(evidence.residual)
+    if edges > _DENSEST_GRAPH * n * n:
         return UNSUITED
     queries = _GRAPH_HANDICAP * (n + expected_queries(np.full(n, edges / n), n / 2))
     return queries if queries <= session.remaining else UNSUITED

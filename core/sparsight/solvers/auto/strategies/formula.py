@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from sparsight.numerics.precision import mostly_repeats
 from sparsight.run.facts import Facts
 from sparsight.run.session import Outcome
 from sparsight.solvers.auto.strategy import FIRST, LAST_RESORT, UNSUITED, Evidence, HandOver, Step
@@ -53,10 +52,9 @@ def cost(evidence: Evidence) -> float:
         return piloted.pilot.queries if last_chance or math.isfinite(terms) else 0.75 * LAST_RESORT
     if not evidence.profile.mostly_low or session.remaining < _FEWEST_QUERIES or session.affords_all:
         return UNSUITED
-    answers, degree = session.answers.all_values(), evidence.profile.degree or math.inf
-    repeat = 4 * len(np.unique(answers)) < len(answers)
+    degree = evidence.profile.degree or math.inf
     if last_chance:
-        return FIRST if n >= _FEWEST_VARIABLES and repeat else UNSUITED
+        return FIRST if n >= _FEWEST_VARIABLES and mostly_repeats(session.answers.all_values()) else UNSUITED
     many = terms >= min(_TERMS_PER_VARIABLE * n, _SATURATED * max(evidence.counter.group.bins, n / 2))
     undercounted = degree > 3 and not evidence.profile.even and terms >= _TERMS_IN_SIGHT * n
     if n < _MANY_VARIABLES or degree <= 2 or not (many or undercounted):

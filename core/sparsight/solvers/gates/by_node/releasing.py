@@ -30,7 +30,7 @@ _SHARE_TO_CONFIRM = 0.1
 @dataclass(frozen=True, eq=False)
 class Ending:
     kind: Literal["verified", "unverified", "budget", "drifted", "unsuited"]
-    """It is "drifted" where the function fitted until the rounding errors of the weights had grown too large."""
+    """It is "drifted" if the function fitted until the weights' rounding errors had grown too large."""
     spectrum: WalshSpectrum | None = None
     check: Check | None = None
     needed: float | None = None

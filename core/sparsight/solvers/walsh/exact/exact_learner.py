@@ -20,6 +20,7 @@ from scipy.special import gammainc
 
 from sparsight.arrays import Words
 from sparsight.methods.auto import Auto
+from sparsight.numerics.precision import mostly_repeats
 from sparsight.run.facts import Facts
 from sparsight.run.session import Asking, Outcome, Solver
 from sparsight.run.target import TargetWatch
@@ -45,6 +46,9 @@ _PAIRS_PER_QUERY_SAVED = 1000
 _LIKELY, _POSSIBLE = (0.8, 1.5), (0.55, 5.0)
 """Shares of the variance at degrees 1 and 2, and how many times cheaper than the peel the sieve must then
 promise to be. Graphs have nearly all of it there, cuts and formulas more than half, any terms a fifth."""
+_UNDERCOUNT = 4
+"""Where points fail, terms are counted on one shift, where equal values cancel. On 3-SAT that gave down to a
+fifth of the true number, and a sieve that ends too early there costs thirty times the queries."""
 _SIEVE_SHARE = 0.7
 """The share of the peel's cost that the sieve may spend. If it fails, the run costs that much more."""
 _QUERIES_PER_ROUND = 100
@@ -171,6 +175,13 @@ class ExactLearner:
 
     def _pursue(self, misses: Misses) -> Asking[bool]:
         """Look for what the groups missed. False if there is nothing more to try."""
+        residual = self._residual
+        # The check's answers may show a finer number format than the one to which the values were fitted.
+        if (rounding := residual.judge_rounding()) < residual.rounding / 2:
+            residual.rounding = rounding
+            refit(residual)
+            if not self._misses(residual.spectrum()).count:
+                return True
         if (yield from self._hunt()):
             return True
         try:
@@ -251,7 +262,9 @@ class ExactLearner:
             if early := (yield from self._reached(sieve.unexplained[-1])):
                 return early
             terms = max(terms, self._left())
-            promising = sieve.promising(terms, _SIEVE_SHARE * self._peeler.cost(terms))
+            undercounted = residual.failing and mostly_repeats(residual.session.answers.all_values())
+            most = terms * (_UNDERCOUNT if undercounted else 1)
+            promising = sieve.promising(most, _SIEVE_SHARE * self._peeler.cost(most))
             if not residual.is_empty() and (sieve.nearly_done() or not promising):
                 sieve.settle()
                 yield from self._hunt()

@@ -103,10 +103,10 @@ class Residual:
     def keep(self, groups: Sequence[Group]) -> None:
         """Take in groups that have just been sampled."""
         self.groups += [group for group in groups if group not in self.groups]
-        self.rounding = self._judge_rounding()
+        self.rounding = self.judge_rounding()
         fill_holes(groups, self.rounding)
 
-    def _judge_rounding(self) -> float:
+    def judge_rounding(self) -> float:
         by_format = (arithmetic_error if self.literal else rounding_error)(self.session.answers.all_values())
         return max(by_format, self.measured_rounding)
 

@@ -1,0 +1,22 @@
+"""Functions on which one wrong turn of `auto` costs many times the queries."""
+
+import pytest
+
+from benchmarks.workloads import from_file, with_failures
+from sparsight import learn
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_dense_graph_whose_answers_look_rounded_takes_one_sieve(shared_data, seed):
+    workload = from_file("pseudo_boolean/auctions_wt-cat_sched_60_70_0003.txt.wcnf", shared_data)
+    result = learn(workload.oracle, seed=seed)
+    assert workload.matches(result) and result.queries < 4.5 * len(workload.truth)
+    assert "nodes" not in [stage.name for stage in result.stages]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [5, 7])
+def test_the_sieve_outlasts_a_count_that_failed_points_made_far_too_low(shared_data, seed):
+    workload = from_file("pseudo_boolean/uf250-01.cnf", shared_data)
+    oracle = with_failures(workload, 1 / 30, seed).oracle
+    assert workload.matches(learn(oracle, seed=seed, on_failure="skip", budget=36_000))
