@@ -20,3 +20,10 @@ def test_the_sieve_outlasts_a_count_that_failed_points_made_far_too_low(shared_d
     workload = from_file("pseudo_boolean/uf250-01.cnf", shared_data)
     oracle = with_failures(workload, 1 / 30, seed).oracle
     assert workload.matches(learn(oracle, seed=seed, on_failure="skip", budget=36_000))
+
+
+@pytest.mark.parametrize("seed", [1, 21, 31, 67])
+def test_what_the_sieve_lacks_of_an_edge_is_not_patched_with_gates(shared_data, seed):
+    workload = from_file("hypergraphs/lesmis.hif.json", shared_data)
+    result = learn(workload.oracle, seed=seed, method={"max_rounds": 40})
+    assert result.status == "exact" and workload.matches(result)

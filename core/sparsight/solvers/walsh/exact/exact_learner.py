@@ -13,11 +13,13 @@ first for long gates, whose many small terms hardly show in a bin, and then for 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 from scipy.special import gammainc
 
+from sparsight.algebra import gf2
 from sparsight.arrays import Words
 from sparsight.methods.auto import Auto
 from sparsight.numerics.precision import mostly_repeats
@@ -46,6 +48,10 @@ _PAIRS_PER_QUERY_SAVED = 1000
 _LIKELY, _POSSIBLE = (0.8, 1.5), (0.55, 5.0)
 """Shares of the variance at degrees 1 and 2, and how many times cheaper than the peel the sieve must then
 promise to be. Graphs have nearly all of it there, cuts and formulas more than half, any terms a fifth."""
+_MOST_COMPLEMENTS = 64
+"""Among more misses than this, both halves of an edge have almost surely been met."""
+_HIGH_DEGREE, _MANY_OF_HIGH_DEGREE = 6, 16
+"""An edge of 8 nodes has 29 such terms, and one of 7 has too few points without a cut to be overlooked."""
 _UNDERCOUNT = 4
 """Where points fail, terms are counted on one shift, where equal values cancel. On 3-SAT that gave down to a
 fifth of the true number, and a sieve that ends too early there costs thirty times the queries."""
@@ -182,13 +188,22 @@ class ExactLearner:
             refit(residual)
             if not self._misses(residual.spectrum()).count:
                 return True
-        if (yield from self._hunt()):
+        hunt_last = self._lists_large_parts()
+        if not hunt_last and (yield from self._hunt()):
             return True
-        try:
+        with suppress(OutOfReach):
             # Where the error is smallest, the fewest rare parts show at once.
-            return (yield from self._count_through(misses.rows[[np.argmin(np.abs(misses.errors))]]))
-        except OutOfReach:
-            return False
+            if (yield from self._count_through(misses.rows[[np.argmin(np.abs(misses.errors))]])):
+                return True
+        return hunt_last and (yield from self._hunt())
+
+    def _lists_large_parts(self) -> bool:
+        """Whether the sieve is listing the terms of large edges or clauses, so that it may lack only a few.
+
+        What it then misses is no product. A hunt would patch it point by point, and leave some points wrong.
+        """
+        degrees = self._sieve.spectrum().plain.degrees
+        return self._profile.mostly_low and bool((degrees >= _HIGH_DEGREE).sum() >= _MANY_OF_HIGH_DEGREE)
 
     def _hunt(self) -> Asking[bool]:
         """Take the long gates that explain rare misses. True if there were some."""
@@ -196,6 +211,8 @@ class ExactLearner:
         before = residual.session.queries
         if self._vain_hunts >= _MOST_VAIN_HUNTS:
             return False
+        if self._profile.even:
+            yield from self._ask_complements(self._misses(spectrum))
         plausible = partial(self._plausible, spectrum)
         gates = yield from hunt_gates(
             residual.session, spectrum, rounding=residual.measured_rounding, plausible=plausible
@@ -206,6 +223,13 @@ class ExactLearner:
             return True
         self._vain_hunts += _MOST_VAIN_HUNTS if len(gates) else residual.session.queries > before
         return False
+
+    def _ask_complements(self, misses: Misses) -> Asking[None]:
+        """A function of even terms is missed at these too, and a product mends only one point of a pair."""
+        session, domain = self._residual.session, self._residual.domain
+        points = Points(domain, misses.rows ^ gf2.from_sets([range(domain.n)], domain.n))
+        if 0 < misses.count <= _MOST_COMPLEMENTS and session.rounds_left > 2 and session.affords(points):
+            yield from session.ask(points)
 
     def _plausible(self, spectrum: WalshSpectrum, gates: Gates) -> bool:
         """Whether the gates mend no more misses at uniform points than chance allows.
@@ -267,7 +291,8 @@ class ExactLearner:
             promising = sieve.promising(most, _SIEVE_SHARE * self._peeler.cost(most))
             if not residual.is_empty() and (sieve.nearly_done() or not promising):
                 sieve.settle()
-                yield from self._hunt()
+                if not (promising and self._lists_large_parts()):
+                    yield from self._hunt()
         return None
 
     def _left(self) -> float:
