@@ -31,7 +31,8 @@ GATE_FAMILIES = (
 )
 METHOD = """## Mixed families
 
-`python -m benchmarks.families`. {runs:,} small random functions, each learned by `learn(f)` with no hint. The
+`python -m benchmarks.families --first {first}`. {runs:,} small random functions, each learned by `learn(f)` with
+no hint and a budget of 30,000. The
 sparse spectra have n from 1 to 300, eight kinds of support, repeated values, scales from 1e-12 to 1e12, and
 float32 and six-digit answers. The others have n from 14 to 130, and hide gates of 10 to 40 variables among
 a few short ones. A needle is a long clause with many literals of each sign. An `exact` result is compared
@@ -237,7 +238,9 @@ def main() -> None:
     ]
     rows.append(["all", *(sum(column) for column in list(zip(*rows, strict=True))[1:])])
     publish(
-        "families", METHOD.format(runs=runs) + "\n" + table(["family", *endings], rows), write=options.write
+        "families",
+        METHOD.format(runs=runs, first=options.first) + "\n" + table(["family", *endings], rows),
+        write=options.write,
     )
 
 

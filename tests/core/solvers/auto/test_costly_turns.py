@@ -1,7 +1,8 @@
-"""Functions on which one wrong turn of `auto` costs many times the queries."""
+"""Functions on which one wrong turn of `auto` costs many times the queries, or the right answer."""
 
 import pytest
 
+from benchmarks.families import judge
 from benchmarks.workloads import from_file, with_failures
 from sparsight import learn
 
@@ -27,3 +28,8 @@ def test_what_the_sieve_lacks_of_an_edge_is_not_patched_with_gates(shared_data, 
     workload = from_file("hypergraphs/lesmis.hif.json", shared_data)
     result = learn(workload.oracle, seed=seed, method={"max_rounds": 40})
     assert result.status == "exact" and workload.matches(result)
+
+
+@pytest.mark.parametrize("seed", [641, 1126, 3897, 9335])
+def test_an_edge_and_a_clause_that_look_like_one_edge_near_the_corners(seed):
+    assert judge(seed) == ("nearly a cut", "right")
