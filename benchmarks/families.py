@@ -31,13 +31,14 @@ GATE_FAMILIES = (
 )
 METHOD = """## Mixed families
 
-`python -m benchmarks.families --first {first}`. {runs:,} small random functions, each learned by `learn(f)` with
-no hint and a budget of 30,000. The
-sparse spectra have n from 1 to 300, eight kinds of support, repeated values, scales from 1e-12 to 1e12, and
-float32 and six-digit answers. The others have n from 14 to 130, and hide gates of 10 to 40 variables among
-a few short ones. A needle is a long clause with many literals of each sign. An `exact` result is compared
-with the function's terms, or at points of every density and at points that switch each gate. It is *wrong*
-if it differs, unless it lacks only what its message says could go unseen: then it is *unseen, as stated*.
+`python -m benchmarks.families --first {first}`. {runs:,} small random functions, each learned by `learn(f)`
+with no hint and a budget of 30,000.
+The sparse spectra have n from 1 to 300, eight kinds of support, repeated values, scales from 1e-12 to 1e12,
+and float32 and six-digit answers. The others have n from 14 to 130, and hide gates of 10 to 40 variables
+among a few short ones. A needle is a long clause with many literals of each sign. An `exact` result is
+compared with the function's terms, or at points of every density and at points that switch each gate. It is
+*wrong* if it differs, unless it lacks only what its message says could go unseen: then it is *unseen, as
+stated*.
 """
 
 

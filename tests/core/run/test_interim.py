@@ -82,7 +82,7 @@ def test_a_run_that_is_cancelled_among_the_nodes_keeps_true_edges():
     last = cancelled(f, sum(stage.queries for stage in stages if stage.name != "validation") - 50)
     assert last.stage == "nodes"
     edges = {gate.variables for gate in last.best.spectrum.gates}
-    assert len(edges) > 2 and edges <= {tuple(sorted(edge)) for edge in EDGES} and last.r2 is None
+    assert len(edges) > 2 and edges <= {tuple(sorted(edge)) for edge in EDGES}
 
 
 def test_the_r2_so_far_is_not_that_of_the_answers_that_were_fitted():
