@@ -17,14 +17,11 @@ import numpy as np
 from sparsight.algebra import gf2
 from sparsight.arrays import Flags, Words
 from sparsight.checks import counted
-from sparsight.spectrum.gate_set import Gates
 
 RISK = 0.05
 _SPLITS = 4
 """For a given number of points, four splits reach the longest clause at this risk."""
 _FEWEST_BLOCKS = 4
-_LONG_GATE = 8
-"""Shorter gates fire at the uniform points of a run."""
 
 
 @dataclass(frozen=True)
@@ -67,26 +64,6 @@ class BlockPoints:
         free = (self.n - math.ceil(self.n / self.blocks) - others).clip(0)
         alone = np.append(1.0, np.cumprod(free / (self.n - 1 - others)))
         return int(((1 - answered * alone) ** self.splits <= RISK).sum())
-
-
-def around_gates(gates: Gates, n: int, most: int, rng: np.random.Generator) -> Words:
-    """Up to `most` points at which a long gate fires or lacks one literal, with the other variables random.
-
-    A learner that asks near a corner can take two gates for one that differs from both only elsewhere.
-    The points come in pairs with opposite other variables, so that each of those is seen at 0 and at 1.
-    """
-    long = np.flatnonzero(gates.sizes >= _LONG_GATE)
-    whole, pins = np.tile(long, 2), np.flatnonzero(gates.sizes[gates.owners] >= _LONG_GATE)
-    # Where not all fit, a third of them keep every literal.
-    whole = rng.permutation(whole)[: max(most // 6, most // 2 - len(pins))]
-    pins = rng.permutation(pins)[: most // 2 - len(whole)]
-    owners = np.append(whole, gates.owners[pins])
-    points = rng.integers(2, size=(len(owners), 1, n), dtype=np.uint8) ^ np.array([[0], [1]], np.uint8)
-    for pair, gate in zip(points, owners.tolist(), strict=True):
-        own = slice(gates.starts[gate], gates.starts[gate] + gates.sizes[gate])
-        pair[:, gates.variables[own]] = gates.wanted[own] ^ (gates.cuts[gate] and rng.random() < 0.5)
-    points[np.arange(len(whole), len(owners)), :, gates.variables[pins]] ^= 1
-    return gf2.pack(points.reshape(-1, n))
 
 
 def coverage(design: BlockPoints, answered: Flags, *, uniform: int, corners: bool) -> str:

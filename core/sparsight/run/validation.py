@@ -11,8 +11,9 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.numerics.precision import ERRORS_PER_TOLERANCE
 from sparsight.numerics.scoring import r_squared, r_squared_interval
-from sparsight.run.rare_points import RISK, BlockPoints, around_gates, coverage
+from sparsight.run.rare_points import RISK, BlockPoints, coverage
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Session
+from sparsight.run.suspect_points import suspect_points
 from sparsight.space.domain import Cube
 from sparsight.space.patterns import Pattern, Points, select
 from sparsight.spectrum.document import Validation, ValidationSample
@@ -27,8 +28,6 @@ _BLOCK_POINTS = 400
 """They reach such a clause of 32 literals for any `n`. A large run spends 1% of its cost, if that is more."""
 _SHARE_FOR_CERTAINTY = 25
 """The `2n` points that reach any length are asked where they add at most one query to so many."""
-_GATE_POINTS, _QUERIES_PER_GATE_POINT = 160, 200
-"""That many try every literal of two or three long gates. A large run spends 0.5% of its cost on them."""
 _MOST_MISSES_KEPT = 1 << 13
 _MOST_SAMPLED = 300
 _FRUGAL_RUN_POINTS = 224
@@ -58,7 +57,7 @@ def validate(
 
     A spectrum that misses earlier answers is scored on `count` points, uniform but for the two corners.
     For one that reproduces them, up to a third are extreme points, where long gates show that uniform
-    points miss. Block points, and points around its own long gates, are added as far as the budget goes.
+    points miss. Block points, and those that its own form puts in doubt, are added as far as the budget goes.
     The run's `checks`, if it has any, then sets the total. `rounding` is a rounding error that the solver
     has measured; it counts only up to 1e-7 of the answers' spread.
     """
@@ -69,11 +68,15 @@ def validate(
     fits = earlier <= tolerance(session, rounding)
     count, design = _shares(session, count, fits=fits)
     blocks = design.rows(session.seed) if design else domain.random_rows(session.rng, 0)
-    near = _gate_rows(session, spectrum, count, design) if design else blocks
-    count -= len(near) * (session.allowance.checks is not None)
+    suspect = blocks[:0]
+    if design and session.allowance.checks is None:
+        suspect = suspect_points(session, spectrum, session.budget - session.queries - count - design.size)
+    elif design:
+        suspect = suspect_points(session, spectrum, (count - VALIDATION_POINTS) // 2)
+        count -= len(suspect)
     extremes = _extreme_rows(session, min(count, VALIDATION_POINTS) // 3 if fits else 2 * (count >= 16))
     uniform = session.fresh_points(count - len(extremes)).rows()
-    points = Points(domain, session.only_fresh(np.concatenate([uniform, extremes, blocks, near])))
+    points = Points(domain, session.only_fresh(np.concatenate([uniform, extremes, blocks, suspect])))
     exhaustive = points.size == 0 and session.unasked == 0
     if points.size:
         (truth,) = yield from session.ask(points)
@@ -113,17 +116,6 @@ def _shares(session: Session, count: int, *, fits: bool) -> tuple[int, BlockPoin
         return min(count, left - design.size), design
     design = BlockPoints.within(session.domain.n, count - max(VALIDATION_POINTS, count // 8))
     return count - design.size, design
-
-
-def _gate_rows(session: Session, spectrum: Spectrum, count: int, design: BlockPoints) -> Array:
-    """Points around the spectrum's own long gates. The option `checks` pays for them out of `count`."""
-    if session.allowance.checks is None:
-        room = session.budget - session.queries - count - design.size
-        most = min(room, max(_GATE_POINTS, session.queries // _QUERIES_PER_GATE_POINT))
-    else:
-        most = (count - VALIDATION_POINTS) // 2
-    rng = np.random.default_rng([session.seed, session.queries, 1])
-    return around_gates(spectrum.gates, design.n, max(0, most), rng)
 
 
 def default_block_points(session: Session, most: int) -> BlockPoints:

@@ -52,6 +52,8 @@ _MOST_COMPLEMENTS = 64
 """Among more misses than this, both halves of an edge have almost surely been met."""
 _HIGH_DEGREE, _MANY_OF_HIGH_DEGREE = 6, 16
 """An edge of 8 nodes has 29 such terms, and one of 7 has too few points without a cut to be overlooked."""
+_FEW_BINS = 4
+"""Two or three terms may well fill so many."""
 _UNDERCOUNT = 4
 """Where points fail, terms are counted on one shift, where equal values cancel. On 3-SAT that gave down to a
 fifth of the true number, and a sieve that ends too early there costs thirty times the queries."""
@@ -271,7 +273,9 @@ class ExactLearner:
             self._sieve.forget()
             if self._peeler.fruitless:
                 refit(residual)
-                yield from self._hunt()
+                # A gate that fires at one point of a coset fills all its bins. A few stuck terms do not.
+                if any(g.bins > _FEW_BINS and residual.occupied(g).mean() > 0.5 for g in residual.groups):
+                    yield from self._hunt()
             if early := (yield from self._reached(residual.energy(residual.groups[0]))):
                 return early
         return None

@@ -47,8 +47,8 @@ class Window(Residual):
             group.shifts, group.table, group.holes = shifts, twin.table, twin.holes
             group.subtract(self.masks, self.values)
 
-    def _judge_rounding(self) -> float:
-        return self.outer._judge_rounding()
+    def judge_rounding(self) -> float:
+        return self.outer.judge_rounding()
 
     def _embedded(self, rows: Words) -> Words:
         return gf2.pack(products(np.ascontiguousarray(rows), self._by_variable))
