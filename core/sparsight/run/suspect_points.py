@@ -18,6 +18,8 @@ _LONG_GATE = 8
 """Shorter gates fire at the uniform points of a run."""
 _GATE_POINTS, _QUERIES_PER_GATE_POINT = 160, 200
 """That many try every literal of two or three long gates. A large run spends 0.5% of its cost on them."""
+_FOR_BOTH_SIGNS = 4
+"""Long gates of both signs may be patches on each other, so a dozen of them have every literal tried."""
 _QUERIES_PER_SETTING = 2
 """With so many uniform points for each setting, the unseen ones add at most 7% to the run."""
 
@@ -27,7 +29,9 @@ def suspect_points(session: Session, spectrum: Spectrum, most: int) -> Words:
     rng, most = np.random.default_rng([session.seed, session.queries, 1]), max(0, most)
     if not len(spectrum.gates):
         return _unseen_settings(session, spectrum, rng)[:most]
-    most = min(most, max(_GATE_POINTS, session.queries // _QUERIES_PER_GATE_POINT))
+    weights = spectrum.gates.weights[spectrum.gates.sizes >= _LONG_GATE]
+    least = _GATE_POINTS * (_FOR_BOTH_SIGNS if (weights > 0).any() and (weights < 0).any() else 1)
+    most = min(most, max(least, session.queries // _QUERIES_PER_GATE_POINT))
     return _around_gates(spectrum.gates, cast(Cube, session.domain).n, most, rng)
 
 

@@ -35,7 +35,7 @@ def test_what_the_sieve_lacks_of_an_edge_is_not_patched_with_gates(shared_data, 
     assert result.status == "exact" and workload.matches(result)
 
 
-@pytest.mark.parametrize("seed", [641, 1126, 3897, 9335])
+@pytest.mark.parametrize("seed", [641, 1126, 3897, 9335, 19377])
 def test_an_edge_and_a_clause_that_look_like_one_edge_near_the_corners(seed):
     assert judge(seed) == ("nearly a cut", "right")
 
