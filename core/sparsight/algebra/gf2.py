@@ -32,13 +32,18 @@ def unpack(rows: Words, n: int) -> Bits:
     return np.unpackbits(np.ascontiguousarray(rows).view(np.uint8), axis=1, count=n, bitorder="little")
 
 
+def pack_sets(sizes: Ints, items: Ints, n: int) -> Words:
+    """One packed row for each of the sets that stand one after another in `items`."""
+    rows = np.zeros((len(sizes), word_count(n)), dtype=np.uint64)
+    bits = np.uint64(1) << (items & 63).astype(np.uint64)
+    np.bitwise_or.at(rows, (np.repeat(np.arange(len(sizes)), sizes), items >> 6), bits)
+    return rows
+
+
 def from_sets(sets: Sequence[Collection[int]], n: int) -> Words:
     """One row per set, with the bits of its members on."""
-    items = np.fromiter(chain.from_iterable(sets), dtype=np.uint64)
-    owners = np.repeat(np.arange(len(sets)), [len(each) for each in sets])
-    rows = np.zeros((len(sets), word_count(n)), dtype=np.uint64)
-    np.bitwise_or.at(rows, (owners, items >> np.uint64(6)), np.uint64(1) << (items & np.uint64(63)))
-    return rows
+    sizes = np.fromiter(map(len, sets), dtype=np.int64)
+    return pack_sets(sizes, np.fromiter(chain.from_iterable(sets), dtype=np.int64), n)
 
 
 def members(rows: Words) -> tuple[Ints, Ints]:

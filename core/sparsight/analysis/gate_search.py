@@ -18,7 +18,6 @@ from sparsight.arrays import Bits, Floats, Ints
 from sparsight.kernels.annealing import anneal_counts
 from sparsight.space.domain import Cube
 from sparsight.space.patterns import whole_domain
-from sparsight.spectrum.expansion import pack_sets
 from sparsight.spectrum.gate_set import Gates, spans
 from sparsight.spectrum.gated import GatedSpectrum, with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
@@ -46,7 +45,7 @@ def search_gates(spectrum: GatedSpectrum, effort: int, rng: np.random.Generator)
         if not (count := int(np.searchsorted(rows, len(gates)))):
             continue
         within[axes], terms, below = np.arange(len(axes)), rows[count:] - len(gates), block[count:]
-        masks = pack_sets(np.diff(below.indptr), below.indices.astype(np.int64), len(axes))
+        masks = gf2.pack_sets(np.diff(below.indptr), below.indices.astype(np.int64), len(axes))
         own = WalshSpectrum(Cube(len(axes)), masks, plain.values[terms])
         part = with_gates(own, gates.take(rows[:count]).renamed(within))
         apart[terms] = False

@@ -1,1 +1,1 @@
-"""The functions that `sparsight` exports: `learn`, `Learner`, `fit`, `plan`, `swht` and `sfft`."""
+"""The functions that `sparsight` exports: `learn`, `Learner`, `fit`, `predict`, `plan`, `swht` and `sfft`."""

@@ -55,9 +55,7 @@ class Plan(BaseModel):
     """Why it should succeed or may not, and what to change."""
 
     def __str__(self) -> str:
-        domain = f"n = {self.n}" if self.shape is None else f"shape = {tuple(self.shape)}"
-        if self.shape and len(self.shape) > 4 and len(set(self.shape)) == 1:
-            domain = f"shape = ({self.shape[0]},) * {len(self.shape)}"
+        domain = make_domain(self.n, self.shape)
         terms = "" if self.sparsity is None else f", {self.sparsity:,} terms"
         equal = len(self.bins) > 1 and len(set(self.bins)) == 1
         bins = f"{len(self.bins):,} x {self.bins[0]:,}" if equal else " + ".join(f"{b:,}" for b in self.bins)

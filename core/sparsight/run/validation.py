@@ -15,7 +15,7 @@ from sparsight.run.rare_points import RISK, BlockPoints, coverage
 from sparsight.run.session import VALIDATION_POINTS, Asking, Check, Session
 from sparsight.run.suspect_points import suspect_points
 from sparsight.space.domain import Cube
-from sparsight.space.patterns import Pattern, Points, select
+from sparsight.space.patterns import Pattern, Points, corners, select
 from sparsight.spectrum.document import Validation, ValidationSample
 from sparsight.spectrum.spectra import Spectrum
 
@@ -92,8 +92,8 @@ def validate(
     exact = fits and (scored >= _FEWEST_FOR_EXACT or session.unasked == 0)
     seen = None
     if exact and design and session.unasked:
-        corners = _corner_answers(session) is not None
-        seen = coverage(design, np.isfinite(_answers_at(session, blocks)), uniform=scored, corners=corners)
+        both = _corner_answers(session) is not None
+        seen = coverage(design, np.isfinite(_answers_at(session, blocks)), uniform=scored, corners=both)
     rows = None if exhaustive else points.rows()[answered]
     return Check(spectrum, truth, errors, scored, limit, exact, exhaustive, seen, rows)
 
@@ -188,8 +188,8 @@ def _extreme_rows(session: Session, count: int) -> Array:
     """The first and last corner and, on the cube, points with few ones or few zeros."""
     domain = session.domain
     if not isinstance(domain, Cube):
-        corners = np.array([[0] * len(domain.shape), [axis - 1 for axis in domain.shape]], dtype=np.int64)
-        return session.only_fresh(corners[:count])
+        ends = np.array([[0] * len(domain.shape), [axis - 1 for axis in domain.shape]], dtype=np.int64)
+        return session.only_fresh(ends[:count])
     rng = np.random.default_rng([session.seed, session.queries])
     density = np.concatenate([[0.0, 0.0], 2.0 ** -(2 + np.arange(count) // 2 % 4)])[:count]
     bits = (rng.random((count, domain.n), dtype=np.float32) < density[:, None]).astype(np.uint8)
@@ -207,7 +207,7 @@ def _corner_answers(session: Session) -> tuple[float, float] | None:
     domain = session.domain
     if not isinstance(domain, Cube) or not session.queries:
         return None
-    zeros, ones = _answers_at(session, gf2.pack(np.repeat(np.array([[0], [1]], np.uint8), domain.n, axis=1)))
+    zeros, ones = _answers_at(session, corners(domain).rows())
     return (float(zeros), float(ones)) if np.isfinite([zeros, ones]).all() else None
 
 

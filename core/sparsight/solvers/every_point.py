@@ -41,9 +41,9 @@ def filled(domain: Domain, values: Array) -> Array:
     table = np.where(gaps, values[~gaps].mean(), values)
     bar = float(np.abs(table).max())
     while bar > arithmetic_error(table) / domain.size:
-        coefficients = _transform(domain, table, inverse=False) / domain.size
+        coefficients = transform(domain, table, inverse=False) / domain.size
         coefficients[np.abs(coefficients) <= bar] = 0
-        table[gaps], bar = _transform(domain, coefficients, inverse=True)[gaps], _FALL * bar
+        table[gaps], bar = transform(domain, coefficients, inverse=True)[gaps], _FALL * bar
     return table
 
 
@@ -52,11 +52,11 @@ def from_table(domain: Domain, values: Array, rounding: float, limit: float) -> 
 
     Terms are dropped only while the table is still reproduced to within `limit`.
     """
-    coefficients = _transform(domain, values, inverse=False) / domain.size
+    coefficients = transform(domain, values, inverse=False) / domain.size
     # Rounding errors that follow the values (a function of few values) gather in a few coefficients.
     for floor in (4 * rounding, 6 * rounding / np.sqrt(domain.size), 0.0):
         small = np.abs(coefficients) <= floor
-        dropped = _transform(domain, np.where(small, coefficients, 0), inverse=True)
+        dropped = transform(domain, np.where(small, coefficients, 0), inverse=True)
         if np.abs(dropped).max() <= 0.75 * limit:
             break
     # Rounding gives more terms than it leaves. A few small ones among many are the function's own.
@@ -67,7 +67,8 @@ def from_table(domain: Domain, values: Array, rounding: float, limit: float) -> 
     return make_spectrum(domain, domain.rows_at(kept), coefficients[kept])
 
 
-def _transform(domain: Domain, values: Array, *, inverse: bool) -> Array:
+def transform(domain: Domain, values: Array, *, inverse: bool) -> Array:
+    """From a full table to `size` times its coefficients, or from coefficients to the table."""
     if isinstance(domain, Cube):
         table = values.reshape(-1, 1).copy()
         hadamard.transform(table)

@@ -147,6 +147,11 @@ def select(pattern: Pattern, keep: Flags) -> Iterator[Pattern]:
             yield Points(pattern.domain, part.rows()[flags])
 
 
+def corners(domain: Cube) -> Points:
+    """The all-zero and the all-one point."""
+    return Points(domain, gf2.pack(np.repeat(np.array([[0], [1]], dtype=np.uint8), domain.n, axis=1)))
+
+
 def whole_domain(domain: Domain) -> Pattern:
     """Every point, in the order of array indices."""
     origin = np.zeros((1, domain.row_width), dtype=domain.row_type)

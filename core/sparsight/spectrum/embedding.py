@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from sparsight.algebra import gf2
 from sparsight.space.domain import Cube, Domain
-from sparsight.spectrum.expansion import pack_sets
 from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import Spectrum, WalshSpectrum, make_spectrum
 
@@ -23,7 +22,7 @@ def embed(spectrum: Spectrum, domain: Domain, variables: ArrayLike) -> Spectrum:
         assert isinstance(domain, Cube)
         plain = spectrum.plain
         starts, items = gf2.members(plain.locations)
-        rows = pack_sets(np.diff(starts), chosen[items], domain.n)
+        rows = gf2.pack_sets(np.diff(starts), chosen[items], domain.n)
         moved = WalshSpectrum(domain, rows, plain.values, plain.standard_errors)
         return with_gates(moved, spectrum.gates.renamed(chosen)) if len(spectrum.gates) else moved
     frequencies = np.zeros((len(spectrum), domain.row_width), dtype=np.int64)

@@ -41,7 +41,7 @@ class TermList:
     def rows(self, n: int, count: int) -> Words:
         """The variables of the first `count` terms as packed bits."""
         starts = self.starts[: count + 1]
-        return pack_sets(np.diff(starts), self.items[: starts[-1]], n)
+        return gf2.pack_sets(np.diff(starts), self.items[: starts[-1]], n)
 
     def sets(self) -> list[tuple[int, ...]]:
         starts, items = self.starts.tolist(), self.items.tolist()
@@ -54,14 +54,6 @@ class _Level(NamedTuple):
     parents: Ints
     last: Ints
     values: Floats
-
-
-def pack_sets(sizes: Ints, items: Ints, n: int) -> Words:
-    """One packed row for each of the sets that stand one after another in `items`."""
-    rows = np.zeros((len(sizes), gf2.word_count(n)), dtype=np.uint64)
-    bits = np.uint64(1) << (items & 63).astype(np.uint64)
-    np.bitwise_or.at(rows, (np.repeat(np.arange(len(sizes)), sizes), items >> 6), bits)
-    return rows
 
 
 def term_counts(gates: Gates) -> Floats:

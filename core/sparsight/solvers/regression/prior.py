@@ -126,7 +126,7 @@ class Prior:
 
 
 def _mix(weights: Floats, rows: Floats) -> Floats:
-    """`weights @ rows` without BLAS, for the reason given in `ridge`."""
+    """`weights @ rows`, summed in an order that does not depend on the BLAS."""
     return np.einsum("k,kj", weights, rows)
 
 

@@ -145,12 +145,10 @@ class Terms:
     def locations(self) -> Array:
         """The terms as a spectrum holds them."""
         domain = self.letters.domain
-        rows = np.zeros((len(self), domain.row_width), dtype=domain.row_type)
         if isinstance(domain, Cube):
-            bits = np.uint64(1) << (self.items & 63).astype(np.uint64)
-            np.bitwise_or.at(rows, (self.owners, self.items >> 6), bits)
-        else:
-            rows[self.owners, self.letters.axes[self.items]] = self.letters.frequencies[self.items]
+            return gf2.pack_sets(self.degrees, self.items, domain.n)
+        rows = np.zeros((len(self), domain.row_width), dtype=domain.row_type)
+        rows[self.owners, self.letters.axes[self.items]] = self.letters.frequencies[self.items]
         return rows
 
 

@@ -19,9 +19,8 @@ from sparsight.arrays import Floats, Words
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.run.target import check_meets_target
 from sparsight.run.validation import validate
-from sparsight.solvers.shapley.observations import corners
 from sparsight.solvers.shapley.value_spectrum import as_gates, plus
-from sparsight.space.patterns import Points
+from sparsight.space.patterns import Points, corners
 from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
 

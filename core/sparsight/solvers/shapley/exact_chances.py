@@ -40,9 +40,7 @@ class SparsityLook:
         self._domain, self.bins = domain, 0
         self.counted: Cosets | None = None
         """The last coset that had empty bins."""
-        self._basis = gf2.random_rows(rng, min(domain.n - 1, _MOST_BITS), domain.n)
-        while len(gf2.echelon(self._basis)[1]) < len(self._basis):
-            self._basis = gf2.random_rows(rng, len(self._basis), domain.n)
+        self._basis = gf2.completed(rng, gf2.from_sets([], domain.n), min(domain.n - 1, _MOST_BITS), domain.n)
         self._offset = gf2.random_rows(rng, 1, domain.n)
 
     def grown(self, most_points: float) -> Cosets | None:

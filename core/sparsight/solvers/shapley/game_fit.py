@@ -11,12 +11,12 @@ from sparsight.arrays import Floats, Words
 from sparsight.errors import OracleError
 from sparsight.run.session import Session
 from sparsight.solvers.shapley.game_model import GameModel
-from sparsight.solvers.shapley.observations import Observations, corners
+from sparsight.solvers.shapley.observations import Observations
 from sparsight.solvers.shapley.value_estimate import ValueEstimate
 from sparsight.solvers.shapley.value_spectrum import plus, spectrum_with
 from sparsight.space.domain import Cube
 from sparsight.space.merging import KeyTable
-from sparsight.space.patterns import Points, chunk_size
+from sparsight.space.patterns import Points, chunk_size, corners
 from sparsight.spectrum.spectra import WalshSpectrum
 
 MOST_MODELLED = 4000

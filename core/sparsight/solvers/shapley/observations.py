@@ -12,15 +12,10 @@ from sparsight.run.session import Session
 from sparsight.run.validation import tolerance
 from sparsight.solvers.shapley.coalition_design import size_shares
 from sparsight.space.domain import Cube
-from sparsight.space.patterns import Points
+from sparsight.space.patterns import corners
 
 _FAINT = 1e-6
 """Repeats that differ by less than this share of the answers' range show an order of summation, not noise."""
-
-
-def corners(domain: Cube) -> Points:
-    """The empty and the full coalition."""
-    return Points(domain, gf2.pack(np.repeat(np.array([[0], [1]], dtype=np.uint8), domain.n, axis=1)))
 
 
 @dataclass(frozen=True, eq=False)

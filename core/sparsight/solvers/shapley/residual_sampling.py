@@ -21,9 +21,9 @@ from sparsight.arrays import Floats, Ints, Words
 from sparsight.run.answers import Repeat
 from sparsight.run.session import Asking, Query, Session
 from sparsight.solvers.shapley.coalition_design import draw_pairs, size_shares
-from sparsight.solvers.shapley.observations import corners, times_before
+from sparsight.solvers.shapley.observations import times_before
 from sparsight.space.domain import Cube
-from sparsight.space.patterns import Points, chunk_size, whole_domain
+from sparsight.space.patterns import Points, chunk_size, corners, whole_domain
 
 _FIRST_DRAW = 1 << 10
 """Repeats are numbered from here, above those that the model has seen."""

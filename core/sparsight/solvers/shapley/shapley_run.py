@@ -23,12 +23,11 @@ from sparsight.solvers import every_point
 from sparsight.solvers.shapley import coalition_design, round_plan
 from sparsight.solvers.shapley.exact_chances import SparsityLook, exact_rules
 from sparsight.solvers.shapley.game_fit import GameFit
-from sparsight.solvers.shapley.observations import corners
 from sparsight.solvers.shapley.residual_sampling import ResidualSample
 from sparsight.solvers.shapley.value_estimate import ValueEstimate
 from sparsight.solvers.shapley.value_spectrum import plus, values_of
 from sparsight.space.domain import Cube
-from sparsight.space.patterns import Cosets, Points, whole_domain
+from sparsight.space.patterns import Cosets, Points, corners, whole_domain
 from sparsight.spectrum.document import NoiseEstimate, ShapleyEstimate, StopReason
 from sparsight.spectrum.spectra import WalshSpectrum
 

@@ -15,6 +15,7 @@ from sparsight.solvers.shapley.conjunction_search import first_of_each
 from sparsight.solvers.shapley.conjunctions import literal_values
 from sparsight.solvers.shapley.game_model import GameModel
 from sparsight.space.domain import Cube
+from sparsight.space.merging import merge_terms
 from sparsight.spectrum.gate_set import Gates
 from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
@@ -43,9 +44,8 @@ def as_gates(conjunctions: Array, weights: Floats) -> Gates:
 
 def plus(first: WalshSpectrum, second: WalshSpectrum) -> WalshSpectrum:
     rows = np.vstack([first.plain.locations, second.plain.locations])
-    _, kept, which = np.unique(first.domain.keys(rows), return_index=True, return_inverse=True)
-    totals = np.bincount(which, np.append(first.plain.values, second.plain.values), len(kept))
-    return with_gates(WalshSpectrum(first.domain, rows[kept], totals), first.gates + second.gates)
+    terms = merge_terms(first.domain, rows, np.append(first.plain.values, second.plain.values))
+    return with_gates(WalshSpectrum(first.domain, *terms), first.gates + second.gates)
 
 
 def spectrum_with(

@@ -14,6 +14,7 @@ from sparsight.arrays import Floats, Ints, Words
 from sparsight.kernels.bits import products
 from sparsight.solvers.walsh.condenser.sketch import Sketch
 from sparsight.space.domain import Domain
+from sparsight.space.merging import merge_terms
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
 Report = Callable[[Spectrum], None]
@@ -124,6 +125,7 @@ def above(x: Spectrum, floor: float) -> Spectrum:
 def _total(spectra: Sequence[Spectrum]) -> Spectrum:
     domain = spectra[0].domain
     masks = np.concatenate([w.locations for w in spectra])
-    _, first, which = np.unique(domain.keys(masks), return_index=True, return_inverse=True)
-    values = np.bincount(which, np.concatenate([w.values for w in spectra]), len(first))
-    return make_spectrum(domain, masks[first], values)
+    values = np.concatenate([w.values for w in spectra])
+    # Of equal terms, those that `largest` keeps must not depend on which seed found them first.
+    order = np.argsort(domain.keys(masks), kind="stable")
+    return make_spectrum(domain, *merge_terms(domain, masks[order], values[order]))

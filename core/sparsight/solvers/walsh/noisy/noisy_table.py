@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from sparsight.arrays import Floats
-from sparsight.kernels import hadamard
 from sparsight.numerics.noise_floor import is_floor
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.run.validation import tolerance
@@ -102,16 +101,9 @@ def _transform(
     answers = np.count_nonzero(~np.isnan(draws), axis=0)
     gaps = answers == 0
     means = np.where(gaps, np.nan, np.nansum(draws, axis=0) / np.maximum(answers, 1))
-    values = _hadamard(every_point.filled(domain, filled_to_floor(means, gaps) if sparse else means)) / len(
-        means
-    )
+    table = every_point.filled(domain, filled_to_floor(means, gaps) if sparse else means)
+    values = every_point.transform(domain, table, inverse=False) / domain.size
     return _judged(values, len(draws), int(gaps.sum()), fresh, level, sparse)
-
-
-def _hadamard(values: Floats) -> Floats:
-    table = values.reshape(-1, 1).copy()
-    hadamard.transform(table)
-    return table.ravel()
 
 
 def _judged(
