@@ -9,7 +9,14 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from sparsight.analysis.subset_sums import MAX_VALUES, MOST_VALUES, Block, sobol_blocks, spread, subset_count
+from sparsight.analysis.subset_shares import (
+    MAX_VALUES,
+    MOST_VALUES,
+    Block,
+    sobol_blocks,
+    spread,
+    subset_count,
+)
 from sparsight.analysis.term_variables import any_spectrum, used_variables, variable_count, walsh_spectrum
 from sparsight.arrays import Floats, Ints
 from sparsight.checks import whole_number

@@ -14,7 +14,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from sparsight.analysis.interaction import Interactions, value_at_zero
-from sparsight.analysis.subset_sums import MAX_VALUES, MOST_VALUES, Block, merged, spread, too_many
+from sparsight.analysis.subset_shares import MAX_VALUES, MOST_VALUES, Block, merged, spread, too_many
 from sparsight.analysis.term_variables import members, used_variables, walsh_spectrum
 from sparsight.arrays import Array
 from sparsight.checks import whole_number

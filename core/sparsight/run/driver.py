@@ -15,7 +15,7 @@ from sparsight.arrays import Array, Flags, Ints
 from sparsight.errors import BudgetError, OracleError
 from sparsight.numerics.blas import one_blas_thread
 from sparsight.run.answers import Answers, Repeat
-from sparsight.run.receipts import Purchase, Receipts
+from sparsight.run.receipts import Receipt, Receipts
 from sparsight.run.result import Result
 from sparsight.run.session import Asking, Check, Outcome, Session, Task
 from sparsight.run.validation import summarise, validate
@@ -144,7 +144,7 @@ class Driver:
         session = self.session
         return session.queries > 2 or not (session.remaining and session.unasked)
 
-    def _load(self, purchases: Sequence[Purchase], *, replay: bool) -> None:
+    def _load(self, purchases: Sequence[Receipt], *, replay: bool) -> None:
         session, older = self.session, len(purchases)
         for run in reversed(self._runs) if replay else ():
             while older and purchases[older - 1].run == run:

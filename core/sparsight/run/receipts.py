@@ -19,7 +19,7 @@ from sparsight.space.merging import KeyTable
 
 
 @dataclass(frozen=True, eq=False)
-class Purchase:
+class Receipt:
     run: str
     """What `Entry.run` holds."""
     query: Repeat
@@ -38,7 +38,7 @@ class Receipts:
         """The failures since the last value."""
         self._domain = domain
         self._ledger = ledger
-        self._purchases: list[Purchase] = []
+        self._purchases: list[Receipt] = []
         self._last_good: tuple[int, int] | None = None
         self._entries = 0
         self._any_failed = False
@@ -53,7 +53,7 @@ class Receipts:
                 ledger.close()
                 raise
 
-    def usable(self, *, failures: bool) -> list[Purchase]:
+    def usable(self, *, failures: bool) -> list[Receipt]:
         """The purchases, with or without the `failures` that still stand: not withdrawn, nor since mended."""
         if not self._any_failed:
             return self._purchases
@@ -73,12 +73,12 @@ class Receipts:
     def any_value(self) -> bool:
         return self._last_good is not None
 
-    def witness(self) -> Purchase:
+    def witness(self) -> Receipt:
         """The last point that had a value."""
         assert self._last_good is not None
         purchase, at = self._purchases[self._last_good[0]], self._last_good[1]
         point = patterns.Points(self._domain, purchase.query.pattern.rows()[at : at + 1])
-        return Purchase(purchase.run, Repeat(point, purchase.query.draw), purchase.values[at : at + 1])
+        return Receipt(purchase.run, Repeat(point, purchase.query.draw), purchase.values[at : at + 1])
 
     def request_key(self, query: Repeat) -> str:
         """The same for a batch that is retried or collected after a crash, and for no other."""
@@ -98,7 +98,7 @@ class Receipts:
         values = np.array(values, dtype=self._domain.value_type)
         if self._ledger is not None:
             self._ledger.append(replace(self._entry(query, run), values=values.tobytes()))
-        self._note(Purchase(run, query, values))
+        self._note(Receipt(run, query, values))
 
     def withdraw_streak(self, run: str) -> None:
         """Take back the failures since the last value, so that a resumed run asks those points again."""
@@ -119,14 +119,14 @@ class Receipts:
         key = hashlib.sha256(query.draw.to_bytes(8, "little") + pattern + place).hexdigest()
         return Entry(key, run, query.draw, pattern, b"")
 
-    def _read(self, entry: Entry) -> Purchase:
+    def _read(self, entry: Entry) -> Receipt:
         query = Repeat(patterns.decode(self._domain, entry.pattern), entry.draw)
         values = np.frombuffer(entry.values, dtype=self._domain.value_type)
         if len(values) != query.pattern.size:
             raise LedgerError(f"Entry {self._entries} of the ledger does not hold one value per point.")
-        return Purchase(entry.run, query, values)
+        return Receipt(entry.run, query, values)
 
-    def _note(self, purchase: Purchase | None) -> None:
+    def _note(self, purchase: Receipt | None) -> None:
         """Take in a purchase, or a withdrawal."""
         self._entries += 1
         if purchase is None:
@@ -146,10 +146,10 @@ class Receipts:
         self._purchases.append(purchase)
 
 
-def _standing(purchase: Purchase, mended: KeyTable | None) -> Iterator[Purchase]:
+def _standing(purchase: Receipt, mended: KeyTable | None) -> Iterator[Receipt]:
     """Its values, and with `mended` its failures at other points than those."""
     keep = ~np.isnan(purchase.values)
     if mended is not None and not keep.all():
         keep[: purchase.withdrawn] |= (mended.find(purchase.query.keys()) < 0)[: purchase.withdrawn]
     for part, where in purchase.query.select(keep):
-        yield Purchase(purchase.run, part, purchase.values[where])
+        yield Receipt(purchase.run, part, purchase.values[where])

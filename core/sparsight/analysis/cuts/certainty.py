@@ -98,7 +98,9 @@ def _among_triangles(loads: Loads, triples: list[Nodes]) -> dict[Nodes, Loads]:
     return found
 
 
-def _by_programs(system: sets.System, loads: Loads, found: dict[Nodes, Loads], work: Work) -> set[Nodes]:
+def _by_programs(
+    system: sets.HeightSystem, loads: Loads, found: dict[Nodes, Loads], work: Work
+) -> set[Nodes]:
     """Add to `found` the exchanges that triangles alone do not give. Returns the edges not shown certain.
 
     All verdicts come first, from the smallest cluster up. Short exchanges get the work that is left.

@@ -36,7 +36,7 @@ _FAINT = 4
 """A term within this many slacks of zero has siblings that the noise may have hidden."""
 
 
-class Reading:
+class CutReading:
     """The terms of a spectrum that passes for a cut function, scaled by a power of two to about 1."""
 
     def __init__(self, spectrum: WalshSpectrum, max_size: int, work: Work) -> None:

@@ -38,7 +38,7 @@ class Heights:
 
 
 @dataclass(frozen=True)
-class System:
+class HeightSystem:
     """`matrix @ loads` gives the heights: a term's row has a 1 for each edge that contains it."""
 
     terms: list[Nodes]
@@ -46,7 +46,7 @@ class System:
     matrix: sparse.csr_array
 
 
-def build_system(edges: Iterable[Nodes], work: Work | None = None) -> System:
+def build_system(edges: Iterable[Nodes], work: Work | None = None) -> HeightSystem:
     """Without `work`, the edges must be those of an explanation that was already paid for."""
     listed = list(dict.fromkeys(edges))
     counts = [term_count(edge) for edge in listed]
@@ -55,7 +55,9 @@ def build_system(edges: Iterable[Nodes], work: Work | None = None) -> System:
     index: dict[Nodes, int] = {}
     rows = [index.setdefault(term, len(index)) for edge in listed for term in even_subsets(edge)]
     arrays = np.ones(len(rows)), np.array(rows, dtype=np.int32), np.cumsum([0, *counts], dtype=np.int32)
-    return System(list(index), listed, sparse.csc_array(arrays, shape=(len(index), len(listed))).tocsr())
+    return HeightSystem(
+        list(index), listed, sparse.csc_array(arrays, shape=(len(index), len(listed))).tocsr()
+    )
 
 
 def undetermined(matrix: sparse.csr_array) -> Flags:

@@ -14,7 +14,7 @@ import numpy as np
 from sparsight.analysis.cuts import certainty, sets
 from sparsight.analysis.cuts.first_explanation import peel, refit, spreads
 from sparsight.analysis.cuts.forcing import forced
-from sparsight.analysis.cuts.heights import Reading
+from sparsight.analysis.cuts.heights import CutReading
 from sparsight.analysis.cuts.sets import Heights, Loads, Nodes
 from sparsight.analysis.cuts.simplest import simplify
 from sparsight.analysis.cuts.whole_edges import rounding_of, split_off_edges
@@ -103,7 +103,7 @@ def find_edges(spectrum: Spectrum, max_size: int | None, work: Work) -> Hypergra
 
 def _from_terms(spectrum: WalshSpectrum, largest: int, work: Work) -> _Explanation:
     """Peel, simplify, and fit the loads of the edges that remain."""
-    reading = Reading(spectrum, largest, work)
+    reading = CutReading(spectrum, largest, work)
     heights, loads = reading.explain()
     loads = simplify(loads, heights, largest, work)
     system = sets.build_system(loads)

@@ -13,8 +13,8 @@ from sparsight.arrays import Array, Complexes, Flags, Floats, Ints
 from sparsight.kernels import locate, tones
 from sparsight.solvers.fourier import floors, prony
 from sparsight.solvers.fourier.frames import Frame
-from sparsight.solvers.fourier.gap_filling import gap_correction
 from sparsight.solvers.fourier.group_layout import Layout
+from sparsight.solvers.fourier.lattice_gaps import gap_correction
 from sparsight.space.patterns import Lattice, Pattern
 
 _BINS_FOR_FLOOR = 256

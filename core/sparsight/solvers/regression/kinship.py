@@ -10,7 +10,7 @@ import numpy as np
 
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.solvers.regression.term_sets import Letters
-from sparsight.solvers.regression.variance_groups import Group
+from sparsight.solvers.regression.variance_groups import VarianceGroup
 
 _AMINO_ACIDS = "ACDEFGHIKLMNPQRSTVWY"
 _HYDROPATHY = "1.8 2.5 -3.5 -3.5 2.8 -0.4 -3.2 4.5 -3.9 3.8 1.9 -3.5 -1.6 -3.5 -4.5 -0.8 -0.7 4.2 -0.9 -1.3"
@@ -27,10 +27,13 @@ _WEAK_CHANGE = 0.3
 """A change with no effect of its own may still interact, this much as one of average effect does."""
 
 
-def single_groups(letters: Letters, reference: Ints) -> dict[str, Group]:
+def single_groups(letters: Letters, reference: Ints) -> dict[str, VarianceGroup]:
     """Changes share their axis, their new symbol, and how the axis responds to each trait of a symbol."""
     axes, ones = letters.axes, np.ones(len(letters))
-    groups = {"all": Group(0 * axes, ones, 1.0), "own": Group(np.arange(len(letters)), ones, 0.2)}
+    groups = {
+        "all": VarianceGroup(0 * axes, ones, 1.0),
+        "own": VarianceGroup(np.arange(len(letters)), ones, 0.2),
+    }
     if letters.sizes.max() == 2:
         return groups
     alphabets = letters.domain.alphabets or [list(map(str, range(size))) for size in letters.sizes]
@@ -41,23 +44,23 @@ def single_groups(letters: Letters, reference: Ints) -> dict[str, Group]:
     )
     new, old = kinds[: len(letters)], kinds[len(letters) :][axes]
     groups |= {
-        "axis": Group(axes, ones, 0.2),
-        "new": Group(new, ones, 0.05),
-        "old": Group(old, ones, 0.05),
-        "exchange": Group(old * len(symbols) + new, ones, 0.02),
-        "stretch": Group(axes // _WINDOW, ones, 0.03),
-        "shifted stretch": Group((axes + _WINDOW // 2) // _WINDOW, ones, 0.03),
+        "axis": VarianceGroup(axes, ones, 0.2),
+        "new": VarianceGroup(new, ones, 0.05),
+        "old": VarianceGroup(old, ones, 0.05),
+        "exchange": VarianceGroup(old * len(symbols) + new, ones, 0.02),
+        "stretch": VarianceGroup(axes // _WINDOW, ones, 0.03),
+        "shifted stretch": VarianceGroup((axes + _WINDOW // 2) // _WINDOW, ones, 0.03),
     }
     for at, trait in enumerate(_traits(symbols.tolist())):
         distance = np.abs(trait[new] - trait[old])
         groups |= {
-            f"trait {at} by axis": Group(axes, trait[new], 0.02),
-            f"trait {at} by old": Group(old, trait[new], 0.005),
-            f"trait {at} distance": Group(0 * axes, distance, 0.02),
+            f"trait {at} by axis": VarianceGroup(axes, trait[new], 0.02),
+            f"trait {at} by old": VarianceGroup(old, trait[new], 0.005),
+            f"trait {at} distance": VarianceGroup(0 * axes, distance, 0.02),
         }
         if at < 2:
-            groups[f"trait {at} distance by axis"] = Group(axes, distance, 0.02)
-            groups[f"trait {at} gain by axis"] = Group(axes, (trait[new] - trait[old]).clip(0), 0.02)
+            groups[f"trait {at} distance by axis"] = VarianceGroup(axes, distance, 0.02)
+            groups[f"trait {at} gain by axis"] = VarianceGroup(axes, (trait[new] - trait[old]).clip(0), 0.02)
     return groups
 
 
@@ -75,8 +78,8 @@ def _traits(symbols: list[str]) -> list[Floats]:
 
 
 def with_pair_groups(
-    singles: dict[str, Group], letters: Letters, first: Ints, second: Ints, effects: Array
-) -> dict[str, Group]:
+    singles: dict[str, VarianceGroup], letters: Letters, first: Ints, second: Ints, effects: Array
+) -> dict[str, VarianceGroup]:
     """The groups of the single changes, followed by the pairs of `first` and `second`.
 
     A measurement that saturates makes two changes interact by about the product of their own `effects`.
@@ -87,24 +90,24 @@ def with_pair_groups(
     ones, product, count = np.ones(len(first)), own[first] * own[second], len(letters.sizes)
     both = letters.axes[first] * count + letters.axes[second]
     pairs = {
-        "pair": Group(np.arange(len(first)), np.sqrt(strength[first] * strength[second]), 0.01),
-        "product": Group(0 * both, product, 0.01),
+        "pair": VarianceGroup(np.arange(len(first)), np.sqrt(strength[first] * strength[second]), 0.01),
+        "product": VarianceGroup(0 * both, product, 0.01),
     }
     if letters.sizes.max() > 2:
         pairs |= {
-            "all pairs": Group(0 * both, ones, 1.0),
-            "axes": Group(both, ones, 0.01),
-            "product by axes": Group(both, product, 0.005),
-            "first by axes": Group(both, own[first], 0.005),
-            "second by axes": Group(both, own[second], 0.005),
-            "first with axis": Group(first * count + letters.axes[second], ones, 0.005),
-            "second with axis": Group(second * count + letters.axes[first], ones, 0.005),
-            "first times effect": Group(first * count + letters.axes[second], own[second], 0.002),
-            "second times effect": Group(second * count + letters.axes[first], own[first], 0.002),
+            "all pairs": VarianceGroup(0 * both, ones, 1.0),
+            "axes": VarianceGroup(both, ones, 0.01),
+            "product by axes": VarianceGroup(both, product, 0.005),
+            "first by axes": VarianceGroup(both, own[first], 0.005),
+            "second by axes": VarianceGroup(both, own[second], 0.005),
+            "first with axis": VarianceGroup(first * count + letters.axes[second], ones, 0.005),
+            "second with axis": VarianceGroup(second * count + letters.axes[first], ones, 0.005),
+            "first times effect": VarianceGroup(first * count + letters.axes[second], own[second], 0.002),
+            "second times effect": VarianceGroup(second * count + letters.axes[first], own[first], 0.002),
         }
 
-    def padded(group: Group, room: tuple[int, int]) -> Group:
-        return Group(np.pad(group.keys, room), np.pad(group.weights, room), group.variance)
+    def padded(group: VarianceGroup, room: tuple[int, int]) -> VarianceGroup:
+        return VarianceGroup(np.pad(group.keys, room), np.pad(group.weights, room), group.variance)
 
     return {name: padded(group, (0, len(first))) for name, group in singles.items()} | {
         name: padded(group, (len(letters), 0)) for name, group in pairs.items()

@@ -35,7 +35,7 @@ _LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
-class Group:
+class VarianceGroup:
     keys: Ints
     """For each effect, the unknown that it shares with others."""
     weights: Floats
@@ -58,7 +58,7 @@ class GroupFit:
 def fit_groups(
     columns: sparse.csr_array,
     target: Array,
-    groups: Mapping[str, Group],
+    groups: Mapping[str, VarianceGroup],
     known: Mapping[str, float],
     rng: np.random.Generator,
     report: Callable[[], None],
@@ -94,7 +94,7 @@ def fit_groups(
 class _System:
     """From the unknowns to the answers, less their mean, so that `b` needs no unknown."""
 
-    def __init__(self, columns: sparse.csr_array, groups: list[Group]) -> None:
+    def __init__(self, columns: sparse.csr_array, groups: list[VarianceGroup]) -> None:
         blocks = []
         for group in groups:
             members = np.flatnonzero(group.weights)

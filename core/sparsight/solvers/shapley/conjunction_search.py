@@ -13,7 +13,7 @@ from scipy.linalg import blas
 from scipy.special import gammaln
 
 from sparsight.arrays import Array, Floats, Ints
-from sparsight.solvers.shapley.conjunctions import holds
+from sparsight.solvers.shapley.conjunction_games import holds
 
 PROBES = 12
 """Random projections that estimate `s` during the search. Their noise only blurs which are proposed."""

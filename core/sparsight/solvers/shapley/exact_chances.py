@@ -16,8 +16,8 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Words
 from sparsight.run.session import Session
 from sparsight.run.validation import tolerance
+from sparsight.solvers.shapley.conjunction_games import holds
 from sparsight.solvers.shapley.conjunction_search import distinct_rows
-from sparsight.solvers.shapley.conjunctions import holds
 from sparsight.solvers.shapley.game_model import GameModel
 from sparsight.solvers.shapley.value_spectrum import as_gates
 from sparsight.solvers.walsh.groups import Group, bin_tolerance

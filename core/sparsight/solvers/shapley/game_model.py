@@ -18,8 +18,8 @@ from scipy.linalg import blas, lapack
 
 from sparsight.arrays import Array, Floats, Ints
 from sparsight.solvers.shapley import conjunction_search
-from sparsight.solvers.shapley.conjunctions import conjunction_pairs, conjunction_values, holds
-from sparsight.solvers.shapley.game_prior import JITTER, Block, GamePrior
+from sparsight.solvers.shapley.conjunction_games import conjunction_pairs, conjunction_values, holds
+from sparsight.solvers.shapley.game_prior import JITTER, AnswerBlock, GamePrior
 from sparsight.solvers.shapley.squashed_score import SquashedScore
 
 _BLOCK, _BLOCKS = 400, 2
@@ -95,7 +95,7 @@ class GameModel:
         for part in np.array_split(order, math.ceil(len(order) / _BLOCK)):
             where = holds(self.conjunctions, self.x[part])
             known = where.T * self._variances @ where + np.diag(noises[part])
-            blocks.append(Block(self.x[part], y[part], known))
+            blocks.append(AnswerBlock(self.x[part], y[part], known))
         steps = max(_FEWEST_STEPS, _STEPS_TIMES_ANSWERS // len(y))
         self.prior.tune(blocks, min(steps, _MOST_STEPS) if self._tuned else _MOST_STEPS, self._notify)
         self._tuned = True

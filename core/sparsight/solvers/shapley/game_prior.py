@@ -22,7 +22,7 @@ from scipy.linalg import lapack
 from scipy.special import betaln
 
 from sparsight.arrays import Floats, Ints
-from sparsight.solvers.shapley.conjunctions import conjunction_pairs, conjunction_values
+from sparsight.solvers.shapley.conjunction_games import conjunction_pairs, conjunction_values
 from sparsight.solvers.shapley.product_kernel import ProductKernel
 from sparsight.solvers.shapley.squashed_score import SquashedScore
 
@@ -42,7 +42,7 @@ class _Setting(NamedTuple):
     """About what one answer adds to the likelihood's curvature. It only scales the optimiser's steps."""
 
 
-class Block(NamedTuple):
+class AnswerBlock(NamedTuple):
     """Answers to learn the settings from."""
 
     x: Floats
@@ -168,7 +168,7 @@ class GamePrior:
         covariance.flat[:: len(x) + 1] += self._own[sizes_of(x)] + JITTER * covariance.diagonal()
         return covariance
 
-    def tune(self, blocks: Sequence[Block], steps: int, notify: Callable[[], None]) -> None:
+    def tune(self, blocks: Sequence[AnswerBlock], steps: int, notify: Callable[[], None]) -> None:
         """Improve the settings by about `steps` evaluations of the likelihood of independent blocks."""
         unit = (self._spread**-2 + self._information * sum(len(block.y) for block in blocks)) ** -0.5
 
@@ -192,7 +192,7 @@ class GamePrior:
         )
         self._set(self._centre + best.x * unit)
 
-    def loss(self, block: Block) -> tuple[float, Floats]:
+    def loss(self, block: AnswerBlock) -> tuple[float, Floats]:
         """Minus the log marginal likelihood, and its gradient in the settings.
 
         With `P` the inverse covariance and `G = P - (P y)(P y)^T`, a change `D` of the covariance changes

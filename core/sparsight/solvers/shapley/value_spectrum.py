@@ -11,8 +11,8 @@ import numpy as np
 
 from sparsight.algebra import gf2
 from sparsight.arrays import Array, Floats, Ints
+from sparsight.solvers.shapley.conjunction_games import literal_values
 from sparsight.solvers.shapley.conjunction_search import first_of_each
-from sparsight.solvers.shapley.conjunctions import literal_values
 from sparsight.solvers.shapley.game_model import GameModel
 from sparsight.space.domain import Cube
 from sparsight.space.merging import merge_terms

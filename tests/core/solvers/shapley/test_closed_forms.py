@@ -7,9 +7,9 @@ from scipy.special import expit
 from benchmarks.shapley_games import every_coalition, from_table
 from sparsight import analysis
 from sparsight.solvers.shapley.coalition_design import pick
-from sparsight.solvers.shapley.conjunctions import conjunction_pairs, conjunction_values, holds
+from sparsight.solvers.shapley.conjunction_games import conjunction_pairs, conjunction_values, holds
 from sparsight.solvers.shapley.game_model import GameModel
-from sparsight.solvers.shapley.game_prior import Block, GamePrior
+from sparsight.solvers.shapley.game_prior import AnswerBlock, GamePrior
 from sparsight.solvers.shapley.squashed_score import SquashedScore
 from sparsight.solvers.shapley.value_spectrum import as_gates, spectrum_with, values_of
 from sparsight.space.domain import Cube
@@ -60,7 +60,7 @@ def test_the_priors_covariances_with_values_and_pairs(seed):
 def test_the_likelihoods_gradient():
     rng = np.random.default_rng(1)
     prior, x = random_prior(rng), rng.permutation(X)[:40]
-    block, theta = Block(x, rng.normal(size=40), 0.01 * np.eye(40)), prior._theta
+    block, theta = AnswerBlock(x, rng.normal(size=40), 0.01 * np.eye(40)), prior._theta
     gradient = prior.loss(block)[1]
 
     def loss_at(settings):

@@ -44,7 +44,7 @@ _WORTH_FINDING = 24
 
 
 @dataclass(eq=False)
-class _Search:
+class _VariableSearch:
     bisection: Bisection
     variables: float
     """About how many matter."""
@@ -56,10 +56,10 @@ class _Search:
 
 
 def cost(evidence: Evidence) -> float:
-    session, search = evidence.session, evidence.notes.get(_Search)
+    session, search = evidence.session, evidence.notes.get(_VariableSearch)
     if evidence.noisy or evidence.noiseless:
         return UNSUITED
-    if not isinstance(search, _Search):
+    if not isinstance(search, _VariableSearch):
         roomy = session.remaining >= _FEWEST_QUERIES and session.rounds_left >= _FEWEST_ROUNDS
         return FIRST if roomy and _worth_a_look(evidence) else UNSUITED
     sizes, k = search.bisection.sizes, search.variables
@@ -84,10 +84,10 @@ def cost(evidence: Evidence) -> float:
 
 
 def run(evidence: Evidence) -> Step:
-    session, search = evidence.session, evidence.notes.get(_Search)
+    session, search = evidence.session, evidence.notes.get(_VariableSearch)
     session.report("variables")
-    if not isinstance(search, _Search):
-        evidence.notes[_Search] = yield from _look(session)
+    if not isinstance(search, _VariableSearch):
+        evidence.notes[_VariableSearch] = yield from _look(session)
         return HandOver("looked", again=True)
     bisection, before = search.bisection, session.queries
     search.waves += 1
@@ -121,16 +121,18 @@ def _worth_a_look(evidence: Evidence) -> bool:
     return sum(size > 1 for size in domain.shape) >= _FEWEST_VARIABLES
 
 
-def _look(session: Session) -> Asking[_Search]:
+def _look(session: Session) -> Asking[_VariableSearch]:
     """A step of `b` variables leaves the value alone about `(1 - k / n)^b` of the time."""
     bisection = Bisection(session)
     n = int(np.count_nonzero(bisection.sizes > 1))
     share = yield from bisection.look(_BLOCKS)
     variables = max(1.0, n * (1 - (1 - share) ** min(1.0, _BLOCKS / n)))
-    return _Search(bisection, variables, max(_SHARE_OF_BUDGET * session.remaining, _LEAST_FOR_BISECTION))
+    return _VariableSearch(
+        bisection, variables, max(_SHARE_OF_BUDGET * session.remaining, _LEAST_FOR_BISECTION)
+    )
 
 
-def _learn(evidence: Evidence, search: _Search) -> Step:
+def _learn(evidence: Evidence, search: _VariableSearch) -> Step:
     """Learn on the small domain. Misses in the whole one lead to long gates, or to more variables."""
     session, bisection, domain = evidence.session, search.bisection, evidence.session.domain
     base = domain.to_points(domain.random_rows(np.random.default_rng(session.seed), 1))[0]

@@ -3,7 +3,7 @@ import pytest
 
 from sparsight import learn
 from sparsight.oracles.noise import NoisyOracle
-from sparsight.solvers.fourier.gap_filling import gap_correction
+from sparsight.solvers.fourier.lattice_gaps import gap_correction
 from tests.core.solvers.fourier.signals import assert_recovered, failing, random_terms, tones
 
 
