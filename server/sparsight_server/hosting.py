@@ -50,8 +50,6 @@ class _Built:
     fresh_noise: Noise | None
     """Noise that `oracle` leaves out, because it is drawn for each request."""
     salt: str
-    warm: bool = False
-    """Whether it has answered listed points, so that its kernels are compiled."""
 
 
 class Host:
@@ -60,6 +58,7 @@ class Host:
         self._settings = settings
         self._targets = function_targets(settings)
         self._built: OrderedDict[str, _Built] = OrderedDict()
+        self._warm: dict[str, OracleRecord] = {}
         self._functions: dict[str, MeteredFunction] = {}
         self._lock = threading.Lock()
         self._starting = threading.Lock()
@@ -160,11 +159,19 @@ class Host:
         points = hashlib.sha256(patterns.encode(pattern)).hexdigest()
         return Charge(record, caller, job, pattern.size, request_key, points, repeatable=bool(key))
 
+    def warm_record(self, name: str) -> OracleRecord | None:
+        """The spec of that name that last answered listed points here, so that its kernels are compiled.
+
+        It may have been removed since, and then a charge to it is refused. A spec is never renamed.
+        """
+        record = self._warm.get(name)
+        return record if record is not None and record.id in self._built else None
+
     def evaluate_if_quick(self, charge: Charge, pattern: Pattern) -> Array | None:
         """The values, if they take microseconds. They may be shown only once the charge is in the log."""
         built = self._built.get(charge.oracle.id)
         small = isinstance(pattern, Points) and 0 < pattern.size * charge.oracle.work <= _QUICK_WORK
-        return _evaluate(built, charge, pattern, lambda: False) if small and built and built.warm else None
+        return _evaluate(built, charge, pattern, lambda: False) if small and built else None
 
     def answer(
         self, charge: Charge, pattern: Pattern, *, narrow: bool, stopping: Callable[[], bool]
@@ -189,7 +196,8 @@ class Host:
             if first:
                 self._store.log.refund(charge)
             raise
-        built.warm |= isinstance(pattern, Points)
+        if isinstance(pattern, Points):
+            self._warm[charge.oracle.name] = charge.oracle
         return Attempt.unanswered(pattern) if values is None else Attempt(values)
 
     def _load(self, record: OracleRecord) -> _Built:
@@ -231,6 +239,7 @@ class Host:
         self._store.oracles.remove(record)
         with self._lock:
             self._built.pop(record.id, None)
+            self._warm.pop(record.name, None)
 
 
 def check_same(record: OracleRecord, oracle_id: str | None) -> OracleRecord:

@@ -147,6 +147,20 @@ def test_a_retry_is_counted_once_and_noise_is_otherwise_fresh_across_restarts(tm
     assert len({*retried, *fresh, *after[1]}) == 150
 
 
+def test_a_small_query_follows_an_oracle_that_another_server_replaced(start, database_url):
+    here, there = start(database_url=database_url), start(database_url=database_url)
+    for n, weight in ((5, 1), (5, 7), (6, 3)):
+        added = there.client.add_oracle("books", BOOKS | {"n": n, "weights": [weight, 1]})
+        body = {"points": ["1".ljust(n, "0")]}
+        named = {"Sparsight-Oracle-Id": added.id} if weight == 3 else {}
+        assert [values(here, "books", body, **named) for _ in range(3)] == [[weight]] * 3
+        refusal(query(here, "books", body, **{"Sparsight-Oracle-Id": "another"}), 409)
+        assert there.client.usage("books").queries == 3
+        there.client.remove_oracle("books")
+        for points in (body["points"], [], ["2"]):
+            refusal(query(here, "books", {"points": points}), 404)
+
+
 def test_a_function_in_the_database_is_never_imported_unless_it_was_named(tmp_path):
     with local_server(tmp_path, function=["tests.server.functions:parity"], n=3):
         pass

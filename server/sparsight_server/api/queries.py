@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
@@ -10,7 +11,6 @@ from fastapi import APIRouter, Request, Response
 
 from sparsight.arrays import Array
 from sparsight.errors import InputError, OracleError, QuotaError
-from sparsight.oracles.oracle import Attempt
 from sparsight.space import patterns
 from sparsight.space.domain import Cube, Domain
 from sparsight.space.patterns import Pattern
@@ -82,10 +82,10 @@ async def query(request: Request) -> Response:
     key, job, narrow = _checked_headers(headers)
     with service.key_limits.admit(caller.name):
         content = await read_body(request, service)
-        record = check_same(await service.find_oracle(name), headers.get(ORACLE_ID_HEADER.lower()))
+        small, binary = len(content) <= _SMALL_BODY_BYTES, BINARY in headers.get("accept", "").lower()
 
-        def read() -> tuple[Pattern, Charge]:
-            domain = host.domain(record)
+        def read(record: OracleRecord) -> tuple[Pattern, Charge]:
+            domain = host.domain(check_same(record, headers.get(ORACLE_ID_HEADER.lower())))
             if headers.get("content-type", "").lower().startswith(BINARY):
                 pattern = patterns.decode(domain, content)
             else:
@@ -93,22 +93,26 @@ async def query(request: Request) -> Response:
                 pattern = pattern_of(domain, QUERY.parse(content))
             return pattern, host.charge_for(record, pattern, caller=caller.name, job=job, key=key)
 
-        if len(content) <= _SMALL_BODY_BYTES and host.loaded_domain(record) is not None:
-            pattern, charge = read()
+        if small and (warm := host.warm_record(name)) is not None:
+            # The charge proves that the oracle still exists, which saves a trip to the database. A refusal
+            # counts nothing and may stem from an oracle that has been replaced, so it is judged again below.
+            with suppress(InputError, OracleError):
+                pattern, charge = read(warm)
+                if (values := host.evaluate_if_quick(charge, pattern)) is not None:
+                    await service.charge(charge)
+                    return _reply(values, "", binary)
+        record = await service.find_oracle(name)
+        if small and host.loaded_domain(record) is not None:
+            pattern, charge = read(record)
         else:
-            pattern, charge = await service.evaluations.in_turn(caller.name, read)
+            pattern, charge = await service.evaluations.in_turn(caller.name, lambda: read(record))
         try:
-            if (values := host.evaluate_if_quick(charge, pattern)) is not None:
-                await service.charge(charge)
-                attempt = Attempt(values)
-            else:
-                attempt = await service.evaluations.answer(request, charge, pattern, narrow=narrow)
+            attempt = await service.evaluations.answer(request, charge, pattern, narrow=narrow)
         except QuotaError:
             raise
         except OracleError as error:
             raise OracleError(_shown_cause(request, str(error))) from None
         cause = attempt.cause and _shown_cause(request, attempt.cause)
-        binary = BINARY in headers.get("accept", "").lower()
         if binary or pattern.size <= _SMALL_REPLY_POINTS:
             return _reply(attempt.values, cause, binary)
         return await service.evaluations.in_turn(caller.name, lambda: _reply(attempt.values, cause, binary))
