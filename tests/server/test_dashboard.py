@@ -234,6 +234,18 @@ def test_a_table_with_gaps_is_fitted_and_questioned(start, visit):
     expect(page.get_by_role("group", name="Predictions").get_by_role("cell").last).to_have_text("2")
 
 
+def test_variants_of_a_long_sequence_are_offered_a_fit(start, visit):
+    page = visit(start(run_jobs=True).url + "/")
+    rows = [f"A{at}{letter},{at + ord(letter)}" for at in range(1, 31) for letter in "CDE"]
+    content = "\n".join(["mutant,score", "WT,0", *rows]).encode()
+    page.get_by_label("File").set_input_files({"name": "scan.csv", "mimeType": "text/csv", "buffer": content})
+    press(page, "Upload")
+    shown(page, "the full table has")
+    press(page, "Fit it instead")
+    shown(page, "A fit of scan.csv")
+    expect(tile(page, "Rows")).to_have_text("91")
+
+
 def test_jobs_are_named_compared_and_deleted_together(server, visit):
     first = server.finish(server.client.submit("wide", budget=60, name="small"))
     page = visit(f"{server.url}/#/oracles/wide")

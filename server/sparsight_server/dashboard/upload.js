@@ -11,7 +11,8 @@ const USES = {
   host: { route: "/v1/oracles/{name}/upload", label: "Host it as an oracle", verb: "Upload" },
   fit: { route: "/v1/fits", label: "Fit its rows, gaps and all", verb: "Fit" },
 };
-const MENDED_BY_A_FIT = ["missing", "repeated"];
+/** A table has gaps or repeated rows, or is a small part of a domain too large to fill. */
+const suggestsFit = ({ message }) => message.includes("'sparsight fit'");
 
 function parameters(api, { route }) {
   const asked = api.paths[route].post.parameters.filter(
@@ -70,7 +71,7 @@ export function uploadForm(api) {
       const oracle = await json(`${oraclePath(name.value)}/upload`, { method: "POST", params, body });
       location.hash = oracleLink(oracle.name);
     } catch (error) {
-      if (MENDED_BY_A_FIT.includes(error.field))
+      if (suggestsFit(error))
         error.remedy = el("button", { type: "button", onclick: fitInstead }, "Fit it instead");
       throw error;
     }
