@@ -1,4 +1,4 @@
-"""A real hypergraph with large edges, from its upload to its edges."""
+"""Hypergraphs with large edges, from their upload to their edges."""
 
 from collections import Counter
 
@@ -6,6 +6,13 @@ import pytest
 
 import sparsight
 from sparsight import analysis
+
+
+def test_a_job_counts_an_edge_with_too_many_terms_to_list_as_one(server):
+    edges = [list(range(40)), list(range(20, 55))]
+    server.client.add_oracle("large", {"kind": "hypergraph", "n": 60, "edges": edges})
+    job = server.finish(server.client.submit("large"))
+    assert (job.status, job.progress.terms) == ("exact", len(edges))
 
 
 @pytest.mark.timeout(900)

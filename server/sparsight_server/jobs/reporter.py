@@ -11,7 +11,7 @@ from sparsight.run.interim import Rationed
 from sparsight.run.result import Result
 from sparsight_client.http_errors import ServerError
 from sparsight_client.models import Interim, JobProgress
-from sparsight_server.store.claims import Claim, ClaimLostError
+from sparsight_server.store.claims import Claim, ClaimLostError, term_count
 
 _SECONDS_BETWEEN_REPORTS = 0.2
 _WRITTEN_AT_ONCE = ("stage", "rounds", "retry")
@@ -72,7 +72,7 @@ class Reporter:
         if now.best is None or now.best is self._saved:
             return
         with self._ration:
-            interim = Interim(queries=now.best.queries, terms=len(now.best.spectrum), r2=now.r2)
+            interim = Interim(queries=now.best.queries, terms=term_count(now.best), r2=now.r2)
             if self._inherited is None or _catches_up(interim, self._inherited):
                 self._claim.keep_interim(now.best, interim)
                 self._inherited = None

@@ -97,7 +97,7 @@ class Claim:
             connection.execute(sa.insert(interim_results).values(job_id=self.job_id, document=document))
 
     def succeed(self, result: Result) -> None:
-        document, terms = _packed(result), len(result.spectrum)
+        document, terms = _packed(result), term_count(result)
         progress = JobProgress(
             stage="done", rounds=result.rounds, terms=terms, failures=result.failures, r2=result.validation.r2
         )
@@ -233,6 +233,16 @@ class JobLedger:
 
     def close(self) -> None:
         pass
+
+
+def term_count(result: Result) -> int:
+    """As a run counts them. The terms that an incomplete list holds say nothing of the function's size."""
+    from sparsight.spectrum.spectra import WalshSpectrum
+
+    spectrum = result.spectrum
+    if isinstance(spectrum, WalshSpectrum) and not spectrum.complete:
+        return len(spectrum.plain) + len(spectrum.gates)
+    return len(spectrum)
 
 
 def _packed(result: Result) -> bytes:
