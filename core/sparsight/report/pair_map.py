@@ -11,7 +11,7 @@ from sparsight.errors import InputError
 from sparsight.report.charts import bar, legend, share_of_sheet
 from sparsight.report.markup import Html, section, table, tag
 from sparsight.report.trust import is_estimate
-from sparsight.report.wording import number, percent, shorten, variable_chips, variable_name
+from sparsight.report.wording import number, shorten, variable_chips, variable_name
 from sparsight.run.result import Result
 from sparsight.space.domain import Domain
 
@@ -73,7 +73,8 @@ def pair_interactions(result: Result) -> Html | None:
 
 
 def _as_text(value: float, *, signed: bool) -> str:
-    return "+" * bool(value > 0) + number(value, 3) if signed else percent(value)
+    """On many axes every pair's share is tiny, and still they must be told apart."""
+    return "+" * bool(value > 0) + number(value, 3) if signed else f"{number(100 * value, 3)}%"
 
 
 def _strongest_variables(pairs: Ints) -> list[int]:

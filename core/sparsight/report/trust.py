@@ -10,6 +10,7 @@ from sparsight.checks import counted
 from sparsight.report.charts import Axis, Plot, bar, legend
 from sparsight.report.markup import Html, fields, section, table, tag
 from sparsight.report.wording import TIMES, number, percent, r_squared, shorten
+from sparsight.run.activities import activity
 from sparsight.run.result import Result
 from sparsight.space.domain import Cube, Domain
 
@@ -165,7 +166,8 @@ def learning_curve(result: Result) -> Html | None:
         points, hints = [(0, 0)], ["the start"]
         for stage in result.stages:
             points.append((points[-1][0] + stage.queries, stage.terms))
-            hints.append(f"{shorten(stage.name)}: {stage.terms:,} terms after {points[-1][0]:,} queries")
+            words = shorten(activity(stage.name))
+            hints.append(f"{words}: {stage.terms:,} terms after {points[-1][0]:,} queries")
         y = Axis.from_zero("terms", max(terms for _, terms in points), whole=True)
         note = "The terms known at the end of each stage."
         if len({terms for _, terms in points}) < 3 or result.spectrum.gates:
@@ -182,7 +184,7 @@ def stages(result: Result) -> Html | None:
     most = max(1, *(stage.queries for stage in result.stages))
     rows = [
         (
-            shorten(each.name),
+            shorten(activity(each.name)),
             f"{each.rounds:,}",
             f"{each.terms:,}",
             f"{each.queries:,}",
@@ -191,6 +193,8 @@ def stages(result: Result) -> Html | None:
         for each in result.stages[:_MOST_ROWS]
     ]
     note = "What each part of the run cost, and the terms known when it ended."
+    if result.spectrum.gates:
+        note += " An edge or a clause counts as one."
     if len(rows) < len(result.stages):
         note += f" These are the first {len(rows)} of {len(result.stages):,}."
     return section("Stages", note, table("Stages", ("Stage", "Rounds", "Terms", "Queries", ""), rows))

@@ -141,6 +141,8 @@ def test_a_map_has_the_strongest_variables_and_a_grid_has_shares():
     grid = result_of(Spectrum.from_dict({(1, 2, 0): 1.0, (2, 1, 0): 1.0, (0, 0, 1): 2**0.5}, shape=(3, 3, 2)))
     part = sections(view(grid))["Pairwise interactions"]
     assert rows(part) == [["axis 0 axis 1", "50%", ""]] and not marks(part, "pair-map")
+    faint = Spectrum.from_dict({(1, 2, 0): 0.005, (2, 1, 0): 0.005, (0, 0, 1): 1.0}, shape=(3, 3, 2))
+    assert rows(sections(view(result_of(faint)))["Pairwise interactions"])[0][1] == "0.005%"
 
 
 @pytest.mark.parametrize("method", ["auto", "fit"])

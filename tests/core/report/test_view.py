@@ -75,15 +75,19 @@ def test_noise_stages_and_the_curve():
     plain = Spectrum.from_dict({(at,): 1 / (at + 1) for at in range(12)}, n=12)
     spectrum = make_spectrum(plain.domain, plain.locations, plain.values, np.full(12, 0.01))
     stages = [
-        {"name": name, "queries": q, "rounds": 1, "terms": k} for name, q, k in [("a", 9, 2), ("b", 30, 12)]
+        {"name": name, "queries": q, "rounds": 1, "terms": k}
+        for name, q, k in [("sparsefht", 9, 2), ("peel", 30, 12)]
     ]
     noise = {"level": 0.3, "smallest_visible_term": 0.04}
     parts = sections(view(result_of(spectrum, stages=stages, noise=noise)))
     assert rows(parts["Largest terms"])[0][1] == "1 ± 0.01"
     assert "one answer0.3Smallest visible term0.04" in text(parts["Noise"])
     assert marks(parts["Sizes of the terms"], "limit")
-    assert [row[:4] for row in rows(parts["Stages"])] == [["a", "1", "2", "9"], ["b", "1", "12", "30"]]
-    assert text(marks(parts["Learning curve"], "dot")[0]) == "b: 12 terms after 39 queries"
+    assert [row[:4] for row in rows(parts["Stages"])] == [
+        ["running sparsefht", "1", "2", "9"],
+        ["finding terms", "1", "12", "30"],
+    ]
+    assert text(marks(parts["Learning curve"], "dot")[0]) == "finding terms: 12 terms after 39 queries"
     curve = [{"queries": 100, "r2": -2.0}, {"queries": 200, "r2": 0.75}]
     dots = marks(sections(view(result_of(spectrum, stages=stages, curve=curve)))["Learning curve"], "dot")
     assert {(dot.get("cx"), dot.get("cy")) for dot in dots} == {("50.00%", "100.00%"), ("100.00%", "25.00%")}
