@@ -41,7 +41,9 @@ def verdict(
         reason, own = _unverified(session, check, outcome.facts)
     if reason in ("budget", "stalled") and check_meets_target(session, check):
         reason, own = "target_reached", ""
-    own = own or _joined(_cause(session, outcome, reason), _next_step(session, outcome.facts, reason))
+    own = own or _joined(
+        _cause(session, outcome, reason, validation), _next_step(session, outcome.facts, reason)
+    )
     return reason, _joined(_finding(outcome, validation), own, _skipped(session), outcome.note)
 
 
@@ -115,10 +117,14 @@ def _finding(outcome: Outcome, validation: Validation) -> str:
     return f"{found}, with an R² of {math.floor(validation.r2 * 1e4) / 1e4:g} {where}."
 
 
-def _cause(session: Session, outcome: Outcome, reason: StopReason) -> str:
+def _cause(session: Session, outcome: Outcome, reason: StopReason, validation: Validation) -> str:
     facts, noise, target = outcome.facts, outcome.noise, session.target_r2
     if reason == "target_reached":
-        return "" if facts.cut_to and not target else f"Validation supports the target R² of {target}."
+        if target and validation.r2 is not None and validation.r2 >= target:
+            return f"Validation supports the target R² of {target}."
+        return (
+            "" if facts.cut_to or not target else f"Only earlier points supported the target R² of {target}."
+        )
     if reason == "noise_floor" and noise is not None:
         return (
             f"What is left is consistent with noise of standard deviation {noise.level:.3g}, and terms "

@@ -55,3 +55,15 @@ def test_a_close_fit_does_not_open_with_noise():
 def test_a_target_that_the_last_check_supports_is_reached():
     assert "supports the target R² of 0.9." in message("budget", target_r2=0.9)
     assert "before validation supported an R² of 0.99999" in message("budget", target_r2=0.99999)
+
+
+def test_a_target_that_the_last_check_misses_is_not_said_to_be_supported():
+    text = message("target_reached", Facts(), target_r2=0.99999)
+    assert text.endswith("Only earlier points supported the target R² of 0.99999.")
+
+
+def test_a_spectrum_that_max_terms_cuts_below_the_target_does_not_claim_it():
+    f = Spectrum.from_dict({(at, at + 1): 1.0 for at in range(10)}, n=40)
+    result = learn(f, n=40, method={"target_r2": 0.9, "max_terms": 2})
+    assert len(result.spectrum) == 2 and result.validation.r2 < 0.5
+    assert "target" not in result.message and "cut to max_terms = 2" in result.message
