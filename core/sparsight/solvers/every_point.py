@@ -7,14 +7,17 @@ import numpy as np
 from sparsight.arrays import Array
 from sparsight.kernels import hadamard
 from sparsight.numerics.precision import arithmetic_error
-from sparsight.run.session import Outcome, Session, Solver
+from sparsight.run.answers import Repeat
+from sparsight.run.session import Asking, Outcome, Session, Solver
 from sparsight.run.validation import tolerance
 from sparsight.space.domain import Cube, Domain
-from sparsight.space.patterns import whole_domain
+from sparsight.space.patterns import Points, whole_domain
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
 _FALL = 0.7
 """What the bar for a term is multiplied by at each pass. A faster fall would outrun the floor."""
+_REPEATS = 64
+"""They measure the noise to about 9%. Fewer would let a low measurement pass noise for terms."""
 
 
 def solve(session: Session) -> Solver:
@@ -27,6 +30,20 @@ def solve(session: Session) -> Solver:
     spectrum = from_table(domain, filled(domain, values), session.rounding_error(), tolerance(session))
     message = "Every point was asked, but repeated points gave different answers: the function is noisy."
     return Outcome(spectrum, "noise_floor", message)
+
+
+def ask_with_repeats(session: Session) -> Asking[None]:
+    """For answers that are said to be noisy: every point and, unless the run has some, a few repeats.
+
+    Without repeats a table reproduces itself, noise and all, and would pass for exact.
+    """
+    everything, spare = whole_domain(session.domain), session.budget - session.queries - session.unasked
+    repeats: list[Repeat] = []
+    if session.queries == session.answers.distinct and (count := min(_REPEATS, spare)) > 0:
+        points = session.domain.rows_at(np.arange(min(count, session.domain.size)))
+        repeats = [Repeat(Points(session.domain, points), 1 + draw) for draw in range(count // len(points))]
+    if session.rounds_left >= 0:
+        yield from session.ask(everything, *repeats)
 
 
 def filled(domain: Domain, values: Array) -> Array:

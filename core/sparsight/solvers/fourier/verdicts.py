@@ -7,16 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsight.arrays import Floats
 from sparsight.numerics.noise_floor import is_floor
 from sparsight.run.facts import Facts
 from sparsight.run.session import Check, Outcome, Session, Solver
-from sparsight.run.validation import validate
+from sparsight.run.validation import tolerance, validate
 from sparsight.solvers import every_point
 from sparsight.solvers.fourier import floors
 from sparsight.solvers.fourier.decoder import Decoder
 from sparsight.space.domain import Grid
 from sparsight.spectrum.document import NoiseEstimate
-from sparsight.spectrum.spectra import make_spectrum
+from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
 _FEWEST_TO_MEASURE = 8
 _FEWEST_POINTS = 256
@@ -58,9 +59,12 @@ def with_noise(session: Session, decoder: Decoder, check: Check | None = None) -
     return Outcome(spectrum, "noise_floor", check=checked, noise=noise, facts=Facts(remedy=remedy))
 
 
-def from_every_point(session: Session) -> Solver:
-    """The dense transform, without the terms that rounded phases or white noise explain."""
-    return _without_noise(session, (yield from dense_transform(session)))
+def from_every_point(session: Session, *, fresh_noise: float = 0.0) -> Solver:
+    """The dense transform, without the terms that rounded phases or white noise explain.
+
+    `fresh_noise` is the standard deviation among the answers to one point, if it has been measured.
+    """
+    return _without_noise(session, (yield from dense_transform(session)), fresh_noise)
 
 
 def dense_transform(session: Session) -> Solver:
@@ -81,23 +85,41 @@ def dense_transform(session: Session) -> Solver:
     return outcome
 
 
-def _without_noise(session: Session, outcome: Outcome) -> Outcome:
-    """If a full spectrum is a few terms above the flat floor that white noise leaves, those terms alone."""
+def _without_noise(session: Session, outcome: Outcome, fresh_noise: float) -> Outcome:
+    """The terms of a full spectrum that stand above the noise, if its floor or the repeats show some."""
     spectrum, size = outcome.spectrum, session.domain.size
-    if size < _FEWEST_POINTS or len(spectrum) < 0.99 * size:
-        return outcome
     powers = np.abs(spectrum.values) ** 2
-    variance = float(np.median(powers)) / math.log(2)
-    limit = variance * (math.log(size) + 7)
-    count = int(np.count_nonzero(powers > limit))
-    rest, varying = powers[count:], spectrum.locations[:count].any(axis=1)
-    if (
-        not is_floor(spectrum.values[count:])
-        or count > size / 4
-        or powers[:count][varying].sum() < rest.sum() / 2
-    ):
+    if _has_floor(spectrum):
+        variance = _floor_variance(powers)
+        level = math.sqrt(powers[powers <= _limit(variance, size)].mean() * size)
+    elif fresh_noise > tolerance(session):
+        variance, level = fresh_noise**2 / (size - min(session.answers.failures, size - 1)), fresh_noise
+    else:
         return outcome
+    limit = _limit(variance, size)
+    count = int(np.count_nonzero(powers > limit))
     errors = np.full(count, math.sqrt(variance))
     terms = make_spectrum(session.domain, spectrum.locations[:count], spectrum.values[:count], errors)
-    noise = NoiseEstimate(level=math.sqrt(rest.mean() * size), smallest_visible_term=math.sqrt(limit))
+    noise = NoiseEstimate(level=level, smallest_visible_term=math.sqrt(limit))
     return Outcome(terms, "noise_floor", noise=noise, note="Method 'dense' keeps every term.")
+
+
+def _has_floor(spectrum: Spectrum) -> bool:
+    """Whether a full spectrum is a few terms above the flat floor that white noise leaves."""
+    size, powers = spectrum.domain.size, np.abs(spectrum.values) ** 2
+    if size < _FEWEST_POINTS or len(spectrum) < 0.99 * size:
+        return False
+    count = int(np.count_nonzero(powers > _limit(_floor_variance(powers), size)))
+    signal = powers[:count][spectrum.locations[:count].any(axis=1)].sum()
+    return (
+        is_floor(spectrum.values[count:]) and count <= size / 4 and bool(signal >= powers[count:].sum() / 2)
+    )
+
+
+def _floor_variance(powers: Floats) -> float:
+    return float(np.median(powers)) / math.log(2)
+
+
+def _limit(variance: float, size: int) -> float:
+    """The power that one of `size` coefficients of noise exceeds about once in a thousand times."""
+    return variance * (math.log(size) + 7)

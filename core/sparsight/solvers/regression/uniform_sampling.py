@@ -58,9 +58,11 @@ def supports(domain: Domain) -> bool:
     return max(domain.shape) <= _LARGEST_ALPHABET and sum(domain.shape) <= _MOST_LETTERS
 
 
-def solve(session: Session, *, max_terms: int | None = None, start: Spectrum | None = None) -> Solver:
-    """The best spectrum that the allowance buys."""
-    return _Regression(session, max_terms, start).run()
+def solve(
+    session: Session, *, max_terms: int | None = None, start: Spectrum | None = None, noisy: bool = False
+) -> Solver:
+    """The best spectrum that the allowance buys. `noisy` answers are not taken for an exact table."""
+    return _Regression(session, max_terms, start, noisy=noisy).run()
 
 
 def ask_all(session: Session, max_terms: int | None) -> Solver:
@@ -81,7 +83,10 @@ def ask_all(session: Session, max_terms: int | None) -> Solver:
 
 
 class _Regression:
-    def __init__(self, session: Session, max_terms: int | None, start: Spectrum | None) -> None:
+    def __init__(
+        self, session: Session, max_terms: int | None, start: Spectrum | None, *, noisy: bool
+    ) -> None:
+        self._noisy = noisy
         self._session, self._target, self._max_terms = session, session.target_r2, max_terms
         self._letters = Letters(session.domain)
         model = Model(self._letters, session.rng, session.report, start=start, max_terms=max_terms)
@@ -141,6 +146,9 @@ class _Regression:
         return affordable and in_time and session.domain.size <= max(worth, 2 * session.reserve)
 
     def _ask_all(self) -> Solver:
+        if self._noisy:
+            self._session.report("dense")
+            yield from every_point.ask_with_repeats(self._session)
         outcome = yield from ask_all(self._session, self._max_terms)
         return replace(outcome, curve=self._course.curve)
 

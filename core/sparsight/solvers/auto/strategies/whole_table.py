@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sparsight.numerics.noise_floor import is_floor, outliers
+from sparsight.run.session import Solver
 from sparsight.solvers import every_point
 from sparsight.solvers.auto.strategy import FIRST, UNSUITED, Evidence, HandOver, Step
 from sparsight.solvers.fourier.verdicts import from_every_point
+from sparsight.solvers.regression.observed import mean_answers
 from sparsight.solvers.walsh.noisy import noisy_table
 from sparsight.space.domain import Cube
 from sparsight.spectrum.spectra import Spectrum
@@ -23,6 +25,9 @@ _FEWEST_FOR_FLOOR = 1 << 7
 _FEWEST_ANSWERS, _MOST_DRAWS = 1 << 14, 4
 """Averaging fresh noise may take this many answers, or this many of each point if that is more."""
 _UNDETERMINED = "The terms themselves are not determined: other values at those points would give others."
+_MAY_BE_NOISY = (
+    "No term is zero and no point was asked twice: if the answers may be noisy, set the option noisy."
+)
 
 
 def cost(evidence: Evidence) -> float:
@@ -43,7 +48,7 @@ def cost(evidence: Evidence) -> float:
 def run(evidence: Evidence) -> Step:
     session, domain = evidence.session, evidence.session.domain
     if not isinstance(domain, Cube):
-        return (yield from from_every_point(session))
+        return (yield from _of_grid(evidence))
     if evidence.noisy:
         most = max(_FEWEST_ANSWERS, min(_MOST_DRAWS * domain.size, 16 * _FEWEST_ANSWERS))
         outcome = yield from noisy_table.solve(session, domain, most=most, sparse=domain.n > 4)
@@ -58,8 +63,19 @@ def run(evidence: Evidence) -> Step:
     if _shows_noise(noisy_table.refilled(session, domain) if session.answers.failures else outcome.spectrum):
         evidence.reasons.add("ask_all")
         return HandOver("noisy", again=True)
-    note = "No term is zero and no point was asked twice: if the answers may be noisy, set the option noisy."
-    return replace(outcome, note=f"{outcome.note} {note}".strip())
+    return replace(outcome, note=f"{outcome.note} {_MAY_BE_NOISY}".strip())
+
+
+def _of_grid(evidence: Evidence) -> Solver:
+    session, fresh = evidence.session, None
+    if evidence.noisy:
+        session.report("dense")
+        yield from every_point.ask_with_repeats(session)
+        fresh = mean_answers(session.samples())[1]
+    outcome = yield from from_every_point(session, fresh_noise=fresh or 0.0)
+    unchecked = session.queries == session.domain.size and not (evidence.noisy or evidence.noiseless)
+    full = len(outcome.spectrum) >= 0.99 * session.domain.size
+    return replace(outcome, note=_MAY_BE_NOISY) if unchecked and full else outcome
 
 
 def _shows_noise(spectrum: Spectrum) -> bool:
