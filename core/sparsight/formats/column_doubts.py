@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from sparsight.errors import FormatError
@@ -16,6 +18,9 @@ from sparsight.formats.source import Source, listed, problem, quote
 
 _CONDITION_GAIN = 1.25
 """A condition multiplies the distinct rows, mostly by 2 or more. A flag on a few rows adds little."""
+_MOST_PLANNED_LEVELS = 16
+_UNEVEN_LEVELS = 3
+"""The commonest level of a measurement is on at least this many times the rows of the rarest."""
 
 
 def check_nothing_merges(
@@ -23,14 +28,16 @@ def check_nothing_merges(
 ) -> None:
     """Refuse to leave out what looks like a variable: a condition, or numbers among the factors."""
     place = {column: at for at, column in enumerate(sheet.columns)}
+    last = max(map(place.__getitem__, used))
+    end = place[values[0]] if place[values[0]] > last else len(place)  # The value may come first.
     doubtful = [
         column
         for column in left_out
-        if place[column] < place[values[0]]
+        if place[column] < end
         and len(column.symbols) > 1
         and not (roles.is_circumstance(column) or roles.is_count(column) or roles.is_about_value(column))
         and not roles.value_rank(column)
-        and (_has_levels(column) or (column.numeric and place[column] < max(map(place.__getitem__, used))))
+        and (_has_levels(column) or (column.numeric and place[column] < last))
     ]
     points = list(zip(*(column.cells for column in used), strict=True)) if doubtful else []
     count = len(set(points))
@@ -38,15 +45,16 @@ def check_nothing_merges(
         each for each in doubtful if len(set(zip(points, each.cells, strict=True))) > _CONDITION_GAIN * count
     ]
     if apart:
-        with_them = sorted(
-            [*used[: 1 if len(used) != len(keys.codes) else None], *apart], key=place.__getitem__
-        )
-        names = [",".join(each.name[:40] for each in columns[:40]) for columns in (with_them, used)]
+        spelt_again = not keys.has_reference and len(used) > len(keys.codes)  # As by `pos1`, `pos2`.
+        needed = used[:1] if spelt_again else used
+        with_them = sorted([*needed, *apart], key=place.__getitem__)
+        dates = [each for each in _dates(left_out) if len(each.symbols) == len(each.cells)][:1]
+        signal = f"; for a signal, {how_to_pass('variable_columns', _joined(dates))}" * len(dates)
         raise FormatError(
             f"rows are repeated for the points{keys.origin}, and differ in "
             f"{listed([quote(column.name) for column in apart])}. To make that a variable, pass "
-            f"{how_to_pass('variable_columns', names[0])}; to leave it out, "
-            f"{how_to_pass('variable_columns', names[1])}."
+            f"{how_to_pass('variable_columns', _joined(with_them))}; to leave it out, "
+            f"{how_to_pass('variable_columns', _joined(needed))}{signal}."
         )
 
 
@@ -55,6 +63,38 @@ def _has_levels(column: Column) -> bool:
     if column.numeric or named_as_points(column) or any("hgvs" in name for name in column.words):
         return column.numeric and is_factor(column)
     return is_factor(column) or (len(column.symbols) < len(column.cells) and "" not in column.symbols)
+
+
+def check_times_stay(sheet: Sheet, used: list[Column], left_out: list[Column]) -> None:
+    """Refuse to leave out dates in favour of rounded measurements, whose values recur as a factor's do."""
+    times = _dates(left_out)
+    measured = [column for column in used if _looks_measured(column)] if times else []
+    if measured and len(set(zip(*(column.cells for column in used), strict=True))) < len(sheet.lines):
+        proposed = [
+            each for each in sheet.columns if each is times[0] or (each in used and each not in measured)
+        ]
+        raise FormatError(
+            f"{quote(measured[0].name)} has {len(measured[0].symbols):,} values like a measurement, and "
+            f"{quote(times[0].name)} may be a variable. Name the variables, as in "
+            f"{how_to_pass('variable_columns', _joined(proposed))}."
+        )
+
+
+def _dates(columns: list[Column]) -> list[Column]:
+    return [
+        each for each in columns if not each.numeric and len(each.symbols) > 1 and roles.holds_times(each)
+    ]
+
+
+def _looks_measured(column: Column) -> bool:
+    counts = Counter(column.cells).values()
+    return (
+        column.numeric and len(counts) > _MOST_PLANNED_LEVELS and max(counts) >= _UNEVEN_LEVELS * min(counts)
+    )
+
+
+def _joined(columns: list[Column]) -> str:
+    return ",".join(column.name[:40] for column in columns[:40])
 
 
 def check_no_totals(sheet: Sheet) -> None:
@@ -77,7 +117,7 @@ def check_factors_end(
     for column in left_out:
         named = roles.is_circumstance(column) or roles.is_count(column) or roles.is_about_value(column)
         if first < place[column] < last and column.numeric and not is_factor(column) and not named:
-            before = ",".join(each.name[:40] for each in used[:40] if place[each] < place[column])
+            before = _joined([each for each in used if place[each] < place[column]])
             raise FormatError(
                 f"{quote(column.name)} stands among the variables but has as many values as a measurement. "
                 f"Name the variables, as in {how_to_pass('variable_columns', before)}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from sparsight.formats.dates import date_readings
 from sparsight.formats.numerals import is_whole, whole
 from sparsight.formats.sheets import Column
 
@@ -35,6 +36,8 @@ _ABOUT_VALUE = re.compile(
 )
 _VALUE = "values?|fitness|score|response|output|result|target|yield|y|amplitude|activity|phenotypes?|combined"
 _VALUE_NAME, _WITH_VALUE_NAME = re.compile(_VALUE), re.compile(rf"(?:.* )?(?:{_VALUE})(?: .*)?")
+_TIME = re.compile(r"(?:.* )?(?:date|time|date ?time|time ?stamp|week|month|quarter|year)")
+_DATES_JUDGED = 20
 _REPLICATE = re.compile(r"(.*?) ?\b(?:rep|replicate|trial|run) ?[0-9]+\b(.*)")
 
 
@@ -75,6 +78,12 @@ def _has_sizes(column: Column) -> bool:
         return True
     levels = {whole(symbol, 0, "a level") for symbol in column.symbols}
     return max(levels) - min(levels) >= len(levels) and levels != {-1, 1}
+
+
+def holds_times(column: Column) -> bool:
+    """Whether it is named like `date`, or its cells are written like dates."""
+    sample = column.symbols[:: 1 + len(column.symbols) // _DATES_JUDGED]
+    return _is(column, _TIME) or (not column.numeric and next(date_readings(sample), None) is not None)
 
 
 def is_about_value(column: Column) -> bool:

@@ -13,10 +13,10 @@ from sparsight.formats import archives, unread_formats, workbooks
 from sparsight.formats.json_text import is_json, json_format
 from sparsight.formats.lists import has_edge_header, list_rows, title_count
 from sparsight.formats.matrix_market import BANNER
-from sparsight.formats.memberships import BENSON_NAME, has_membership_header
+from sparsight.formats.memberships import AS_INCIDENCES, BENSON_NAME, has_membership_header
 from sparsight.formats.mutations import parse_mutations
 from sparsight.formats.ndarrays import NPY_MAGIC
-from sparsight.formats.numerals import is_number, is_whole
+from sparsight.formats.numerals import is_number, is_whole, plain_number
 from sparsight.formats.partitioning import read_hmetis, read_metis, read_patoh, read_rudy
 from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.records import FieldLine, uncommented
@@ -155,7 +155,21 @@ def _by_shape(source: Source) -> str | None:
         return model_or_cut(source, found, body[1:]) if found == "rudy" else found
     if _are_triplets(body) and (model := model_or_cut(source, "edgelist", body)) != "edgelist":
         return model
-    return _list_kind(body)
+    if (kind := _list_kind(body)) == "edgelist":
+        _note_other_meanings(source, body)
+    return kind
+
+
+def _note_other_meanings(source: Source, edges: list[FieldLine]) -> None:
+    """Signed and bipartite graphs are written just like couplings and incidences."""
+    firsts, seconds, *weights = zip(*(row.fields for row in edges), strict=True)
+    if _are_triplets(edges) and any(plain_number(weight).startswith("-") for weight in weights[0]):
+        source.notes.append(
+            "It has negative weights. If they are couplings and not edges, pass "
+            f"{how_to_pass('format', 'ising')} or {how_to_pass('format', 'qubo')}."
+        )
+    elif not weights and len(set(firsts)) < len(firsts) and set(firsts).isdisjoint(seconds):
+        source.notes.append(f"No name is in both columns. If each line gives {AS_INCIDENCES}.")
 
 
 def _are_triplets(rows: list[FieldLine]) -> bool:

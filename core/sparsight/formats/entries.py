@@ -99,7 +99,7 @@ def table_from_rows(source: Source, listing: Listing) -> TableSpec:
         return f"{keys.spell(index)} ({f'{noun} {lines[rows[0]]}' if len(rows) else 'no row'})"
 
     stray = _stray_symbol(keys, lines, noun) if len(places) < size else ""
-    fill_gaps(source, table, spell, keys.origin + stray)
+    fill_gaps(source, table, spell, len(keys.shape), keys.origin + stray)
     return TableSpec(
         values=table.tolist(),
         n=len(keys.shape) if keys.binary else None,
@@ -124,7 +124,9 @@ def merge_repeats(indices: Ints, values: Floats, rule: str) -> tuple[Ints, Float
     return places, np.add.reduceat(values, starts) / (counts if rule == "mean" else 1)
 
 
-def fill_gaps(source: Source, table: Floats, spell: Callable[[int], str], origin: str = "") -> None:
+def fill_gaps(
+    source: Source, table: Floats, spell: Callable[[int], str], variables: int, origin: str = ""
+) -> None:
     """Replace each NaN as the user chose, or say which they are."""
     gaps = np.flatnonzero(np.isnan(table))
     if len(gaps) == len(table):
@@ -133,10 +135,12 @@ def fill_gaps(source: Source, table: Floats, spell: Callable[[int], str], origin
         return
     choice = source.choices.missing
     if choice is None:
+        # Of one variable, such as time, a fit can say nothing where there is no value.
+        filling = f"{_USE_FIT}. Filling the gaps invents interactions; to do so anyway"
         raise FormatError(
             f"the value is missing at {len(gaps):,} of the {len(table):,} points{origin}: "
-            f"{listed([spell(int(gap)) for gap in gaps[:5]], len(gaps))}. {_USE_FIT}. "
-            f"Filling the gaps invents interactions; to do so anyway, pass "
+            f"{listed([spell(int(gap)) for gap in gaps[:5]], len(gaps))}. "
+            f"{filling if variables > 1 else 'To fill the gaps, which adds to every frequency'}, pass "
             f"{how_to_pass('missing', 'median')}, where the choices are {', '.join(FILLS)} or a number."
         )
     fill = _STATISTICS[choice](np.delete(table, gaps)) if choice in _STATISTICS else float(choice)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from sparsight.checks import counted
 from sparsight.formats.alphabets import encode
+from sparsight.formats.column_roles import holds_times
 from sparsight.formats.entries import RowPoints
 from sparsight.formats.sheets import Column, Sheet
 from sparsight.formats.source import Source, problem, quote
@@ -78,7 +79,7 @@ def _as_genotypes(column: Column, first: bool) -> Genotypes | None:
     found = Genotypes(column, length, stripped, sizes)
     if found.named:
         return found if length > 1 or len(column.symbols) > 1 else None
-    if column.numeric and not (zeros or stripped or (first and len(letters) <= 4)):
+    if holds_times(column) or (column.numeric and not (zeros or stripped or (first and len(letters) <= 4))):
         return None
     telling = found.coverage == 1 or 2 * len(symbols) > len(column.cells)
     return found if len(sizes) > 1 and telling and 3 * len(even) >= 2 * len(symbols) else None

@@ -129,7 +129,7 @@ def _header_of_names(source: Source, rows: list[FieldLine]) -> FieldLine | None:
     """The first line, if it names columns and not nodes."""
     if not (_starts_with_pair_of_names(rows) or _starts_with_column_names(rows)):
         return None
-    source.notes.append(f"Line {rows[0].line} ({quote(' '.join(rows[0].fields))}) was taken for a header.")
+    source.note_header(rows[0].line, " ".join(rows[0].fields))
     return rows[0]
 
 

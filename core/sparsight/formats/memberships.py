@@ -7,7 +7,8 @@ from itertools import accumulate, islice, pairwise
 
 from sparsight.errors import FormatError
 from sparsight.formats.lists import below_titles, hypergraph_of, list_rows, numbered_nodes, split_heads
-from sparsight.formats.numerals import numbers
+from sparsight.formats.numerals import is_number, numbers
+from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.records import FieldLine, records
 from sparsight.formats.source import Source, listed, problem, quote
 from sparsight.oracles.specs import HypergraphSpec
@@ -16,6 +17,10 @@ _EDGE = re.compile(r"(?:(?:hyper)?edge|net|simplex)s?(?:id|name|index|uid)?")
 _NODE = re.compile(r"(?:nodes?|vertex|vertices|pins?)(?:id|name|index|uid)?")
 _BESIDE = re.compile(r"|weights?|direction|role|index|id|misc_properties|attrs", re.IGNORECASE)
 BENSON_NAME = re.compile(r"(.*)(nverts|simplices)(\.txt(?:\.gz|\.bz2|\.xz)?)", re.IGNORECASE)
+AS_INCIDENCES = (
+    f"an edge and then one of its nodes, pass {how_to_pass('format', 'incidences')}, "
+    f"with {how_to_pass('variable_columns', '2,1')} if the node comes first"
+)
 
 
 def has_membership_header(source: Source) -> bool:
@@ -28,12 +33,12 @@ def has_membership_header(source: Source) -> bool:
 
 
 def read_memberships(source: Source) -> HypergraphSpec:
-    """`EDGE NODE`; under a header such as `node,edge,weight`, the columns in any order."""
+    """`EDGE NODE`; under a header such as `node,edge,weight`, or with `variable_columns`, in any order."""
     rows, delimiter = list_rows(source)
-    header = next((row for row in rows[:5] if _columns(row.fields)), None)
+    header, edge, node = _layout(source, rows)
     rows = below_titles(source, rows, header)
-    edge, node = (header and _columns(header.fields)) or (0, 1)
-    names = [field.casefold() for field in header.fields] if header else ["", ""]
+    width = len(rows[0].fields) if source.choices.variable_columns else 2
+    names = [field.casefold() for field in header.fields] if header else [""] * width
     wanted = (source.choices.value_column or "weight").casefold()
     column = names.index(wanted) if wanted in names else None
     if column is None and source.choices.value_column is not None:
@@ -91,6 +96,39 @@ def read_benson(source: Source) -> HypergraphSpec:
     edges, labels = numbered_nodes(source, rows)
     source.part = f"with {other_name}"
     return hypergraph_of(source, edges, [1.0] * len(edges), labels)
+
+
+def _layout(source: Source, rows: list[FieldLine]) -> tuple[FieldLine | None, int, int]:
+    """The header, if there is one, and the columns of the edge and of the node."""
+    header = next((row for row in rows[:5] if _columns(row.fields)), None)
+    if (chosen := source.choices.variable_columns) is None:
+        edge, node = (header and _columns(header.fields)) or (0, 1)
+        return header or _unknown_header(source, rows, edge, node), edge, node
+    wanted = [name.strip().casefold() for name in (chosen.split(",") if isinstance(chosen, str) else chosen)]
+    if len(set(wanted)) == len(wanted) == 2:
+        if all(re.fullmatch("[1-9][0-9]{0,4}", name) for name in wanted):
+            edge, node = (int(name) - 1 for name in wanted)
+            return header or _unknown_header(source, rows, edge, node), edge, node
+        for row in rows[:5]:
+            if set(wanted) <= set(names := [field.casefold() for field in row.fields]):
+                return row, names.index(wanted[0]), names.index(wanted[1])
+    raise FormatError(
+        "variable_columns (--variable-columns) must give the column of the edge and then that of the node, "
+        f"both by name or both by number from 1; got {quote(','.join(wanted))}."
+    )
+
+
+def _unknown_header(source: Source, rows: list[FieldLine], edge: int, node: int) -> FieldLine | None:
+    """A first line like `paper,author`. As a row it would give a lone node an edge that is never cut."""
+    if len(rows) < 2 or any(len(row.fields) <= max(edge, node) for row in rows):
+        return None
+    first = rows[0].fields
+    if any(map(is_number, first)) or any(
+        row.fields[at] == first[at] for row in rows[1:] for at in (edge, node)
+    ):
+        return None
+    source.note_header(rows[0].line, " ".join(first))
+    return rows[0]
 
 
 def _column(source: Source) -> list[FieldLine]:

@@ -11,7 +11,13 @@ import numpy as np
 from sparsight.checks import counted
 from sparsight.errors import FormatError
 from sparsight.formats.entries import RowPoints
-from sparsight.formats.mutations import Mutation, is_other_change, parse_mutations
+from sparsight.formats.mutations import (
+    FEWEST_IN_SCAN,
+    Mutation,
+    amino_acids,
+    is_other_change,
+    parse_mutations,
+)
 from sparsight.formats.numerals import is_whole, whole
 from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.sheets import Column, Sheet, is_absent
@@ -19,9 +25,10 @@ from sparsight.formats.source import Source, listed, problem, quote
 
 _NAMED = re.compile(r"mut|variant|subs|hgvs|change")
 _NUCLEOTIDES = re.compile(r"(?<![a-z])(?:nt|dna|nuc|codon|splice)")
+_POSITION = re.compile(r"(?:aa |residue )?(?:pos|position|site)|resi")
 _SPREAD = (
     re.compile(r"(?:wt|wild ?type|ref|reference|from)(?: (?:aa|res|residue))?|aa (?:wt|ref)"),
-    re.compile(r"(?:aa |residue )?(?:pos|position|site)|resi"),
+    _POSITION,
     re.compile(
         r"(?:mt|mut|mutant|mutation|alt|variant|substitution|to)(?: (?:aa|res|residue))?|aa (?:mut|alt)"
     ),
@@ -42,16 +49,39 @@ def find_mutations(columns: list[Column], *, spread: bool) -> MutationColumns | 
     if found:
         column = min(found, key=lambda each: any(map(_NUCLEOTIDES.search, each.words)))
         return MutationColumns([column], column.cells)
-    parts = [[column for column in columns if any(map(name.fullmatch, column.words))] for name in _SPREAD]
-    if not spread or not all(parts):
+    if not spread or not (parts := _spread_by_name(columns) or _spread_by_content(columns)):
         return None
-    wild, position, new = (each[0] for each in parts)
-    if not all(map(is_whole, position.symbols)):
-        return None
+    wild, position, new = parts
     places = {symbol: whole(symbol, 0, "a position") for symbol in position.symbols}
     cells = [f"{a}{places[at]}{b}" for a, at, b in zip(wild.cells, position.cells, new.cells, strict=True)]
     joined = Column("mutation", frozenset({"mutation"}), cells)
-    return MutationColumns([wild, position, new], cells) if _lists_mutations(joined) else None
+    return MutationColumns(parts, cells) if _lists_mutations(joined) else None
+
+
+def named_as_position(column: Column) -> bool:
+    return any(map(_POSITION.fullmatch, column.words))
+
+
+def _spread_by_name(columns: list[Column]) -> list[Column] | None:
+    parts = [[column for column in columns if any(map(name.fullmatch, column.words))] for name in _SPREAD]
+    return [each[0] for each in parts] if all(parts) and all(map(is_whole, parts[1][0].symbols)) else None
+
+
+def _spread_by_content(columns: list[Column]) -> list[Column] | None:
+    """Two columns of amino acids, of which a column of whole numbers settles one and not the other."""
+    letters = [each for each in columns if 2 * len(amino_acids(each.symbols)) > len(each.symbols) > 1]
+    if len(letters) != 2:
+        return None
+    numbered = [column for column in columns if all(map(is_whole, column.symbols))]
+    for position in sorted(numbered, key=lambda column: not named_as_position(column)):
+        wild, new = sorted(letters, key=lambda column: not _settles(position, column))
+        if _settles(position, wild) and not _settles(position, new) and len(new.symbols) >= FEWEST_IN_SCAN:
+            return [wild, position, new]
+    return None
+
+
+def _settles(column: Column, other: Column) -> bool:
+    return len(set(zip(column.cells, other.cells, strict=True))) == len(column.symbols)
 
 
 def _lists_mutations(column: Column) -> bool:

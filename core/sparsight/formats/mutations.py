@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
+FEWEST_IN_SCAN = 15
+"""With most of the 20 amino acids tried somewhere, a table is a scan and not a library of chosen ones."""
 _LETTERS = "ARNDCQEGHILKMFPSTWYVUO*-"
 _NAMES = "ala arg asn asp cys gln glu gly his ile leu lys met phe pro ser thr trp tyr val sec pyl ter del"
 _LETTER_OF = dict(zip(_NAMES.split(), _LETTERS, strict=True)) | {"stop": "*"}
@@ -48,6 +51,12 @@ def parse_mutations(text: str) -> list[Mutation] | None:
         elif token and not _UNCHANGED.fullmatch(token):
             return None
     return found
+
+
+def amino_acids(names: Collection[str]) -> set[str]:
+    """Those that are amino acids, by one letter or three, or stops. None if `B` shows them to be A, B, C."""
+    found = {name for name in names if (len(name) == 1 and name in _LETTERS) or name.lower() in _LETTER_OF}
+    return set() if "B" in names else found
 
 
 def is_other_change(text: str) -> bool:

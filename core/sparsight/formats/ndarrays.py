@@ -136,7 +136,7 @@ def table_from_array(source: Source, array: Array, shape: tuple[int, ...] | None
     for part in parts:
         if len(wrong := np.flatnonzero(np.isinf(part) if len(parts) == 1 else ~np.isfinite(part))):
             raise FormatError(f"{spell(int(wrong[0]))} is {flat[wrong[0]]}; values must be finite.")
-    fill_gaps(source, parts[0], spell)
+    fill_gaps(source, parts[0], spell, n or array.ndim)
     source.notes += flat_notes(array, n)
     return TableSpec(
         values=parts[0].tolist(),

@@ -66,7 +66,9 @@ READERS = {
     "mtx-columns": Reader(_CUT, matrix_market.read_incidence_matrix),
     "edgelist": Reader(_CUT, lists.read_edge_list, takes=("value_column", "repeated")),
     "hyperedges": Reader(_CUT, lists.read_hyperedge_list, takes=("repeated",)),
-    "incidences": Reader(_CUT, memberships.read_memberships, takes=("value_column", "repeated")),
+    "incidences": Reader(
+        _CUT, memberships.read_memberships, takes=("value_column", "variable_columns", "repeated")
+    ),
     "benson": Reader(_CUT, memberships.read_benson, takes=("repeated",)),
     "cnf": Reader("the number of unsatisfied clauses", clauses.read_cnf),
     "wcnf": Reader(_UNSATISFIED, clauses.read_wcnf),

@@ -9,12 +9,11 @@ import numpy as np
 
 from sparsight.errors import FormatError, InputError
 from sparsight.formats.entries import RowPoints
+from sparsight.formats.mutations import FEWEST_IN_SCAN
 from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.source import Source, quote
 from sparsight.formats.spellings import Spelling
 
-_FEWEST_SHARED_LETTERS = 15
-"""With most of the 20 amino acids tried somewhere, the table is a scan and not a library of chosen ones."""
 _MOST_MEASURED_SHARE = 0.01
 _FEW_CHANGES = 8
 _WILD_SHARE = 0.75
@@ -64,7 +63,7 @@ def _with_shared_letters(keys: RowPoints) -> RowPoints:
     """In a scan, each position that varies may take any letter, so that a fit can predict unmeasured ones."""
     letters = {letter for alphabet in keys.alphabets for letter in alphabet}
     rows = len(keys.codes[0])
-    if len(letters) < _FEWEST_SHARED_LETTERS or rows / _MOST_MEASURED_SHARE > math.prod(keys.shape):
+    if len(letters) < FEWEST_IN_SCAN or rows / _MOST_MEASURED_SHARE > math.prod(keys.shape):
         return keys
     alphabets = [[*each, *sorted(letters - set(each))] if len(each) > 1 else each for each in keys.alphabets]
     return replace(keys, alphabets=alphabets)

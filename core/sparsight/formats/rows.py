@@ -68,10 +68,9 @@ def _from_listing(source: Source, listing: Listing) -> Rows:
         source.notes.append(
             f"Left out {counted(len(blank), 'row' if replicates == 1 else 'cell')} without a value: {places}."
         )
+    points = np.column_stack(keys.codes)[known]
     return Rows(
-        points=np.column_stack(keys.codes)[known].astype(
-            np.int64 if keys.has_reference else keys.codes[0].dtype
-        ),
+        points=points.astype(np.int64) if keys.has_reference else points,
         values=values[known],
         shape=None if keys.binary else keys.shape,
         labels=keys.labels,

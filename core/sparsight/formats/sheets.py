@@ -211,7 +211,9 @@ def _split_header(
     below = list(zip(*(_padded(row, width) for row in lower[:: 1 + len(lower) // _SAMPLE]), strict=True))
     numeric = [at for at in range(width) if _mostly_numbers(below[at])]
     if not numeric:
-        raise rows[-1].refuse("a point and a number, but no column holds numbers")
+        lists = " or ".join(how_to_pass("format", name) for name in ("edgelist", "hyperedges", "incidences"))
+        refusal = rows[-1].refuse("a point and a number, but no column holds numbers")
+        raise FormatError(f"{refusal} If it lists nodes by name, pass {lists}.")
     top: list[FieldLine] = []
     start = 0
     for at, row in enumerate(rows[:50]):

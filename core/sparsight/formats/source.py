@@ -93,6 +93,9 @@ class Source:
         if sum(note.endswith("was taken for a title.") for note in self.notes) < 3:
             self.notes.append(f"Line {line} ({quote(text)}) was taken for a title.")
 
+    def note_header(self, line: int, text: str) -> None:
+        self.notes.append(f"Line {line} ({quote(text)}) was taken for a header.")
+
     def note_loops(self, count: int) -> None:
         if count:
             self.notes.append(f"{counted(count, 'edge')} from a node to itself can never be cut.")

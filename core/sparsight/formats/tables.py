@@ -7,7 +7,8 @@ out would make different rows into one point, the user is asked.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -19,44 +20,74 @@ from sparsight.formats.column_doubts import (
     check_factors_end,
     check_no_totals,
     check_nothing_merges,
+    check_times_stay,
     note_centre_points,
 )
 from sparsight.formats.entries import Listing, RowPoints, table_from_rows
 from sparsight.formats.factor_columns import factor_keys, find_factors, is_factor
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
+from sparsight.formats.memberships import AS_INCIDENCES
 from sparsight.formats.mutation_columns import find_mutations, mutation_keys
+from sparsight.formats.numerals import is_whole
 from sparsight.formats.read_options import how_to_pass
 from sparsight.formats.references import from_reference
 from sparsight.formats.sheets import Column, Sheet, read_sheet
 from sparsight.formats.source import Source, listed, quote
-from sparsight.formats.time_columns import note_uneven_steps, steps_evenly
+from sparsight.formats.substitution_matrices import one_row_per_cell
+from sparsight.formats.time_columns import axis_keys, steps_evenly
 from sparsight.formats.value_columns import column_values, only_values, surely_no_variable
 from sparsight.oracles.specs import TableSpec
-
-_AS_EDGES = f"If it lists edges, pass {how_to_pass('format', 'edgelist')}"
 
 
 def read_table(source: Source) -> TableSpec:
     sheet = read_sheet(source)
-    try:
-        return table_from_rows(source, list_rows(source, sheet))
-    except FormatError as error:
-        pairs = _node_pairs(sheet)
-        if not pairs:
-            raise
-        if all(u != v for u, v in pairs):
-            raise FormatError(
-                f"its rows look like pairs of nodes. {_AS_EDGES}. As a table, {error}"
-            ) from error
-        models = f"; if terms, {how_to_pass('format', 'qubo')} or {how_to_pass('format', 'ising')}"
-        raise FormatError(f"{error} {_AS_EDGES}{models * (len(sheet.columns) == 3)}.") from error
+    with _naming_other_readings(source, sheet):
+        return table_from_rows(source, _listing(source, sheet, sample=False))
 
 
 def read_measurements(source: Source) -> Listing:
     sheet = read_sheet(source)
-    if (pairs := _node_pairs(sheet)) and all(u != v for u, v in pairs):
-        source.notes.append(f"Its rows look like pairs of nodes. {_AS_EDGES} to learn.")
-    return list_rows(source, sheet, sample=True)
+    likely, advice = _other_readings(source, sheet)
+    if likely:
+        source.notes.append(f"{likely.capitalize()}, which are for learn and not for fit. {advice}.")
+    with _naming_other_readings(source, sheet):
+        return _listing(source, sheet, sample=True)
+
+
+@contextmanager
+def _naming_other_readings(source: Source, sheet: Sheet) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        likely, advice = _other_readings(source, sheet)
+        if not advice:
+            raise
+        raise FormatError(
+            f"{likely}. {advice}. As a table, {error}" if likely else f"{error} {advice}."
+        ) from error
+
+
+def _other_readings(source: Source, sheet: Sheet) -> tuple[str, str]:
+    """Why the rows are more likely a graph's than a table's, if they are, and how to read them so."""
+    if source.choices.value_column or source.choices.variable_columns:
+        return "", ""
+    columns = sheet.columns
+    numbered = all(not each.words and all(map(is_whole, filter(None, each.symbols))) for each in columns)
+    if numbered and (sum("" in each.symbols for each in columns) > 1 or "hyperedge" in source.name.lower()):
+        return (
+            "its rows look like lists of nodes",
+            f"If each is an edge, pass {how_to_pass('format', 'hyperedges')}",
+        )
+    if not (pairs := _node_pairs(sheet)):
+        return "", ""
+    advice = f"If it lists edges, pass {how_to_pass('format', 'edgelist')}"
+    loopless = all(u != v for u, v in pairs)
+    if len(columns) == 2:
+        advice += f"; if each row gives {AS_INCIDENCES}"
+    elif not loopless:
+        advice += f"; if terms, {how_to_pass('format', 'qubo')} or {how_to_pass('format', 'ising')}"
+    likely = loopless or (numbered and len(columns) == 2 and len(columns[0].symbols) < len(pairs))
+    return "its rows look like pairs of nodes" * likely, advice
 
 
 def _node_pairs(sheet: Sheet) -> list[tuple[str, str]]:
@@ -64,15 +95,19 @@ def _node_pairs(sheet: Sheet) -> list[tuple[str, str]]:
     if len(sheet.columns) not in (2, 3):
         return []
     first, second = sheet.columns[:2]
+    if second.words and roles.is_bookkeeping(first, True):
+        return []
     shared = set(first.symbols) & set(second.symbols)
     several = len(shared) > 1 and len({*first.symbols, *second.symbols}) > 2
     return list(zip(first.cells, second.cells, strict=True)) if several else []
 
 
-def list_rows(source: Source, sheet: Sheet, *, sample: bool = False) -> Listing:
+def _listing(source: Source, sheet: Sheet, *, sample: bool) -> Listing:
     """With `sample`, the rows may be a small part of the full table."""
     choices = source.choices
     values = sheet.choose(choices.value_column, "value_column")
+    if not values and (cells := one_row_per_cell(source, sheet)):
+        sheet, values = cells, cells.columns[-1:]
     variables = sheet.choose(choices.variable_columns, "variable_columns")
     if both := [column for column in variables if column in values]:
         raise FormatError(f"{quote(both[0].name)} cannot be both a variable and the value.")
@@ -90,6 +125,7 @@ def list_rows(source: Source, sheet: Sheet, *, sample: bool = False) -> Listing:
     left_out = [column for column in free if column not in used and column not in values]
     if not variables and choices.repeated is None:
         check_nothing_merges(sheet, keys, used, values, [each for each in left_out if each in plain])
+        check_times_stay(sheet, used, left_out)
     if not variables and sample and len(used) > 1 and math.prod(keys.shape) > len(sheet.lines):
         check_factors_end(source, sheet, used, values, [each for each in left_out if each in plain])
     source.value = listed([quote(column.name) for column in values]) + " as replicates" * (len(values) > 1)
@@ -115,13 +151,15 @@ def _guessed_keys(
     First choice are mutations and strings named like "genotype", then columns that tell all rows apart,
     then any strings, then one axis.
     """
+    if free[1:] == plain and len(plain) >= 2 - bool(values) and roles.holds_times(plain[0]):
+        free = plain  # The row numbers that R and pandas write give way to the times.
     axis = next((column for column in free[:1] if steps_evenly(column)), None)
     if (
         axis
         and len(free) == 2 - bool(values)
         and (values or (free[1].numeric and not roles.value_rank(axis)))
     ):
-        return factor_keys(sheet, [axis]), [axis]
+        return axis_keys(source, sheet, axis), [axis]
     value = None if values else surely_no_variable(plain or free)
     others = [column for column in free if column is not value]
     if not others:
@@ -144,9 +182,7 @@ def _guessed_keys(
         factors = find_factors(columns, sample)
         if genotypes is None or (len(factors.columns) > 1 and factors.points == len(sheet.lines)):
             used = factors.columns or [axis or _lone_axis(columns or others)]
-            if len(used) == 1 and not axis:
-                note_uneven_steps(source, used[0])
-            return factor_keys(sheet, used), used
+            return axis_keys(source, sheet, used[0]) if len(used) == 1 else factor_keys(sheet, used), used
     keys, copies = genotype_keys(source, sheet, genotypes)
     return keys, [genotypes.column, *copies]
 
@@ -166,7 +202,7 @@ def _is_crossed(column: Column) -> bool:
 
 
 def _lone_axis(columns: list[Column]) -> Column:
-    column = columns[0]
+    column = next((each for each in columns if len(each.symbols) > 1), columns[0])
     if not column.numeric and roles.is_bookkeeping(column, True):
         raise FormatError(
             f"{quote(column.name)} only names its rows, and no other column looks like their points. "
@@ -177,21 +213,24 @@ def _lone_axis(columns: list[Column]) -> Column:
 
 def _chosen_keys(source: Source, sheet: Sheet, columns: list[Column]) -> tuple[RowPoints, list[Column]]:
     """Mutations, or a string that is alone or named like "genotype", give several variables each."""
-    if (spread := find_mutations(columns, spread=True)) and len(spread.columns) == len(columns):
-        return mutation_keys(source, sheet, spread), columns
+    spread = find_mutations(columns, spread=True)
+    together = spread.columns if spread else []
+    leading = [column for column in columns if column not in together[1:]]
     parts, copies = [], list[Column]()
-    for column in columns:
-        if mutations := find_mutations([column], spread=False):
+    for column in leading:
+        if mutations := spread if column in together else find_mutations([column], spread=False):
             parts.append(mutation_keys(source, sheet, mutations))
         elif (len(columns) == 1 or named_as_points(column)) and (genotypes := find_genotypes([column])):
             keys, copies = genotype_keys(source, sheet, genotypes)
             parts.append(keys)
         else:
-            parts.append(factor_keys(sheet, [column]))
+            parts.append(
+                axis_keys(source, sheet, column) if len(columns) == 1 else factor_keys(sheet, [column])
+            )
     labels = [label for part in parts for label in part.labels or ()]
     if len(set(labels)) < len(labels):
         labels = [
-            f"{each.name} {at}" for each, part in zip(columns, parts, strict=True) for at in part.labels or ()
+            f"{each.name} {at}" for each, part in zip(leading, parts, strict=True) for at in part.labels or ()
         ]
     keys = RowPoints(
         [codes for part in parts for codes in part.codes],

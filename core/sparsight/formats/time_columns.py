@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from sparsight.arrays import Floats
-from sparsight.formats.alphabets import encode
+from sparsight.errors import FormatError
+from sparsight.formats.column_roles import holds_times
+from sparsight.formats.dates import date_readings
+from sparsight.formats.entries import RowPoints
+from sparsight.formats.factor_columns import factor_keys, is_factor
 from sparsight.formats.genotypes import named_as_points
 from sparsight.formats.numerals import plain_number
-from sparsight.formats.sheets import Column
+from sparsight.formats.sheets import Column, Sheet
 from sparsight.formats.source import Source, quote
 
 _STEP_SLACK = 0.25
 """Times that were rounded for printing differ from even steps by less; a lost sample differs by 1."""
 _FEWEST_SAMPLES = 4
+_YEAR_FIRST = re.compile(r"[0-9]{4}")
 
 
 def steps_evenly(column: Column) -> bool:
@@ -22,21 +30,55 @@ def steps_evenly(column: Column) -> bool:
         return False
     if any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in column.cells):
         return False
-    return _unevenness(column.symbols) < _STEP_SLACK
+    return _unevenness(_numbers(column.symbols)) < _STEP_SLACK
 
 
-def note_uneven_steps(source: Source, column: Column) -> None:
-    if _unevenness(encode(column.symbols)[0]) >= _STEP_SLACK:
+def axis_keys(source: Source, sheet: Sheet, column: Column) -> RowPoints:
+    """One column as the only variable. Dates go by the calendar, and uneven steps get a note."""
+    keys = factor_keys(sheet, [column])
+    [alphabet], [codes] = keys.alphabets, keys.codes
+    times = _numbers(alphabet)
+    if holds_times(column) and not column.numeric and not is_factor(column):
+        if (seconds := _seconds(column)) is not None:
+            times, order = np.sort(seconds), np.argsort(seconds, kind="stable")
+            places = {column.symbols[at]: place for place, at in enumerate(order)}
+            codes = np.array([places[cell] for cell in column.cells])
+            keys = replace(keys, codes=[codes], alphabets=[list(places)])
+        elif alphabet != column.symbols:
+            source.notes.append(
+                f"The cells of {quote(column.name)} are not all dates such as 2024-01-31, so they are taken "
+                "in alphabetical order, and frequencies are not those of a signal."
+            )
+    if _unevenness(times) >= _STEP_SLACK:
         source.notes.append(
             f"The steps of {quote(column.name)} are uneven. Its values are taken in order as if they were "
             "even, so frequencies are not those of a signal."
         )
+    return keys
 
 
-def _unevenness(symbols: list[str]) -> float:
-    """The largest share by which a step differs from the usual one. NaN for words, or for few numbers."""
+def _seconds(column: Column) -> Floats | None:
+    """Unless the year comes first, only the order of the rows can confirm the day, month and century."""
+    readings = list(date_readings(column.symbols))
+    if ordered := [each for each in readings if (np.diff(each) >= 0).all() or (np.diff(each) <= 0).all()]:
+        return min(ordered, key=_unevenness)
+    if readings and not _YEAR_FIRST.match(column.symbols[0]):
+        raise FormatError(
+            f"the times in {quote(column.name)}, such as {quote(column.symbols[0])}, are not in order and "
+            "may have more than one meaning. Write them with the year first, as in 2024-01-31 13:45."
+        )
+    return readings[0] if readings else None
+
+
+def _numbers(symbols: list[str]) -> Floats:
+    """None at all, if any is a word."""
     try:
-        steps: Floats = np.diff([float(plain_number(symbol).replace(",", ".")) for symbol in symbols])
+        return np.array([float(plain_number(symbol).replace(",", ".")) for symbol in symbols])
     except ValueError:
-        return np.nan
-    return float(np.abs(steps / np.median(steps) - 1).max()) if len(symbols) >= _FEWEST_SAMPLES else np.nan
+        return np.zeros(0)
+
+
+def _unevenness(times: Floats) -> float:
+    """The largest share by which a step differs from the usual one. NaN for few times."""
+    steps = np.diff(times)
+    return float(np.abs(steps / np.median(steps) - 1).max()) if len(times) >= _FEWEST_SAMPLES else np.nan

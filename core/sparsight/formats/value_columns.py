@@ -27,7 +27,7 @@ _WITH_UNIT = re.compile(r"\W{0,3}[0-9][0-9.,]*\s?\D{0,8}|\W*")
 
 def surely_no_variable(columns: list[Column]) -> Column:
     """The likeliest value, while the variables are not yet known. It may not be the only such column."""
-    others = [column for column in columns if not named_as_points(column)]
+    others = [column for column in _without_index(columns) if not named_as_points(column)]
     if not others:
         raise FormatError("it has no column of values beside its points.")
     numeric = [column for column in others if column.numeric]
@@ -52,7 +52,7 @@ def only_values(columns: list[Column]) -> list[Column]:
 
     Counts and uncertainties give way to anything else. Between other columns of numbers, the user chooses.
     """
-    numeric = [column for column in columns if column.numeric]
+    numeric = [column for column in _without_index(columns) if column.numeric]
     numeric = [
         column for column in numeric if not (is_circumstance(column) or named_as_points(column))
     ] or numeric
@@ -67,6 +67,12 @@ def only_values(columns: list[Column]) -> list[Column]:
         best = max(likely, key=lambda column: (value_rank(column), not is_factor(column)))
         raise ask_for_column("several columns could hold the value", found, best)
     return found
+
+
+def _without_index(columns: list[Column]) -> list[Column]:
+    """Above the names of the rows, R and pandas leave the header blank or write `rownames`."""
+    first = len(columns) > 1 and "column 1" in columns[0].aliases
+    return columns[1:] if first and columns[0].words in ([], ["rownames"]) and columns[1].words else columns
 
 
 def column_values(sheet: Sheet, column: Column) -> Floats:

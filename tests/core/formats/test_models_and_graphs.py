@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sparsight import FormatError, load_oracle
+from sparsight.formats.reading import rows_from_bytes
 from tests.core.formats.samples import assert_means, cut, read, zipped
 
 TRIPLETS = "1 1 4\n1 2 -3\n2 2 2\n2 3 5\n"
@@ -191,3 +192,56 @@ def test_what_is_noted(name, content, note):
 def test_what_is_refused(name, content, message):
     with pytest.raises(FormatError, match=message):
         read(content, name)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("paper,author\n" + pins("p{},a{}"), None),
+        ("paper,author\n" + pins("p{},a{}"), "1,2"),
+        ("year,Author,Paper\n" + pins("2024,a{1},p{0}"), "paper,author"),
+        ("year,Author,Paper\n" + pins("2024,a{1},p{0}"), ["3", "2"]),
+        (pins("a{1},p{0}"), "2,1"),
+        (pins("p{},a{}"), None),
+    ],
+)
+def test_the_edge_and_the_node_may_be_in_any_columns(content, columns):
+    spec = read(content, "a.csv", format="incidences", variable_columns=columns)
+    assert spec.labels == [f"a{node}" for node in range(1, 7)]
+    assert spec.edges == [[node - 1 for node in edge] for edge in EDGES]
+
+
+@pytest.mark.parametrize("columns", ["paper", "paper,paper", "paper,title", "0,1", "1,3"])
+def test_incidences_need_two_of_their_columns(columns):
+    with pytest.raises(
+        FormatError, match=r"column of the edge and then|expected an edge and one of its nodes"
+    ):
+        read("paper,author\n" + pins("{},{}"), "a.csv", format="incidences", variable_columns=columns)
+
+
+@pytest.mark.parametrize(
+    ("content", "proposal"),
+    [
+        (pins("{},{}"), "incidences"),
+        ("1,2,3\n3,4\n4,5,6,1\n2,6\n", "hyperedges"),
+        ("Ann,Bo\nBo,Cy\n", "edgelist"),
+    ],
+)
+def test_lists_of_nodes_in_csv_are_pointed_to_their_format_and_not_to_fit(content, proposal):
+    with pytest.raises(FormatError) as refusal:
+        read(content, "a.csv")
+    assert f"--format {proposal}" in str(refusal.value).partition("As a table")[0]
+
+
+def test_fit_says_when_its_rows_look_like_edges_and_their_nodes():
+    assert "--format incidences" in rows_from_bytes(pins("{},{}").encode(), "a.csv").notes[0]
+
+
+def test_triplets_of_both_signs_may_be_couplings():
+    assert "--format ising" in read("1 2 -0.5\n2 3 1.5\n", "a.txt").notes[0]
+    assert "ising" not in " ".join(read("1 2 0.5\n2 3 1.5\n", "a.txt").notes)
+
+
+def test_pairs_of_two_kinds_of_names_may_be_incidences():
+    assert "--format incidences" in read(pins("p{} a{}"), "a.txt").notes[0]
+    assert "incidences" not in " ".join(read("a b\na c\nb c\n", "a.txt").notes)

@@ -288,3 +288,97 @@ def test_effects_count_from_the_reference(content, reference):
 def test_wrong_choices_are_named(options, message):
     with pytest.raises(InputError, match=message):
         read("genotype,fitness\nTG,10\nAG,11\nTC,12\nAC,16\n", "a.csv", **options)
+
+
+ACIDS = "ACDEFGHIKLMNPQRSTVWY"
+SITES = [("M", 7), ("K", 9), ("M", 12)]
+SCAN = {(wild, at, new): at + ACIDS.index(new) / 32 for wild, at in SITES for new in ACIDS if new != wild}
+
+
+def substitutions(found):
+    """Each row's one change, with its value."""
+    return {
+        (found.alphabets[axis][0], int(found.labels[axis]), found.alphabets[axis][point[axis]]): value
+        for point, value in zip(found.points, found.values, strict=True)
+        for axis in np.flatnonzero(point)
+    }
+
+
+@pytest.mark.parametrize("header", ["WT amino acid,Position,Mutation", "native,resnum,aa", "a1,nr,a2"])
+def test_a_scan_in_three_columns_is_known_by_its_letters(header):
+    content = f"{header},score\n" + text([(*key, value) for key, value in SCAN.items()], ",")
+    assert substitutions(rows(content)) == SCAN
+
+
+def test_treatments_that_are_lettered_from_a_are_no_amino_acids():
+    runs = [
+        (side, at, new, at + 0.5) for side, at in (("N", 1), ("S", 2), ("N", 3)) for new in "ABCDEFGHIJKLMNOP"
+    ]
+    found = rows(text([("side", "strip", "treatment", "yield"), *runs], ","))
+    assert found.labels == ["side", "strip", "treatment"]
+
+
+@pytest.mark.parametrize("prefix", ["", "PI_"])
+def test_a_matrix_of_substitutions_gives_every_cell(prefix):
+    body = [(at, wild, *(SCAN.get((wild, at, new), "") for new in ACIDS)) for wild, at in SITES]
+    assert (
+        substitutions(rows(text([("position", "wt", *(prefix + new for new in ACIDS)), *body], ","))) == SCAN
+    )
+
+
+def test_a_matrix_without_a_wild_type_is_a_grid_unless_a_column_is_chosen():
+    content = text(
+        [("site", *ACIDS), *((f"{at}a", *(at + j / 32 for j in range(20))) for at in (1, 2, 3))], ","
+    )
+    spec = read(content, "a.csv")
+    assert (spec.labels, spec.shape) == (["site", "mutant"], [3, 20])
+    assert spec.values == [at + j / 32 for at in (1, 2, 3) for j in range(20)]
+    assert read(content, "a.csv", value_column="C").values == [at + 1 / 32 for at in (1, 2, 3)]
+
+
+def test_advice_on_a_condition_keeps_the_three_columns_of_a_mutation():
+    body = [(*key, drug, value + (drug == "on")) for key, value in SCAN.items() for drug in ("off", "on")]
+    content = text([("wildtype", "site", "mutant", "drug", "score"), *body], ",")
+    found = rows(content, **advice(content, rows))
+    assert found.labels == ["7", "9", "12", "drug"]
+    assert measured(found)[:2] == [("AKMoff", 7), ("AKMon", 8)]
+
+
+def test_advice_on_a_condition_gives_no_position_twice():
+    body = [
+        (a + b, a, b, drug, at + 0.5) for at, (a, b, drug) in enumerate(itertools.product("AC", "GT", "xy"))
+    ]
+    content = text([("genotype", "pos1", "pos2", "drug", "fitness"), *body], ",")
+    assert rows(content, **advice(content, rows)).labels == ["pos1", "pos2", "drug"]
+    assert rows(content, **advice(content, rows, at=1)).labels == ["pos1", "pos2"]
+
+
+def test_a_factor_of_many_levels_beside_mutations_keeps_its_levels():
+    body = [(mutant, dose, dose + 0.5) for mutant in ("WT", "A2C") for dose in range(300)]
+    found = rows(text([("mutant", "dose", "score"), *body], ","), variable_columns="mutant,dose")
+    assert found.points[:, 1].tolist() == [*range(300)] * 2
+
+
+@pytest.mark.parametrize("header", ["", "rownames"])
+def test_the_row_names_of_a_subset_are_not_the_value(header):
+    counts = [3, 4, 3, 4, 4, 5, 3, 5]
+    found = rows(design(**{header: [56, 57, 59, 62, 63, 70, 71, 74]}, **factors(), cracks=counts))
+    assert (found.labels, found.values.tolist()) == (["A", "B", "C"], counts)
+
+
+def test_row_numbers_beside_counts_are_no_pairs_of_nodes():
+    assert rows(design(rownames=range(1, 7), count=[3, 1, 2, 6, 4, 5])).notes == []
+
+
+def test_a_condition_is_not_lost_when_the_value_comes_first():
+    runs = itertools.product(("M1", "M2"), ("a1", "a2", "b1", "b2"), range(2))
+    body = [(at + 0.5, method, team) for at, (method, team, _) in enumerate(runs)]
+    content = text([("rounds", "method", "team"), *body], ",")
+    assert rows(content, **advice(content, rows)).labels == ["method", "team"]
+
+
+def test_advice_on_merged_rows_offers_the_dates_as_an_axis():
+    body = [(f"2024-01-{at + 1:02}", at * at + 0.25, at + 0.5, ("up", "down")[at % 2]) for at in range(12)]
+    content = text([("Date", "open", "close", "trend"), *body], ",")
+    chosen = advice(content, at=2, value_column="close")
+    assert read(content, "a.csv", value_column="close", **chosen).values == [at + 0.5 for at in range(12)]

@@ -1,5 +1,7 @@
 """Signals, `shape`, workbooks and zip archives."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import openpyxl
 import pytest
@@ -115,3 +117,88 @@ def far_cells():
 def test_the_limits_hold(make, message):
     with pytest.raises(FormatError, match=message):
         read(make(), "upload", limits=Limits(max_bytes=100_000, max_entries=1000))
+
+
+def dated(layout, step, start=datetime(2023, 12, 25, 9)):
+    return [(f'"{start + at * step:{layout}}"', value + at) for at, value in enumerate(TONE)]
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    ("layout", "step"),
+    [
+        ("%Y-%m-%d", timedelta(days=1)),
+        ("%Y-%m-%dT%H:%M:%SZ", timedelta(hours=5)),
+        ("%Y/%m/%d %H:%M", timedelta(hours=5)),
+        ("%Y-%m", timedelta(days=30.4)),
+        ("%d.%m.%Y", timedelta(days=1)),
+        ("%m/%d/%y", timedelta(days=1)),
+        ("%m/%d/%Y %I:%M %p", timedelta(hours=5)),
+        ("%b %d, %Y", timedelta(days=7)),
+        ("%b-%y", timedelta(days=30.4)),
+        ("%H:%M:%S.%f", timedelta(milliseconds=250)),
+    ],
+)
+def test_dates_are_one_axis_in_the_order_of_the_calendar(layout, step, newest_first):
+    samples = dated(layout, step)
+    content = text([("when", "level"), *samples[:: -1 if newest_first else 1]], ",")
+    spec = read(content, "a.csv")
+    assert (spec.shape, spec.values, spec.notes) == ([16], [value for _, value in samples], [])
+    assert spec.alphabets == [[date.strip('"') for date, _ in samples]]
+    assert read(content, "a.csv", variable_columns="when").values == spec.values
+    assert rows_from_bytes(content.encode(), "a.csv").shape == [16]
+
+
+def test_a_lost_day_gets_a_note():
+    samples = dated("%d/%m/%Y", timedelta(days=1))
+    [note] = read(text([("day", "level"), *samples[:5], *samples[6:]], ","), "a.csv").notes
+    assert "steps of 'day' are uneven" in note
+
+
+def test_dates_out_of_order_need_the_year_first():
+    def shuffled(layout):
+        samples = dated(layout, timedelta(days=1), datetime(2024, 1, 1))[:12]
+        return text([("when", "level"), *samples[1::2], *samples[::2]], ",")
+
+    assert read(shuffled("%Y-%m-%d"), "a.csv").values == [TONE[at] + at for at in range(12)]
+    with pytest.raises(FormatError, match=r"'02/01/2024', are not in order.*year first"):
+        read(shuffled("%d/%m/%Y"), "a.csv")
+
+
+def test_dates_that_cannot_be_read_are_not_split_into_letters():
+    samples = [(f"Q{quarter} {year}", year + quarter / 4) for year in (2021, 2022) for quarter in range(1, 5)]
+    spec = read(text([("Date", "level"), *samples], ","), "a.csv")
+    assert spec.shape == [8] and "taken in alphabetical order" in spec.notes[0]
+
+
+@pytest.mark.parametrize("times", [range(1900, 1916), [f"2024-01-{day:02}" for day in range(1, 17)]])
+def test_row_numbers_give_way_to_times(times):
+    spec = read(
+        text([("rownames", "time", "value"), *zip(range(1, 17), times, TONE, strict=True)], ","), "a.csv"
+    )
+    assert (spec.labels, spec.values) == (["time"], TONE)
+
+
+def test_rounded_measurements_do_not_take_the_place_of_dates():
+    warmth, rain = np.random.default_rng(0).normal(20, 5, (2, 400)).round().astype(int)
+    days = [f"{datetime(2023, 1, 1) + timedelta(days=at):%m/%d/%Y}" for at in range(400)]
+    content = text([("Date", "warmth", "rain"), *zip(days, warmth, rain, strict=True)], ",")
+    with pytest.raises(FormatError, match=r"'warmth' has .* like a measurement.*--variable-columns Date\)"):
+        rows_from_bytes(content.encode(), "a.csv")
+    assert read(content, "a.csv", variable_columns="Date", value_column="rain").values == rain.tolist()
+    planned = text([("Date", "dose", "rain"), *zip(days, [*range(20)] * 20, rain, strict=True)], ",")
+    assert rows_from_bytes(planned.encode(), "a.csv").labels == ["dose"]
+
+
+@pytest.mark.parametrize("row", ["{1}", "{0},{1}"])
+def test_a_signal_with_a_gap_is_not_pointed_to_fit_which_would_refuse_it(row):
+    content = "".join(row.format(at, "NA" if at == 50 else at % 7 + 0.5) + "\n" for at in range(100))
+    with pytest.raises(FormatError, match=r"missing at 1 of the 100 .*--missing median") as refusal:
+        read(content, "a.csv")
+    assert "sparsight fit" not in str(refusal.value)
+
+
+def test_a_constant_column_before_the_dates_is_not_the_axis():
+    samples = dated("%Y-%m-%d", timedelta(days=1))
+    spec = read(text([("station", "Date", "level"), *(("Oslo", *each) for each in samples)], ","), "a.csv")
+    assert (spec.labels, spec.values) == (["Date"], [value for _, value in samples])
