@@ -157,10 +157,7 @@ class FunctionPool(Oracle):
             try:
                 child, loaded = self._start()
             except InputError as error:
-                log.error("%s", error)
-                raise ConflictError(
-                    "The oracle's function cannot be loaded. The log has the cause."
-                ) from None
+                raise unloadable(error) from None
             if loaded.get("domain") != self._loaded.get("domain") or "not_callable" in loaded:
                 child.kill()
                 raise ConflictError("The oracle's module has changed since the start. Restart the server.")
@@ -190,6 +187,12 @@ class FunctionPool(Oracle):
         if (n is not None or shape is not None) and (given := make_domain(n, shape)) != own:
             raise InputError(f"{flag} has {own}, but the flags say {given}.")
         return own
+
+
+def unloadable(cause: InputError) -> ConflictError:
+    """What a module says as it fails to load may reveal it, so that goes to the log alone."""
+    log.error("%s", cause)
+    return ConflictError("The oracle's function cannot be loaded. The log has the cause.")
 
 
 def _stopping() -> StoppingError:

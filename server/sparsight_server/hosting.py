@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from sparsight.arrays import Array
+from sparsight.errors import InputError
 from sparsight.oracles.noise import NoisyOracle
 from sparsight.oracles.oracle import Attempt, Oracle, checked_values
 from sparsight.oracles.specs import Noise, OracleSpec
@@ -23,7 +24,7 @@ from sparsight.space.domain import Domain
 from sparsight.space.patterns import Pattern, Points
 from sparsight_client.http_errors import ConflictError, LimitError, TooLargeError
 from sparsight_client.models import OracleInfo, OracleLimits
-from sparsight_server.functions import FunctionPool, function_targets
+from sparsight_server.functions import FunctionPool, function_targets, unloadable
 from sparsight_server.metered_function import MeteredFunction
 from sparsight_server.settings import Settings
 from sparsight_server.store import Store
@@ -220,7 +221,10 @@ class Host:
             return _Built(*_build_spec(_SPECS.validate_json(definition.hidden)), definition.salt)
         target = self._targets.get(record.name)
         if target is not None and target.encode() == definition.hidden:
-            oracle = self._function(record.name).pool
+            try:
+                oracle = self._function(record.name).pool
+            except InputError as error:
+                raise unloadable(error) from None
             if _describe(oracle) == definition.description:
                 return _Built(oracle, None, definition.salt)
         raise ConflictError(

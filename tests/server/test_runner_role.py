@@ -1,9 +1,12 @@
 """A runner runs jobs on its own oracles, and sees neither their definitions nor the jobs of others."""
 
+from contextlib import closing
+
 import pytest
 
 from sparsight import OracleError
 from sparsight_client import AccessError, Client, NotFoundError
+from sparsight_server.hosting import Host
 from tests.server.harness import BOOKS, WIDE, refusal
 
 ADMIN_KEY = "an-admin-key-for-tests"
@@ -71,6 +74,19 @@ def test_its_jobs_keep_within_its_quota(shared):
     assert ann.result(ann.submit("wide").id).queries == ann.usage("wide").queries <= 100
     ann.submit("wide", seed=1)
     assert ann.usage("wide").queries <= 100
+
+
+def test_why_a_job_cannot_load_the_function_goes_to_the_log_alone(start, tmp_path, caplog, monkeypatch):
+    (module := tmp_path / "model.py").write_text("def patchy(x): return x[:, 0]")
+    server = start(admin_key=ADMIN_KEY, function=[f"{module}:patchy"], n=3)
+    ann, _ = runner(server, "ann")
+    job = ann.submit("patchy")
+    module.write_text("raise KeyError('no weights at the hidden place')")
+    with closing(Host(server.store, server.settings)) as of_the_job, monkeypatch.context() as patch:
+        patch.setattr(server.service, "host", of_the_job)
+        server.run_jobs()
+    assert ann.job(job.id).error.detail == "The oracle's function cannot be loaded. The log has the cause."
+    assert "hidden place" in caplog.text
 
 
 def test_only_an_admin_reads_why_a_function_failed(shared):
