@@ -51,9 +51,7 @@ def find_mutations(columns: list[Column], *, spread: bool) -> MutationColumns | 
         return MutationColumns([column], column.cells)
     if not spread or not (parts := _spread_by_name(columns) or _spread_by_content(columns)):
         return None
-    wild, position, new = parts
-    places = {symbol: whole(symbol, 0, "a position") for symbol in position.symbols}
-    cells = [f"{a}{places[at]}{b}" for a, at, b in zip(wild.cells, position.cells, new.cells, strict=True)]
+    cells = list(map(_joined, *(column.cells for column in parts)))
     joined = Column("mutation", frozenset({"mutation"}), cells)
     return MutationColumns(parts, cells) if _lists_mutations(joined) else None
 
@@ -64,7 +62,7 @@ def named_as_position(column: Column) -> bool:
 
 def _spread_by_name(columns: list[Column]) -> list[Column] | None:
     parts = [[column for column in columns if any(map(name.fullmatch, column.words))] for name in _SPREAD]
-    return [each[0] for each in parts] if all(parts) and all(map(is_whole, parts[1][0].symbols)) else None
+    return [each[0] for each in parts] if all(parts) and _has_positions(parts[1][0]) else None
 
 
 def _spread_by_content(columns: list[Column]) -> list[Column] | None:
@@ -72,7 +70,7 @@ def _spread_by_content(columns: list[Column]) -> list[Column] | None:
     letters = [each for each in columns if 2 * len(amino_acids(each.symbols)) > len(each.symbols) > 1]
     if len(letters) != 2:
         return None
-    numbered = [column for column in columns if all(map(is_whole, column.symbols))]
+    numbered = [column for column in columns if _has_positions(column)]
     for position in sorted(numbered, key=lambda column: not named_as_position(column)):
         wild, new = sorted(letters, key=lambda column: not _settles(position, column))
         if _settles(position, wild) and not _settles(position, new) and len(new.symbols) >= FEWEST_IN_SCAN:
@@ -81,7 +79,19 @@ def _spread_by_content(columns: list[Column]) -> list[Column] | None:
 
 
 def _settles(column: Column, other: Column) -> bool:
-    return len(set(zip(column.cells, other.cells, strict=True))) == len(column.symbols)
+    pairs = {pair for pair in zip(column.cells, other.cells, strict=True) if not is_absent(pair[0])}
+    return len(pairs) == len(dict(pairs))
+
+
+def _has_positions(column: Column) -> bool:
+    return column.numeric and all(is_whole(symbol) or is_absent(symbol) for symbol in column.symbols)
+
+
+def _joined(wild: str, position: str, new: str) -> str:
+    """A row without a position is the wild type if it says so, and otherwise unknown."""
+    if is_absent(position):
+        return "WT" if any(cell and parse_mutations(cell) == [] for cell in (wild, new)) else "NA"
+    return f"{wild}{whole(position, 0, 'a position')}{new}"
 
 
 def _lists_mutations(column: Column) -> bool:

@@ -21,6 +21,8 @@ _ABSENT = frozenset(
 )
 _DECLARED = re.compile(r'\s*"?sep=(.)"?\n', re.IGNORECASE)
 _UNNAMED = re.compile(r"column [0-9]+")
+_FAILED = re.compile(r"#[A-Z/0]{3,6}[!?]|[+-]?inf(?:inity)?", re.IGNORECASE)
+"""What a failed formula leaves. It is a bad value, and no word of a header."""
 _SAMPLE = 200
 _MOST_COLUMNS = 16_384
 
@@ -218,7 +220,7 @@ def _split_header(
     start = 0
     for at, row in enumerate(rows[:50]):
         cells = _padded(row, width)
-        words = [j for j in numeric if not (is_absent(cells[j]) or is_number(cells[j]))]
+        words = [j for j in numeric if not (is_absent(cells[j]) or _is_value(cells[j]))]
         keyed = _resembles(cells, below, words or numeric[-1:])
         if words and not (top and keyed) and (words[-1] == numeric[-1] or sum(map(bool, cells)) > 1):
             top, start = [*top[-1:], row], at + 1
@@ -238,9 +240,13 @@ def _split_header(
     return top, rows[start:]
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or _FAILED.fullmatch(cell) is not None
+
+
 def _goes_on(rows: list[FieldLine], at: int) -> bool:
     """Whether this row and the next have a number, unlike `Created,2024` above a header."""
-    return all(any(map(is_number, row.fields)) for row in rows[at : at + 2])
+    return all(any(map(_is_value, row.fields)) for row in rows[at : at + 2])
 
 
 def _resembles(cells: list[str], below: list[tuple[str, ...]], skipped: list[int]) -> bool:

@@ -382,3 +382,38 @@ def test_advice_on_merged_rows_offers_the_dates_as_an_axis():
     content = text([("Date", "open", "close", "trend"), *body], ",")
     chosen = advice(content, at=2, value_column="close")
     assert read(content, "a.csv", value_column="close", **chosen).values == [at + 0.5 for at in range(12)]
+
+
+@pytest.mark.parametrize("header", ["wildtype,position,mutant", "native,resnum,aa"])
+def test_rows_without_a_position_do_not_turn_a_scan_into_three_factors(header):
+    body = [("WT", "NA", "WT", -1), ("K", "", "A", -2), *((*key, value) for key, value in SCAN.items())]
+    found = rows(f"{header},score\n" + text(body, ","))
+    assert substitutions(found) == SCAN
+    assert found.values[~found.points.any(axis=1)].tolist() == [-1]
+    assert "Left out 1 row" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("levels", "alphabet"),
+    [
+        (["1", "500", "1,000"], ["1", "500", "1000"]),
+        (["10", "1.500", "2.125"], ["10", "1500", "2125"]),
+        (["2", "1 125", "12 000"], ["2", "1125", "12000"]),
+        (["2,000", "30,000", "1,000,000"], ["2000", "30000", "1000000"]),
+        (["1", "1,125", "20"], ["1", "1.125", "20"]),
+        (["1", "1.500", "2"], ["1", "1.5", "2"]),
+    ],
+)
+def test_levels_with_thousands_separators_go_by_size(levels, alphabet):
+    body = [(*run, at + 0.5) for at, run in enumerate(itertools.product(levels, (20, 40)))]
+    spec = read(text([("rpm", "heat", "yield"), *body], "\t"), "a.tsv")
+    assert (spec.alphabets[0], spec.values) == (alphabet, [at + 0.5 for at in range(6)])
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#NAME?", "-inf"])
+def test_a_failed_formula_in_the_first_row_is_no_header(cell):
+    content = f"Date,change\n31-Dec-23,{cell}\n" + text(
+        [(f"{day}-Jan-24", day / 4) for day in range(1, 9)], ","
+    )
+    with pytest.raises(FormatError, match="line 2: the value in 'change' must be a finite number"):
+        read(content, "a.csv")
