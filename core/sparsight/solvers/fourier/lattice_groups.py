@@ -194,6 +194,7 @@ class LatticeGroup:
         bins = bins[sure]
         return bins, Tones(frequencies[sure], values[sure], np.full(len(bins), floor / math.sqrt(shifts)))
 
+    @np.errstate(over="ignore", invalid="ignore")  # Nodes that coincide overflow, and fail the checks.
     def _read_nodes(self, bins: Ints, nodes: Floats, floor: float) -> tuple[Ints, Ints, Complexes, Floats]:
         """Locate each node, put the sure ones on the grid, and keep them if the bin is still explained."""
         layout, runs, rank = self.layout, self._runs(bins), nodes.shape[1]

@@ -94,3 +94,16 @@ def test_leakage_agrees_with_a_dense_transform(real):
     spectrum = leakage.largest_terms(ToneFit(found, rows, table), grid, 1000, noisy=False)
     np.testing.assert_allclose(as_array(spectrum.to_dict(), grid.shape).ravel(), table, atol=1e-10)
     np.testing.assert_allclose(leakage.whole_table(found), table, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["ramp", "square wave"])
+def test_a_few_large_terms_over_a_slow_tail_are_returned(kind, seed):
+    size = 63 * 64 * 65
+    steps = np.arange(size)
+    signal = steps / size - 0.5 if kind == "ramp" else 1.0 - 2.0 * (443 * steps % size > size / 2)
+    result = learn(reader(signal), shape=(size,), budget=1500, seed=seed)
+    truth = np.fft.fft(signal, norm="forward")
+    first = int(np.abs(truth[: size // 2]).argmax())
+    assert result.status == "approximate" and result.validation.r2 > 0.5
+    assert result.spectrum.to_dict()[first,] == pytest.approx(truth[first], rel=0.3)

@@ -51,9 +51,13 @@ def run(evidence: Evidence) -> Step:
         evidence.notes[_GridRun] = _GridRun(evidence)
     peeling = cast(_GridRun, evidence.notes[_GridRun])
     step = yield from peeling.solve()
-    tones, decoder = peeling.looks.fit, peeling.decoder
-    if tones is None or not isinstance(step, Outcome) or step.stop_reason in ("verified", "target_reached"):
+    tones, on_bins, decoder = peeling.looks.fit, peeling.looks.on_bins, peeling.decoder
+    if not isinstance(step, Outcome) or step.stop_reason in ("verified", "target_reached"):
         return step
+    if tones is None:
+        if on_bins is None or step.stop_reason == "noise_floor" or step.check is not None:
+            return step
+        return loose_tones.better_of(evidence, on_bins, step)
     if decoder.groups and decoder.fit_error() <= tones.level:
         return step
     return replace(loose_tones.outcome_of(evidence, tones), stop_reason=step.stop_reason)

@@ -22,6 +22,7 @@ from sparsight.solvers.auto.strategy import FIRST, UNSUITED, Evidence, HandOver,
 from sparsight.solvers.fourier import floors, leakage, tone_search
 from sparsight.solvers.fourier.tone_fit import ToneFit, ToneSum
 from sparsight.solvers.fourier.verdicts import rounding_error
+from sparsight.solvers.regression.course import root_mean_square
 from sparsight.solvers.regression.uniform_sampling import supports as regression_supports
 from sparsight.space.domain import Grid
 from sparsight.space.patterns import Points
@@ -57,6 +58,8 @@ class ToneLooks:
     """By window, without failed points."""
     fit: ToneFit | None = None
     """Tones between bins that explain only a part. No further look is made."""
+    on_bins: ToneFit | None = None
+    """The last look's tones, where all may lie on bins. They stand in if peeling ends with less."""
 
 
 def suits(grid: Grid) -> bool:
@@ -84,7 +87,7 @@ def run(evidence: Evidence) -> Step:
         tones, fit = loose.tones, tone_search.settled(loose, rounding)
         noiseless = floors.is_rounding(fit.level, fit.answers, rounding)
         if np.abs(fit.tones.offsets).max() <= (0 if noiseless else _LEAST_OFFSET):
-            looks.fit = None
+            looks.fit, looks.on_bins = None, loose if 2 * loose.level < fit.level else fit
             return HandOver("looked", again=True)
         if noiseless:
             return (yield from _noiseless(evidence, fit))
@@ -116,6 +119,18 @@ def outcome_of(evidence: Evidence, fit: ToneFit, *, noisy: bool = True) -> Outco
         noise=NoiseEstimate(level=fit.level, smallest_visible_term=visible) if noisy else None,
         details={"tones": leakage.listed(fit)},
     )
+
+
+def better_of(evidence: Evidence, fit: ToneFit, peeled: Outcome) -> Outcome:
+    """The tones' terms, unless the peeled ones do as well at the look's points, which they have not seen.
+
+    A ramp or a square wave has a few large terms and a slow tail, which fills every bin and stalls peeling.
+    """
+    grid = cast(Grid, evidence.session.domain)
+    errors = fit.answers - peeled.spectrum.on_pattern(Points(grid, fit.rows))
+    if len(fit.tones) == 1 or root_mean_square(errors) <= fit.level:
+        return peeled
+    return replace(peeled, spectrum=leakage.largest_terms(fit, grid, _TERMS, noisy=False), noise=None)
 
 
 def _spectrum_of(evidence: Evidence, fit: ToneFit) -> Spectrum:
