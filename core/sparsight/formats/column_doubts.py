@@ -19,6 +19,8 @@ from sparsight.formats.source import Source, listed, problem, quote
 _CONDITION_GAIN = 1.25
 """A condition multiplies the distinct rows, mostly by 2 or more. A flag on a few rows adds little."""
 _MOST_PLANNED_LEVELS = 16
+_MOST_LEVELS = 64
+"""With more, even a column that only names the rows is as likely a variable."""
 _UNEVEN_LEVELS = 3
 """The commonest level of a measurement is on at least this many times the rows of the rarest."""
 
@@ -65,17 +67,19 @@ def _has_levels(column: Column) -> bool:
     return is_factor(column) or (len(column.symbols) < len(column.cells) and "" not in column.symbols)
 
 
-def check_times_stay(sheet: Sheet, used: list[Column], left_out: list[Column]) -> None:
-    """Refuse to leave out dates in favour of rounded measurements, whose values recur as a factor's do."""
-    times = _dates(left_out)
-    measured = [column for column in used if _looks_measured(column)] if times else []
-    if measured and len(set(zip(*(column.cells for column in used), strict=True))) < len(sheet.lines):
+def check_keys_stay(sheet: Sheet, used: list[Column], left_out: list[Column]) -> None:
+    """Refuse to leave out dates or names in favour of measurements whose values recur as a factor's do."""
+    measured = [column for column in used if _looks_measured(column)]
+    keys = _dates(left_out) if measured else []
+    if measured == used and all(len(column.symbols) > _MOST_LEVELS for column in used):
+        keys += [column for column in left_out if not column.numeric and not is_factor(column)]
+    if keys and len(set(zip(*(column.cells for column in used), strict=True))) < len(sheet.lines):
         proposed = [
-            each for each in sheet.columns if each is times[0] or (each in used and each not in measured)
+            each for each in sheet.columns if each is keys[0] or (each in used and each not in measured)
         ]
         raise FormatError(
             f"{quote(measured[0].name)} has {len(measured[0].symbols):,} values like a measurement, and "
-            f"{quote(times[0].name)} may be a variable. Name the variables, as in "
+            f"{quote(keys[0].name)} may be a variable. Name the variables, as in "
             f"{how_to_pass('variable_columns', _joined(proposed))}."
         )
 

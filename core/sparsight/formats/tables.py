@@ -18,9 +18,9 @@ from sparsight.formats import column_roles as roles
 from sparsight.formats.alphabets import encode
 from sparsight.formats.column_doubts import (
     check_factors_end,
+    check_keys_stay,
     check_no_totals,
     check_nothing_merges,
-    check_times_stay,
     note_centre_points,
 )
 from sparsight.formats.entries import Listing, RowPoints, table_from_rows
@@ -34,7 +34,7 @@ from sparsight.formats.references import from_reference
 from sparsight.formats.sheets import Column, Sheet, read_sheet
 from sparsight.formats.source import Source, listed, quote
 from sparsight.formats.substitution_matrices import one_row_per_cell
-from sparsight.formats.time_columns import axis_keys, steps_evenly
+from sparsight.formats.time_columns import axis_keys, is_scale, steps_evenly
 from sparsight.formats.value_columns import column_values, only_values, surely_no_variable
 from sparsight.oracles.specs import TableSpec
 
@@ -125,7 +125,7 @@ def _listing(source: Source, sheet: Sheet, *, sample: bool) -> Listing:
     left_out = [column for column in free if column not in used and column not in values]
     if not variables and choices.repeated is None:
         check_nothing_merges(sheet, keys, used, values, [each for each in left_out if each in plain])
-        check_times_stay(sheet, used, left_out)
+        check_keys_stay(sheet, used, left_out)
     if not variables and sample and len(used) > 1 and math.prod(keys.shape) > len(sheet.lines):
         check_factors_end(source, sheet, used, values, [each for each in left_out if each in plain])
     source.value = listed([quote(column.name) for column in values]) + " as replicates" * (len(values) > 1)
@@ -151,8 +151,13 @@ def _guessed_keys(
     First choice are mutations and strings named like "genotype", then columns that tell all rows apart,
     then any strings, then one axis.
     """
-    if free[1:] == plain and len(plain) >= 2 - bool(values) and roles.holds_times(plain[0]):
-        free = plain  # The row numbers that R and pandas write give way to the times.
+    spare = len(plain) - 2 + bool(values)
+    if (
+        free[1:] == plain
+        and spare >= 0
+        and (roles.holds_times(plain[0]) or (not spare and is_scale(plain[0])))
+    ):
+        free = plain  # The row numbers that R and pandas write give way to the table's own axis.
     axis = next((column for column in free[:1] if steps_evenly(column)), None)
     if (
         axis

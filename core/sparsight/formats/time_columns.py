@@ -33,6 +33,14 @@ def steps_evenly(column: Column) -> bool:
     return _unevenness(_numbers(column.symbols)) < _STEP_SLACK
 
 
+def is_scale(column: Column) -> bool:
+    """Whether it has a new number in each row, in order or evenly spaced, as settings are."""
+    numbers = _numbers(column.symbols)
+    return len(numbers) == len(column.cells) >= _FEWEST_SAMPLES and (
+        _in_order(numbers) or _unevenness(np.sort(numbers)) < _STEP_SLACK
+    )
+
+
 def axis_keys(source: Source, sheet: Sheet, column: Column) -> RowPoints:
     """One column as the only variable. Dates go by the calendar, and uneven steps get a note."""
     keys = factor_keys(sheet, [column])
@@ -60,7 +68,7 @@ def axis_keys(source: Source, sheet: Sheet, column: Column) -> RowPoints:
 def _seconds(column: Column) -> Floats | None:
     """Unless the year comes first, only the order of the rows can confirm the day, month and century."""
     readings = list(date_readings(column.symbols))
-    if ordered := [each for each in readings if (np.diff(each) >= 0).all() or (np.diff(each) <= 0).all()]:
+    if ordered := list(filter(_in_order, readings)):
         return min(ordered, key=_unevenness)
     if readings and not _YEAR_FIRST.match(column.symbols[0]):
         raise FormatError(
@@ -68,6 +76,11 @@ def _seconds(column: Column) -> Floats | None:
             "may have more than one meaning. Write them with the year first, as in 2024-01-31 13:45."
         )
     return readings[0] if readings else None
+
+
+def _in_order(times: Floats) -> bool:
+    steps = np.diff(times)
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _numbers(symbols: list[str]) -> Floats:

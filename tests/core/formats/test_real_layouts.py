@@ -417,3 +417,25 @@ def test_a_failed_formula_in_the_first_row_is_no_header(cell):
     )
     with pytest.raises(FormatError, match="line 2: the value in 'change' must be a finite number"):
         read(content, "a.csv")
+
+
+@pytest.mark.parametrize("loads", [[1, 3, 5, 6, 9], [46, 50, 42, 48, 44]])
+@pytest.mark.parametrize("value_column", [None, "length"])
+def test_row_numbers_give_way_to_a_column_of_settings(loads, value_column):
+    content = design(**{"": range(1, 6)}, load=loads, length=[load * 1.5 + 0.25 for load in loads])
+    spec = read(content, "a.csv", value_column=value_column)
+    assert (spec.labels, spec.values) == (["load"], [load * 1.5 + 0.25 for load in sorted(loads)])
+
+
+def test_row_numbers_stay_the_axis_of_two_channels():
+    left, right = [0.5, -1.25, 2.5, 0.25, 1.5], [0.75, 3.5, -0.5, 1.25, 0.25]
+    assert read(design(index=range(5), left=left, right=right), "a.csv", value_column="right").values == right
+
+
+def test_a_measurement_is_no_variable_beside_points_in_an_unknown_notation():
+    ratios = np.random.default_rng(0).normal(size=1000).round(2)
+    names = [f"{at}-{ACIDS[at % 20]}" for at in range(1000)]
+    with pytest.raises(
+        FormatError, match=r"'ratio' has .* like a measurement, and 'seqID' may be a variable"
+    ):
+        rows(design(seqID=names, ratio=ratios, corrected=np.arange(1000) / 8 + ratios / 1000))
