@@ -18,6 +18,8 @@ from sparsight.kernels.compile import kernel
 
 _IN_SPAN = 1e-5
 """Of a column's square, a share this small outside the span may be the error of float32."""
+_ONE_PASS = 0.01
+"""A column that keeps this share of its square outside the span needs no second pass to be orthogonal."""
 _STALE = 1e-3
 """The slopes are computed afresh once the squared misfit has fallen to this share."""
 
@@ -59,6 +61,8 @@ def fit_nonnegative(matrix: Floats, target: Floats, log_prior: Floats, enough: f
         for i in range(rows):
             new[i], triangle[i, count] = matrix[i, best], 0.0
         for turn in range(2 * count):
+            if turn == count and _dot(new, new) > _ONE_PASS * squares[best]:
+                break
             earlier = basis[turn % count]
             overlap = _dot(earlier, new)
             for i in range(rows):
@@ -86,10 +90,8 @@ def fit_nonnegative(matrix: Floats, target: Floats, log_prior: Floats, enough: f
 
             reach, blocking = 1.0, -1
             for k in range(count - 1, -1, -1):
-                total = along[k]
-                for later in range(k + 1, count):
-                    total -= triangle[k, later] * solved[later]
-                solved[k] = total / triangle[k, k]
+                later = _dot(triangle[k][k + 1 : count], solved[k + 1 : count])
+                solved[k] = (along[k] - later) / triangle[k, k]
                 if solved[k] < 0 and out[taken[k]] <= reach * (out[taken[k]] - solved[k]):
                     reach, blocking = out[taken[k]] / (out[taken[k]] - solved[k]), k
             for k in range(count):
@@ -151,10 +153,18 @@ def _products(vector: Floats, coarse: Array, out: Array) -> None:
 
 @kernel
 def _dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
-    return total
+    """Four sums side by side, since each addition to a single one would wait for the last."""
+    a = b = c = d = 0.0
+    whole = len(one) - len(one) % 4
+    for quarter in range(whole // 4):
+        i = np.uint64(4 * quarter)
+        a += one[i] * other[i]
+        b += one[i + np.uint64(1)] * other[i + np.uint64(1)]
+        c += one[i + np.uint64(2)] * other[i + np.uint64(2)]
+        d += one[i + np.uint64(3)] * other[i + np.uint64(3)]
+    for last in range(whole, len(one)):
+        a += one[last] * other[last]
+    return (a + b) + (c + d)
 
 
 @kernel

@@ -24,9 +24,9 @@ _GRAPH_HANDICAP = 1.5
 _DENSEST_GRAPH = 1 / 16
 """Edges over n^2. In a denser graph a node's edges are no longer few among its candidates, and on an auction
 with 0.3 the nodes took over twice the sieve's queries."""
-_MOST_STARTS = 4
-"""Whether rounding errors get out of hand depends on the points drawn. With real weights and float32 answers,
-a third to a half of the starts on the Senate's committees end so, and each costs half a run."""
+_MOST_STARTS = 2
+"""Where the lightest edges are near the answers' rounding, the points drawn decide whether they are read
+rightly. With real weights and six digits, half of the starts on the Senate's committees succeed."""
 _WORTH_TRYING = 1.25
 """The estimate may be this many times too high."""
 _ROUGH_TARGET = 0.99

@@ -55,14 +55,11 @@ def best_guess(
 ) -> Guess | None:
     """Search until the margin is `enough`. None if no amounts meet the equations."""
     matrix, target = _centred(system, log_odds)
-    information, limit = _information(system, tolerance), tolerance * math.sqrt(len(matrix))
-    best = None
+    information, best = _information(system, tolerance), None
     for turn in range(1 + sum(matrix.size < entries for entries in _ENTRIES_FOR_RETRY)):
         nudge = _SHAKE * rng.gumbel(size=len(log_odds)) if turn else _HEAD_START * system.moves.among(earlier)
-        amounts = np.zeros(len(log_odds))
-        if fit_nonnegative(matrix, target, log_odds + nudge, limit, amounts) > limit:
+        if (amounts := _fit(matrix, target, log_odds + nudge, tolerance)) is None:
             return best
-        amounts[amounts <= tolerance] = 0.0
         whole = unit > 0 and _round(system, amounts, unit / _STEPS_PER_UNIT, tolerance)
         named = log_odds[(amounts > 0) & (system.moves.prefixes != EMPTY)]
         # An amount that may be any real number fits one answer for nothing.
@@ -89,6 +86,24 @@ def weighed(guess: Guess) -> Floats:
         return amounts
     matrix = system.matrix[:, support][system.direct]
     return amounts + np.linalg.lstsq(matrix, system.target[system.direct] - matrix @ amounts, rcond=1e-9)[0]
+
+
+def _fit(matrix: Floats, target: Floats, log_odds: Floats, tolerance: float) -> Floats | None:
+    """Amounts that miss the rows by no more than the tolerance in the mean, if there are any.
+
+    A mean lets one row miss by far more, and that may be the row which refutes the guess. Then the search
+    goes on. It does not do so always, since it would then add moves that only fit the rounding errors.
+    """
+    limit = tolerance * math.sqrt(len(matrix))
+    for enough in (limit, tolerance):
+        amounts = np.zeros(len(log_odds))
+        misfit = fit_nonnegative(matrix, target, log_odds, enough, amounts)
+        if misfit > limit:
+            return None
+        if misfit <= tolerance or np.abs(matrix @ amounts - target).max() <= tolerance:
+            break
+    amounts[amounts <= tolerance] = 0.0
+    return amounts
 
 
 def _centred(system: System, log_odds: Floats) -> tuple[Floats, Floats]:

@@ -102,6 +102,8 @@ def prove(
     if narrowed is None:
         return None
     moves, matrix, points = narrowed
+    if len(moves) - len(matrix) > most:
+        return None
     unseen, indirect, blocked = null_space(matrix), len(points), False
     if unseen.shape[1] > most:
         return None
@@ -140,11 +142,10 @@ def _narrow(
     if not guess.system.sums:
         usable = usable_columns(matrix, support, most)
         return None if usable is None else (moves[usable], matrix[:, usable], points)
-    usable = usable_columns(matrix, support, most) if len(moves) <= _FEW_PER_ROW * len(matrix) else None
-    if usable is not None and (usable == support).all():
-        return moves[support], matrix[:, support], points
     near = near_nodes(prefixes, guess)
     within = prefixes.fired(moves.prefixes, (~near[:, None]).astype(np.uint64))[0][:, 0] == 0
+    may_save_a_point = len(moves) <= _FEW_PER_ROW * len(matrix) and not within.all()
+    usable = usable_columns(matrix, support, most) if may_save_a_point else None
     if usable is None or not (within[usable].all() or team.failed):
         points += list(everything_else(prefixes, team, guess, near, rng)) if not within.all() else []
         moves, matrix, support = moves[within], matrix[:, within], support[within]

@@ -21,20 +21,21 @@ def usable_columns(matrix: Floats, support: Flags, most_free: float) -> Flags | 
     """The columns that some solution uses. None once their null space has over `most_free` dimensions."""
     usable, rank, new = support.copy(), 0, matrix[:, support]
     others = np.flatnonzero(~usable)
-    outside = matrix[:, others]
+    outside = matrix.take(others, axis=1)
     while True:
         basis = _span(new)
         rank += basis.shape[1]
-        outside = outside - basis @ (basis.T @ outside)
+        outside -= basis @ (basis.T @ outside)
         lengths = np.sqrt(np.einsum("ij,ij->j", outside, outside))
         far = lengths > _ZERO
         usable[others[~far]] = True
-        others, outside = others[far], outside[:, far]
         if usable.sum() - rank > most_free:
             return None
+        others, outside = others[far], outside.compress(far, axis=1)
         if not len(others):
             return usable
-        system = np.ones((len(matrix) + 1, len(others)))
+        system = np.empty((len(matrix) + 1, len(others)))
+        system[0] = 1.0
         np.divide(outside, lengths[far], out=system[1:])
         shares, target = np.zeros(len(others)), np.eye(1, len(system))[0]
         if fit_nonnegative(system, target, np.zeros(len(others)), _ZERO, shares) > _ZERO:
@@ -44,7 +45,7 @@ def usable_columns(matrix: Floats, support: Flags, most_free: float) -> Flags | 
 
 def null_space(matrix: Floats) -> Floats:
     """Orthonormal columns that span the changes which no row sees."""
-    _, sizes, right = np.linalg.svd(matrix)
+    _, sizes, right = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
     return np.asarray(right[np.count_nonzero(sizes > _ZERO) :].T)
 
 
