@@ -58,6 +58,7 @@ CASES = [
     Case(SENATE, "real weights, float32"),
     Case(SENATE, "1 point in 30 fails"),
     Case(FOLDER / "contracted_ibm01.hgr"),
+    Case(FOLDER / "ibm01.hgr"),
 ]
 
 

@@ -59,6 +59,8 @@ class Team:
         self.asked = 0
         self.failed: set[bytes] = set()
         """The points that gave no answer."""
+        self.strangers = np.zeros((1, gf2.word_count(n)), dtype=np.uint64)
+        """Nodes that are known to share no edge with a member."""
         self._rows = [np.zeros((0, gf2.word_count(n)), dtype=np.uint64)]
         self._after = self._before = np.zeros(0)
         self._by_node: Words | None = None
@@ -128,7 +130,10 @@ class Team:
             return None
         lossy = (losses > tolerance) | by_gains
         zeros = on & gf2.pack(~lossy[None])
-        keep = np.repeat(rooms[None] > prefixes.dust, len(on), axis=0)
+        offered = rooms > prefixes.dust
+        if self.strangers.any():
+            offered[1:] &= gf2.unpack(self.strangers, self._n)[0, prefixes.newest(in_use[1:])] == 0
+        keep = np.repeat(offered[None], len(on), axis=0)
         for word in range(on.shape[1]):
             keep &= hit[:, word] & zeros[:, word, None] == 0
         members, places = keep.nonzero()

@@ -77,6 +77,10 @@ class Prefixes:
         """The nodes of these prefixes, one prefix after another."""
         return self._nodes[spans(self._starts[prefixes], self.sizes(prefixes))]
 
+    def newest(self, prefixes: Ints) -> Ints:
+        """The node of each prefix that was released last."""
+        return self._nodes[self._starts[prefixes + 1] - 1]
+
     def in_use(self) -> Ints:
         """The prefixes that have a weight or may have one."""
         if self._in_use is None:

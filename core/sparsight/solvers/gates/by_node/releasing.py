@@ -15,6 +15,7 @@ from sparsight.solvers.gates.by_node.learned_gates import Edges, known_part, set
 from sparsight.solvers.gates.by_node.node_equations import TooManyMovesError
 from sparsight.solvers.gates.by_node.recognition import Census
 from sparsight.solvers.gates.by_node.repair import audit_head, repair
+from sparsight.solvers.gates.by_node.strangers import mostly_strangers
 from sparsight.solvers.gates.by_node.team_solver import TeamSolver
 from sparsight.solvers.gates.by_node.waves import Halt, Waves
 from sparsight.spectrum.spectra import WalshSpectrum
@@ -75,7 +76,7 @@ class Releasing:
     def _release_all(self) -> Asking[Halt]:
         view, census = self._view, self._census
         if view.n * census.share >= _FEWEST_FOR_PILOT:
-            self._admit(census.active[~view.without_degree[census.active]], _PILOT)
+            yield from self._admit(census.active[~view.without_degree[census.active]], _PILOT)
             if (halt := (yield from self._release())) != "done":
                 return halt
         unknown = view.session.rng.permutation(np.flatnonzero(np.isnan(census.degrees)))
@@ -92,10 +93,10 @@ class Releasing:
             return "misfit"
         self._solver.grain = census.grain
         new = ((degrees > census.grain.tolerance) | self._view.without_degree) & ~self._admitted
-        self._admit(np.flatnonzero(new), len(new))
+        yield from self._admit(np.flatnonzero(new), len(new))
         return None
 
-    def _admit(self, nodes: Ints, most: int) -> None:
+    def _admit(self, nodes: Ints, most: int) -> Asking[None]:
         """By falling degree: the nodes with the most moves then choose among the fewest prefixes.
 
         Those without a degree come last, when other points can stand in for the one that failed.
@@ -103,7 +104,9 @@ class Releasing:
         degrees, nodes = self._census.degrees, self._view.session.rng.permutation(nodes)
         nodes = nodes[np.lexsort((-degrees[nodes], self._view.without_degree[nodes]))[:most]]
         self._admitted[nodes] = True
-        self._waves.admit(nodes, degrees[nodes])
+        known = nodes[~self._view.without_degree[nodes]]
+        sparse = yield from mostly_strangers(self._solver, known, degrees[known])
+        self._waves.admit(nodes, degrees[nodes], as_strangers=sparse)
 
     def _release(self) -> Asking[Halt]:
         view, mean = self._view, self._census.shape.mean

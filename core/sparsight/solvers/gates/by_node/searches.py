@@ -49,48 +49,17 @@ class Searches:
             gives_up = work.misfits > _MOST_MISFITS or not trials
             team.as_one &= not gives_up
             return gives_up
-        work.moves, work.amounts = guess.moves, guess.amounts[guess.amounts > 0]
-        if team.as_one:
-            self._search_as_one(work, guess)
-            return False
-        proof = solver.proof(work, guess, queued=False)
+        work.adopt(guess)
+        proof = None if team.as_one else solver.proof(work, guess, final=False)
         if proof and not work.ready:
             solver.pace.note_search(team)
         work.ready = proof is not None
         if proof is None:
-            self._search(team, guess)
+            search_on(solver, work, guess)
         elif room:
             work.excluded = solver.settled & ~near_nodes(solver.prefixes, guess)
             solver.purchase.add(team, proof.points, proof.direct)
         return work.ready and room
-
-    def _search_as_one(self, work: Work, guess: Guess) -> None:
-        """Once a loss of 0 has confirmed the nodes of the team's guess, its members are told apart."""
-        solver, team, system = self._solver, work.team, guess.system
-        if (
-            work.excluded is not None
-            and not work.excluded[solver.prefixes.nodes(system.moves.prefixes)].any()
-        ):
-            solver.pace.note_search(team)
-            team.as_one = False
-        elif len(team) > 4 and (guess.margin > 0 or system.hit.any(axis=1).sum() <= 2 * len(work.moves)):
-            near = near_nodes(solver.prefixes, guess) | ~solver.settled
-            points = everything_else(solver.prefixes, team, guess, near, solver.rng)
-            # If that point has failed, the members are told apart without it.
-            work.excluded = ~near & (len(points) == 1)
-            solver.purchase.add(team, points)
-            return
-        self._search(team, guess)
-
-    def _search(self, team: Team, guess: Guess) -> None:
-        solver, moves, seen = self._solver, guess.system.moves, np.asarray(guess.system.hit.any(axis=1))
-        if len(team.nodes) > 1 and not team.as_one and seen.any():
-            # Prefixes that no query has hit are newer than the team's search, and are left to its proof.
-            solver.search(
-                team, moves[seen], guess.log_odds[seen], solver.settled, max(2, len(team.nodes) // 2)
-            )
-        else:
-            solver.search(team, moves, guess.log_odds, solver.settled, solver.pace.batch(team))
 
     def _recruit(self) -> None:
         """Fill the places, as far as the budget can be expected to see the teams through."""
@@ -99,17 +68,8 @@ class Searches:
         free = min(solver.pace.searching_places, _FIRST_PLACES + int(solver.settled.sum()), affordable)
         free -= sum(places(work.team) for work in self.running)
         while waiting and free >= 1:
-            members = [waiting.popleft()]
-            size = solver.pace.team_size(float(members[0].team.degrees[0]), solver.odds.candidates)
-            while len(members) < size and waiting and self._may_share(members[0], waiting[0]):
-                members.append(waiting.popleft())
-            work = Work(Team.of([each.team for each in members])) if len(members) > 1 else members[0]
-            self.running.append(work)
-            free -= places(work.team)
-
-    def _may_share(self, *works: Work) -> bool:
-        lacking = self._solver.view.without_degree
-        return not any(work.postponed or lacking[work.team.nodes[0]] for work in works)
+            self.running.append(next_team(solver, waiting))
+            free -= places(self.running[-1].team)
 
     def _check_team(self, work: Work) -> list[Work]:
         """The members alone lose nothing exactly if no two share an edge. Returns the teams to go on with."""
@@ -123,3 +83,49 @@ class Searches:
         team.apart = team.loses_nothing(solver.tolerance)
         solver.pace.note_team(apart=team.apart)
         return [work] if team.apart else [Work(part) for part in team.parts()]
+
+
+def next_team(solver: TeamSolver, waiting: deque[Work]) -> Work:
+    """Take the first of these single nodes, with as many of the next as should share its queries."""
+
+    def may_share(work: Work) -> bool:
+        return not (work.postponed or solver.view.without_degree[work.team.nodes[0]])
+
+    members = [waiting.popleft()]
+    size = solver.pace.team_size(float(members[0].team.degrees[0]), solver.odds.candidates)
+    while len(members) < size and waiting and may_share(members[0]) and may_share(waiting[0]):
+        members.append(waiting.popleft())
+    return Work(Team.of([each.team for each in members])) if len(members) > 1 else members[0]
+
+
+def search_on(solver: TeamSolver, work: Work, guess: Guess) -> None:
+    """Order the next points of a team whose guess is not yet worth a proof."""
+    if work.team.as_one:
+        _search_as_one(solver, work, guess)
+    else:
+        _search(solver, work.team, guess)
+
+
+def _search_as_one(solver: TeamSolver, work: Work, guess: Guess) -> None:
+    """Once a loss of 0 has confirmed the nodes of the team's guess, its members are told apart."""
+    team, system = work.team, guess.system
+    if work.excluded is not None and not work.excluded[solver.prefixes.nodes(system.moves.prefixes)].any():
+        solver.pace.note_search(team)
+        team.as_one = False
+    elif len(team) > 4 and (guess.margin > 0 or system.hit.any(axis=1).sum() <= 2 * len(work.moves)):
+        near = near_nodes(solver.prefixes, guess) | ~solver.settled
+        points = everything_else(solver.prefixes, team, guess, near, solver.rng)
+        # If that point has failed, the members are told apart without it.
+        work.excluded = ~near & (len(points) == 1)
+        solver.purchase.add(team, points)
+        return
+    _search(solver, team, guess)
+
+
+def _search(solver: TeamSolver, team: Team, guess: Guess) -> None:
+    moves, seen = guess.system.moves, np.asarray(guess.system.hit.any(axis=1))
+    if len(team.nodes) > 1 and not team.as_one and seen.any():
+        # Prefixes that no query has hit are newer than the team's search, and are left to its proof.
+        solver.search(team, moves[seen], guess.log_odds[seen], solver.settled, max(2, len(team.nodes) // 2))
+    else:
+        solver.search(team, moves, guess.log_odds, solver.settled, solver.pace.batch(team))

@@ -24,6 +24,10 @@ _LENIENCE = (1.0, 1.0, 1.0, 1.5, 2.0, 3.0)
 """After so many refusals a proof may be this much longer, since no search removes equal readings."""
 _FEWEST_FOR_MARGIN = 4
 """Fewer losses say nothing of their own entropy."""
+_LASTING_ERROR = 0.2
+"""The share of an amount's rounding error that is allowed for in later losses. Most of it cancels, since a
+move takes from one prefix what it gives to another. On the Senate's committees a twentieth was seen to last.
+A wider tolerance hides the lightest edges."""
 _PATIENCE, _PATIENCE_FACTOR = 128, 8
 """A search that outlasts all earlier ones by so much is fitting noise or a wrong step."""
 
@@ -43,6 +47,16 @@ class Work:
     refusals: int = 0
     """How often a likely guess has had too long a proof."""
     postponed: int = 0
+    tries: int = 0
+    """How often it has applied to join the strangers."""
+
+    @property
+    def out_of_patience(self) -> bool:
+        """Its proof stays too long, however much it searches."""
+        return self.refusals >= len(_LENIENCE)
+
+    def adopt(self, guess: Guess) -> None:
+        self.moves, self.amounts = guess.moves, guess.amounts[guess.amounts > 0]
 
 
 class TeamSolver:
@@ -63,7 +77,8 @@ class TeamSolver:
     @property
     def tolerance(self) -> float:
         """The error of a loss: that of its answers, and those of the weights that stand in for `f(X)`."""
-        return self.slack * (self.grain.tolerance + self.grain.near_corner * math.sqrt(self.inexact_amounts))
+        of_weights = _LASTING_ERROR * self.grain.near_corner * math.sqrt(self.inexact_amounts)
+        return self.slack * (self.grain.tolerance + of_weights)
 
     def start_round(self) -> None:
         self.prefixes.dust = self.slack * self.grain.near_corner + self.grain.tolerance / 2
@@ -86,10 +101,13 @@ class TeamSolver:
             rng=self.rng,
         )
 
-    def proof(self, work: Work, guess: Guess, *, queued: bool) -> Proof | None:
-        """The proof of a guess that is worth one. The guess then becomes the team's own."""
+    def proof(self, work: Work, guess: Guess, *, final: bool) -> Proof | None:
+        """The proof of a guess that is worth one. The guess then becomes the team's own.
+
+        A `final` proof may be twice as long, and weighs every amount that is not whole, as settling needs.
+        """
         system = guess.system
-        most = (1 + queued) * (_PROOF_POINTS + _PROOF_SHARE * system.queries)
+        most = (1 + final) * (_PROOF_POINTS + _PROOF_SHARE * system.queries)
         most *= _LENIENCE[min(work.refusals, len(_LENIENCE) - 1)]
         likely = (
             guess.margin >= self.pace.margin or not system.sums
@@ -97,7 +115,7 @@ class TeamSolver:
         if not likely and len(system.moves) > len(system.matrix) + most:
             return None
         # Where the answers have a unit, amounts that are not whole mostly mean that the guess is wrong.
-        weigh = not guess.whole and (queued or not self.grain.unit)
+        weigh = not guess.whole and (final or not self.grain.unit)
         proof = prove(
             self.prefixes, work.team, guess, most=most, weigh=weigh, spare=self.released, rng=self.rng
         )

@@ -4,6 +4,8 @@ A team first *searches*, beside many others. With a good guess it joins the *que
 trial after those ahead of it and is asked the points that prove the guess, against them too. A round settles
 the teams at the head of the queue whose proof is complete. The others are solved again on top of that, and
 topped up together.
+
+In a large and sparse hypergraph most nodes go before that, as `strangers`, who need no queue.
 """
 
 from __future__ import annotations
@@ -19,6 +21,7 @@ from sparsight.run.session import Asking
 from sparsight.solvers.gates.by_node.node_equations import Team
 from sparsight.solvers.gates.by_node.prefixes import NO_MOVES
 from sparsight.solvers.gates.by_node.searches import Searches
+from sparsight.solvers.gates.by_node.strangers import Strangers
 from sparsight.solvers.gates.by_node.team_solver import TeamSolver, Work
 
 Halt = Literal["done", "budget", "misfit", "smooth"]
@@ -35,7 +38,7 @@ _MOST_POSTPONEMENTS = 4
 class Waves:
     def __init__(self, solver: TeamSolver) -> None:
         self.solver = solver
-        self._searches = Searches(solver)
+        self._searches, self._strangers = Searches(solver), Strangers(solver)
         self._queue: list[Work] = []
         self._settled: list[Work] = []
         self._postponed: list[tuple[int, Work]] = []
@@ -50,11 +53,16 @@ class Waves:
     def head(self) -> Team:
         return self._queue[0].team
 
-    def admit(self, nodes: Ints, degrees: Floats) -> None:
+    def admit(self, nodes: Ints, degrees: Floats, *, as_strangers: bool) -> None:
         """Add nodes to be released, in about this order."""
-        waiting, n = self._searches.waiting, self.solver.view.n
-        waiting.extend(Work(Team(nodes[at : at + 1], degrees[at : at + 1], n)) for at in range(len(nodes)))
-        self.solver.pace.plan(len(waiting))
+        view = self.solver.view
+        works = [Work(Team(nodes[at : at + 1], degrees[at : at + 1], view.n)) for at in range(len(nodes))]
+        if as_strangers:
+            self._strangers.admit([work for work in works if not view.without_degree[work.team.nodes[0]]])
+            self._strangers.turned_away += [work for work in works if view.without_degree[work.team.nodes[0]]]
+        else:
+            self._searches.waiting.extend(works)
+        self.solver.pace.plan(len(self._searches.waiting))
 
     def reopen(self, count: int) -> None:
         """Put all but the first `count` settled teams back in the queue. They keep their queries."""
@@ -70,14 +78,25 @@ class Waves:
             solver.view.session.report(terms=len(solver.prefixes.in_use()) - 1)
             solver.start_round()
             halt = self._advance_queue()
-            self._recall_postponed()
+            if halt is None and self._strangers and not (self._queue or searches.running):
+                self._advance_strangers()
+            if not self._strangers:
+                self._recall()
             if halt is None and len(self._queue) <= 2 * solver.pace.queue_places:
                 searches.advance(self._queue)
             solver.prefixes.undo(len(self._settled))
-            if halt or not (searches.waiting or searches.running or self._queue):
+            if halt or not (searches.waiting or searches.running or self._queue or self._strangers):
                 return halt or "done"
             if not (yield from solver.purchase.make()):
                 return "budget"
+
+    def _advance_strangers(self) -> None:
+        """A misfit goes to the head of the queue, and the strangers rest until it has been looked into."""
+        leavers = self._strangers.advance()
+        self._settled += leavers.settled
+        self._searches.running += leavers.misfits
+        for work in leavers.blocked:
+            self._postpone(work, [])
 
     def _advance_queue(self) -> Halt | None:
         solver, queue, self._queue = self.solver, deque(self._queue), []
@@ -91,10 +110,10 @@ class Waves:
             if guess is None and at_head:
                 self._queue = [work, *queue]
                 return "misfit"
-            proof = solver.proof(work, guess, queued=True) if guess else None
+            proof = solver.proof(work, guess, final=True) if guess else None
             if guess and proof and at_head and not len(proof.points):
                 if proof.blocked and work.postponed < _MOST_POSTPONEMENTS:
-                    self._postpone(work, [*queue, *self._searches.running])
+                    self._postpone(work, [*queue, *self._searches.running, *self._strangers.running])
                     continue
                 subsets = 2.0 ** min(64, max(_SMOOTH_DEPTH, len(self._settled)))
                 solver.settle(work, guess, proof)
@@ -120,8 +139,14 @@ class Waves:
         for team in work.team.parts(singly=True) if len(work.team.nodes) > 1 else [work.team]:
             self._postponed.append((until, Work(team, postponed=work.postponed + 1)))
 
-    def _recall_postponed(self) -> None:
-        searches = self._searches
+    def _recall(self) -> None:
+        """Let the nodes search that the strangers have turned away, and those whose postponement is over."""
+        searches, lacking = self._searches, self.solver.view.without_degree
+        if left := self._strangers.turned_away:
+            left.sort(key=lambda work: (lacking[work.team.nodes[0]], -work.team.degrees[0]))
+            searches.waiting.extend(left)
+            self.solver.pace.plan(len(searches.waiting))
+            left.clear()
         settled = len(self._settled) if searches.waiting or searches.running or self._queue else math.inf
         searches.waiting.extendleft(work for until, work in self._postponed if until <= settled)
         self._postponed = [(until, work) for until, work in self._postponed if until > settled]
