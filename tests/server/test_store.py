@@ -10,7 +10,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from sparsight import BudgetError, InputError, LedgerError, OracleError
-from sparsight.run.ledger import Entry
+from sparsight.run.ledger import LedgerEntry
 from sparsight_client import ConflictError, LimitError, NotFoundError, QuotaError, ServerError
 from sparsight_client.models import JobProgress, JobRequest, ResumeRequest
 from sparsight_server.settings import Settings
@@ -44,7 +44,7 @@ def take(store, worker="w", attempts=3):
 
 
 def entry(key, count=4):
-    return Entry(key, "run", 0, b"pattern", bytes(8 * count))
+    return LedgerEntry(key, "run", 0, b"pattern", bytes(8 * count))
 
 
 def rows(store, table):

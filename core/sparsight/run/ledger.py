@@ -23,7 +23,7 @@ from sparsight.errors import LedgerError
 
 
 @dataclass(frozen=True)
-class Entry:
+class LedgerEntry:
     """One answered batch. With neither pattern nor values, it withdraws the failures since the last value."""
 
     key: str
@@ -47,10 +47,10 @@ class Ledger(Protocol):
         The id stays the same for the ledger's life. It is part of each request's idempotency key.
         """
 
-    def entries(self) -> Iterable[Entry]:
+    def entries(self) -> Iterable[LedgerEntry]:
         """All entries, oldest first."""
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: LedgerEntry) -> None:
         """Keep an entry durably before returning."""
 
     def close(self) -> None: ...
@@ -60,10 +60,10 @@ class Ledger(Protocol):
 class AnnouncingLedger(Protocol):
     """A ledger that also keeps the batch in flight, so that its answer can be collected after a crash."""
 
-    def announce(self, entry: Entry) -> None:
+    def announce(self, entry: LedgerEntry) -> None:
         """Keep an entry without values, until the next `announce` or `append`."""
 
-    def announced(self) -> Entry | None:
+    def announced(self) -> LedgerEntry | None:
         """What was announced and never answered. It is asked for after `entries`."""
 
 
@@ -83,7 +83,7 @@ class FileLedger:
         self._path = Path(path)
         self._file: BinaryIO
         self._version = 1
-        self._announced: Entry | None = None
+        self._announced: LedgerEntry | None = None
 
     def open(self, function: dict[str, Any]) -> str:
         try:
@@ -131,7 +131,7 @@ class FileLedger:
             )
         return str(header["id"])
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[LedgerEntry]:
         start, size = self._file.tell(), os.fstat(self._file.fileno()).st_size
         while start < size:
             frame = self._file.read(_FRAME.size)
@@ -143,7 +143,7 @@ class FileLedger:
                 return
             key, run, draw, split = _FIELDS.unpack_from(body)
             data = body[_FIELDS.size :]
-            entry = Entry(key.hex(), run.hex(), draw, data[:split], data[split:])
+            entry = LedgerEntry(key.hex(), run.hex(), draw, data[:split], data[split:])
             if entry.values and not entry.pattern and self._announced is not None:
                 entry = replace(entry, pattern=self._announced.pattern)
             self._announced = entry if entry.pattern and not entry.values else None
@@ -151,7 +151,7 @@ class FileLedger:
                 yield entry
             start = end
 
-    def announced(self) -> Entry | None:
+    def announced(self) -> LedgerEntry | None:
         return self._announced
 
     def _drop_tail(self, start: int, *, intact_after: bool) -> None:
@@ -169,17 +169,17 @@ class FileLedger:
         except OSError as error:
             raise LedgerError(f"Cannot repair the ledger {self._path}: {error.strerror}.") from error
 
-    def announce(self, entry: Entry) -> None:
+    def announce(self, entry: LedgerEntry) -> None:
         if entry != self._announced:
             self._write_record(entry)
             self._announced = entry
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: LedgerEntry) -> None:
         listed = self._announced is not None and self._announced.pattern == entry.pattern
         self._write_record(replace(entry, pattern=b"") if listed else entry)
         self._announced = None
 
-    def _write_record(self, entry: Entry) -> None:
+    def _write_record(self, entry: LedgerEntry) -> None:
         if self._version == 1 and (not entry.values or np.isnan(np.frombuffer(entry.values, "<f8")).any()):
             self._upgrade()
         fields = _FIELDS.pack(

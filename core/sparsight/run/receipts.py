@@ -12,7 +12,7 @@ import numpy as np
 from sparsight.arrays import Array
 from sparsight.errors import LedgerError
 from sparsight.run.answers import Repeat
-from sparsight.run.ledger import AnnouncingLedger, Entry, Ledger
+from sparsight.run.ledger import AnnouncingLedger, Ledger, LedgerEntry
 from sparsight.space import patterns
 from sparsight.space.domain import Domain
 from sparsight.space.merging import KeyTable
@@ -21,7 +21,7 @@ from sparsight.space.merging import KeyTable
 @dataclass(frozen=True, eq=False)
 class Receipt:
     run: str
-    """What `Entry.run` holds."""
+    """What `LedgerEntry.run` holds."""
     query: Repeat
     values: Array
     """NaN at a point that failed."""
@@ -104,7 +104,7 @@ class Receipts:
         """Take back the failures since the last value, so that a resumed run asks those points again."""
         if self._ledger is not None:
             key = hashlib.sha256(f"withdrawn {self._entries}".encode()).hexdigest()
-            self._ledger.append(Entry(key, run, 0, b"", b""))
+            self._ledger.append(LedgerEntry(key, run, 0, b"", b""))
         self._note(None)
 
     def close(self) -> None:
@@ -112,14 +112,14 @@ class Receipts:
             self._ledger.close()
             self._ledger = None
 
-    def _entry(self, query: Repeat, run: str) -> Entry:
+    def _entry(self, query: Repeat, run: str) -> LedgerEntry:
         pattern = patterns.encode(query.pattern)
         # Only after a failure are points asked a second time, and the old key would bring the old failure.
         place = self._entries.to_bytes(8, "little") if self._any_failed else b""
         key = hashlib.sha256(query.draw.to_bytes(8, "little") + pattern + place).hexdigest()
-        return Entry(key, run, query.draw, pattern, b"")
+        return LedgerEntry(key, run, query.draw, pattern, b"")
 
-    def _read(self, entry: Entry) -> Receipt:
+    def _read(self, entry: LedgerEntry) -> Receipt:
         query = Repeat(patterns.decode(self._domain, entry.pattern), entry.draw)
         values = np.frombuffer(entry.values, dtype=self._domain.value_type)
         if len(values) != query.pattern.size:

@@ -24,7 +24,7 @@ from sparsight_server.store.job_store import ACTIVE, REUSED, ended, requeued
 from sparsight_server.store.schema import fit_rows, interim_results, jobs, ledger, results, sent_batches
 
 if TYPE_CHECKING:
-    from sparsight.run.ledger import Entry
+    from sparsight.run.ledger import LedgerEntry
     from sparsight.run.result import Result
     from sparsight.space.domain import Domain
 
@@ -172,18 +172,18 @@ class JobLedger:
         # The request key is as stable as the job's id, and unlike the id it is never shown.
         return job.request_key + job.id
 
-    def entries(self) -> list[Entry]:
-        from sparsight.run.ledger import Entry
+    def entries(self) -> list[LedgerEntry]:
+        from sparsight.run.ledger import LedgerEntry
 
         query = sa.select(*ledger.c["key", "run", "draw", "pattern", "answer"]).order_by(ledger.c.id)
         with self._claim.database.read(lengthy=True) as connection:
             rows = connection.execute(query.where(ledger.c.job_id == self._claim.job_id))
-            entries = [Entry(*row) for row in rows]
+            entries = [LedgerEntry(*row) for row in rows]
         if entries and all(entry.run == REUSED for entry in entries):
             self._count_reused(entries)
         return entries
 
-    def _count_reused(self, entries: list[Entry]) -> None:
+    def _count_reused(self, entries: list[LedgerEntry]) -> None:
         """A point that several of the reused jobs bought counts once."""
         import numpy as np
 
@@ -201,7 +201,7 @@ class JobLedger:
         with self._claim.writing(counts):
             pass
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: LedgerEntry) -> None:
         import numpy as np
 
         values = np.frombuffer(entry.values, dtype="<c16" if self._on_grid else "<f8")
@@ -214,7 +214,7 @@ class JobLedger:
             )
             connection.execute(sa.delete(sent_batches).where(self._sent))
 
-    def announce(self, entry: Entry) -> None:
+    def announce(self, entry: LedgerEntry) -> None:
         from sparsight.space import patterns
 
         row = {"key": entry.key, "run": entry.run, "draw": entry.draw, "pattern": entry.pattern}
@@ -223,13 +223,13 @@ class JobLedger:
             connection.execute(sa.delete(sent_batches).where(self._sent))
             connection.execute(sa.insert(sent_batches), {"job_id": self._claim.job_id, **row})
 
-    def announced(self) -> Entry | None:
-        from sparsight.run.ledger import Entry
+    def announced(self) -> LedgerEntry | None:
+        from sparsight.run.ledger import LedgerEntry
 
         query = sa.select(*sent_batches.c["key", "run", "draw", "pattern"]).where(self._sent)
         with self._claim.database.read() as connection:
             row = connection.execute(query).first()
-        return None if row is None else Entry(row.key, row.run, row.draw, row.pattern, b"")
+        return None if row is None else LedgerEntry(row.key, row.run, row.draw, row.pattern, b"")
 
     def close(self) -> None:
         pass

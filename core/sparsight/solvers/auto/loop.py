@@ -12,12 +12,12 @@ from sparsight.methods.auto import Auto
 from sparsight.run.facts import Facts
 from sparsight.run.session import Outcome, Session, Solver
 from sparsight.solvers.auto.strategies import (
+    by_derivatives,
     count_terms,
     cuts,
     exact_terms,
     few_variables,
     first_look,
-    formula,
     grid_terms,
     head_start,
     loose_tones,
@@ -38,7 +38,7 @@ CUBE: list[Strategy] = [
     few_variables,
     cuts,
     count_terms,
-    formula,
+    by_derivatives,
     exact_terms,
     noisy_terms,
     head_start,

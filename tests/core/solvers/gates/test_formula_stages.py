@@ -11,7 +11,7 @@ from sparsight.kernels.conjunctions import COUNT_BITS, best_extensions, describe
 from sparsight.methods import Auto
 from sparsight.oracles import ClauseOracle, NoisyOracle
 from sparsight.solvers.auto import loop
-from sparsight.solvers.auto.strategies import first_look, formula
+from sparsight.solvers.auto.strategies import by_derivatives, first_look
 from sparsight.solvers.gates.product_sum import ProductSum, with_least_constant
 from tests.core.truth import all_points
 
@@ -19,7 +19,7 @@ from tests.core.truth import all_points
 class Forced:
     """The strategy at a size where the sieve would be chosen."""
 
-    run = staticmethod(formula.run)
+    run = staticmethod(by_derivatives.run)
 
     @staticmethod
     def cost(evidence):

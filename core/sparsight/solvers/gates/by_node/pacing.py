@@ -51,7 +51,7 @@ def places(team: Team) -> float:
     return max(1.0, len(team.nodes) / 3)
 
 
-class Pace:
+class TeamPace:
     """Learns from the teams that are done."""
 
     def __init__(self) -> None:

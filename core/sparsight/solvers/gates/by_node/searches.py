@@ -10,7 +10,7 @@ from sparsight.solvers.gates.by_node.guessing import Guess
 from sparsight.solvers.gates.by_node.node_equations import Team
 from sparsight.solvers.gates.by_node.node_queries import everything_else, near_nodes
 from sparsight.solvers.gates.by_node.pacing import places
-from sparsight.solvers.gates.by_node.team_solver import TeamSolver, Work
+from sparsight.solvers.gates.by_node.team_solver import TeamSolver, TeamWork
 
 _FIRST_PLACES = 4
 """While few nodes are settled there is little to search among, so few teams search."""
@@ -21,11 +21,11 @@ _MOST_MISFITS = 2
 class Searches:
     def __init__(self, solver: TeamSolver) -> None:
         self._solver = solver
-        self.waiting: deque[Work] = deque()
+        self.waiting: deque[TeamWork] = deque()
         """Single nodes that have not begun."""
-        self.running: list[Work] = []
+        self.running: list[TeamWork] = []
 
-    def advance(self, queue: list[Work]) -> None:
+    def advance(self, queue: list[TeamWork]) -> None:
         """Order every team's next points. Those with a good guess join the queue, as far as it has room."""
         self._recruit()
         running, self.running = deque(self.running), []
@@ -41,7 +41,7 @@ class Searches:
             else:
                 self.running.append(work)
 
-    def _advance(self, work: Work, room: bool, trials: bool) -> bool:
+    def _advance(self, work: TeamWork, room: bool, trials: bool) -> bool:
         """Order one team's next points. True if it is to join the queue."""
         solver, team, guess = self._solver, work.team, self._solver.guess(work)
         work.misfits = 0 if guess else work.misfits + 1
@@ -71,7 +71,7 @@ class Searches:
             self.running.append(next_team(solver, waiting))
             free -= places(self.running[-1].team)
 
-    def _check_team(self, work: Work) -> list[Work]:
+    def _check_team(self, work: TeamWork) -> list[TeamWork]:
         """The members alone lose nothing exactly if no two share an edge. Returns the teams to go on with."""
         solver, team = self._solver, work.team
         if not team.asked:
@@ -82,23 +82,23 @@ class Searches:
             return []
         team.apart = team.loses_nothing(solver.tolerance)
         solver.pace.note_team(apart=team.apart)
-        return [work] if team.apart else [Work(part) for part in team.parts()]
+        return [work] if team.apart else [TeamWork(part) for part in team.parts()]
 
 
-def next_team(solver: TeamSolver, waiting: deque[Work]) -> Work:
+def next_team(solver: TeamSolver, waiting: deque[TeamWork]) -> TeamWork:
     """Take the first of these single nodes, with as many of the next as should share its queries."""
 
-    def may_share(work: Work) -> bool:
+    def may_share(work: TeamWork) -> bool:
         return not (work.postponed or solver.view.without_degree[work.team.nodes[0]])
 
     members = [waiting.popleft()]
     size = solver.pace.team_size(float(members[0].team.degrees[0]), solver.odds.candidates)
     while len(members) < size and waiting and may_share(members[0]) and may_share(waiting[0]):
         members.append(waiting.popleft())
-    return Work(Team.of([each.team for each in members])) if len(members) > 1 else members[0]
+    return TeamWork(Team.of([each.team for each in members])) if len(members) > 1 else members[0]
 
 
-def search_on(solver: TeamSolver, work: Work, guess: Guess) -> None:
+def search_on(solver: TeamSolver, work: TeamWork, guess: Guess) -> None:
     """Order the next points of a team whose guess is not yet worth a proof."""
     if work.team.as_one:
         _search_as_one(solver, work, guess)
@@ -106,7 +106,7 @@ def search_on(solver: TeamSolver, work: Work, guess: Guess) -> None:
         _search(solver, work.team, guess)
 
 
-def _search_as_one(solver: TeamSolver, work: Work, guess: Guess) -> None:
+def _search_as_one(solver: TeamSolver, work: TeamWork, guess: Guess) -> None:
     """Once a loss of 0 has confirmed the nodes of the team's guess, its members are told apart."""
     team, system = work.team, guess.system
     if work.excluded is not None and not work.excluded[solver.prefixes.nodes(system.moves.prefixes)].any():

@@ -30,7 +30,7 @@ from sparsight.solvers.gates.by_node.guessing import Guess
 from sparsight.solvers.gates.by_node.node_queries import Proof
 from sparsight.solvers.gates.by_node.pacing import expected_rounds
 from sparsight.solvers.gates.by_node.searches import next_team, search_on
-from sparsight.solvers.gates.by_node.team_solver import TeamSolver, Work
+from sparsight.solvers.gates.by_node.team_solver import TeamSolver, TeamWork
 
 _FEWEST_NODES = 500
 """At this size strangers save a tenth of the queue's queries, and take a third more rounds."""
@@ -63,26 +63,26 @@ def mostly_strangers(solver: TeamSolver, nodes: Ints, degrees: Floats) -> Asking
 class Leavers:
     """The teams that have left in one round."""
 
-    settled: list[Work] = field(default_factory=list)
-    blocked: list[Work] = field(default_factory=list)
+    settled: list[TeamWork] = field(default_factory=list)
+    blocked: list[TeamWork] = field(default_factory=list)
     """The points that would prove them have failed."""
-    misfits: list[Work] = field(default_factory=list)
+    misfits: list[TeamWork] = field(default_factory=list)
     """No amounts explain their answers."""
 
 
 class Strangers:
     def __init__(self, solver: TeamSolver) -> None:
         self._solver = solver
-        self.running: list[Work] = []
-        self.turned_away: list[Work] = []
-        self._waiting: deque[Work] = deque()
-        self._accepted: deque[Work] = deque()
+        self.running: list[TeamWork] = []
+        self.turned_away: list[TeamWork] = []
+        self._waiting: deque[TeamWork] = deque()
+        self._accepted: deque[TeamWork] = deque()
         self._per_round = 0
 
     def __bool__(self) -> bool:
         return bool(self.running or self._accepted or self._waiting)
 
-    def admit(self, works: list[Work]) -> None:
+    def admit(self, works: list[TeamWork]) -> None:
         """Single nodes, which apply in this order."""
         self._waiting.extend(works)
         self._per_round = math.ceil(_APPLICANTS_PER_ROOT * math.sqrt(len(self._waiting)))
@@ -94,7 +94,7 @@ class Strangers:
             self.running.append(next_team(solver, self._accepted))
             self.running[-1].team.apart = True
         running, self.running = self.running, []
-        proved: list[tuple[Work, Guess, Proof]] = []
+        proved: list[tuple[TeamWork, Guess, Proof]] = []
         for work in running:
             if (guess := solver.guess(work)) is None:
                 leavers.misfits.append(work)
@@ -113,7 +113,7 @@ class Strangers:
         self._invite()
         return leavers
 
-    def _complete_proof(self, work: Work, guess: Guess) -> Proof | None:
+    def _complete_proof(self, work: TeamWork, guess: Guess) -> Proof | None:
         """None if the team needs more points, which are then ordered."""
         solver, team = self._solver, work.team
         work.adopt(guess)
@@ -151,7 +151,7 @@ class Strangers:
                 self.turned_away.append(work)
 
 
-def _nodes(works: list[Work]) -> Ints:
+def _nodes(works: list[TeamWork]) -> Ints:
     return np.array([node for work in works for node in work.team.nodes], dtype=np.int64)
 
 

@@ -13,7 +13,7 @@ from sparsight.solvers.gates.by_node.guessing import Guess, best_guess, weighed
 from sparsight.solvers.gates.by_node.move_odds import MoveOdds
 from sparsight.solvers.gates.by_node.node_equations import Team
 from sparsight.solvers.gates.by_node.node_queries import Proof, prove, searching_points
-from sparsight.solvers.gates.by_node.pacing import Pace
+from sparsight.solvers.gates.by_node.pacing import TeamPace
 from sparsight.solvers.gates.by_node.prefixes import EMPTY, NO_MOVES, Moves, Prefixes
 from sparsight.solvers.gates.by_node.purchase import Purchase
 
@@ -33,7 +33,7 @@ _PATIENCE, _PATIENCE_FACTOR = 128, 8
 
 
 @dataclass(eq=False)
-class Work:
+class TeamWork:
     """A team, its last guess, and how far it has come."""
 
     team: Team
@@ -65,7 +65,11 @@ class TeamSolver:
     def __init__(self, view: CornerView, grain: Grain, typical_weight: float) -> None:
         self.view, self.grain, self.rng = view, grain, view.session.rng
         self.prefixes = Prefixes(view.n, cuts=view.cuts)
-        self.odds, self.pace, self.purchase = MoveOdds(self.prefixes, typical_weight), Pace(), Purchase(view)
+        self.odds, self.pace, self.purchase = (
+            MoveOdds(self.prefixes, typical_weight),
+            TeamPace(),
+            Purchase(view),
+        )
         self.settled = np.zeros(view.n, dtype=bool)
         self.released = self.settled.copy()
         """The settled nodes, and those that are released on trial."""
@@ -85,7 +89,7 @@ class TeamSolver:
         self.odds.survey()
         self.purchase, self.released = Purchase(self.view), self.settled.copy()
 
-    def guess(self, work: Work) -> Guess | None:
+    def guess(self, work: TeamWork) -> Guess | None:
         """None if nothing explains the team's answers."""
         team = work.team
         system = team.system(self.prefixes, self.tolerance, by_gains=self.view.without_degree[team.nodes[0]])
@@ -101,7 +105,7 @@ class TeamSolver:
             rng=self.rng,
         )
 
-    def proof(self, work: Work, guess: Guess, *, final: bool) -> Proof | None:
+    def proof(self, work: TeamWork, guess: Guess, *, final: bool) -> Proof | None:
         """The proof of a guess that is worth one. The guess then becomes the team's own.
 
         A `final` proof may be twice as long, and weighs every amount that is not whole, as settling needs.
@@ -129,11 +133,11 @@ class TeamSolver:
             team, searching_points(self.prefixes, team, moves, log_odds, allowed, count, self.rng)
         )
 
-    def release_on_trial(self, work: Work) -> None:
+    def release_on_trial(self, work: TeamWork) -> None:
         self.prefixes.release(work.team.nodes, work.moves, work.amounts)
         self.released[work.team.nodes] = True
 
-    def settle(self, work: Work, guess: Guess, proof: Proof) -> None:
+    def settle(self, work: TeamWork, guess: Guess, proof: Proof) -> None:
         team, moves = work.team, work.moves
         right = work.excluded is None or not work.excluded[self.prefixes.nodes(moves.prefixes)].any()
         self.pace.note_settled(team, int((moves.prefixes != EMPTY).sum()), guessed_right=right)

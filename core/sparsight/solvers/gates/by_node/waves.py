@@ -22,7 +22,7 @@ from sparsight.solvers.gates.by_node.node_equations import Team
 from sparsight.solvers.gates.by_node.prefixes import NO_MOVES
 from sparsight.solvers.gates.by_node.searches import Searches
 from sparsight.solvers.gates.by_node.strangers import Strangers
-from sparsight.solvers.gates.by_node.team_solver import TeamSolver, Work
+from sparsight.solvers.gates.by_node.team_solver import TeamSolver, TeamWork
 
 Halt = Literal["done", "budget", "misfit", "smooth"]
 """Why a run of waves ended. After a misfit, no amounts explain the team at the head of the queue."""
@@ -39,9 +39,9 @@ class Waves:
     def __init__(self, solver: TeamSolver) -> None:
         self.solver = solver
         self._searches, self._strangers = Searches(solver), Strangers(solver)
-        self._queue: list[Work] = []
-        self._settled: list[Work] = []
-        self._postponed: list[tuple[int, Work]] = []
+        self._queue: list[TeamWork] = []
+        self._settled: list[TeamWork] = []
+        self._postponed: list[tuple[int, TeamWork]] = []
         """Each with the number of settled teams that it waits for."""
 
     @property
@@ -56,7 +56,7 @@ class Waves:
     def admit(self, nodes: Ints, degrees: Floats, *, as_strangers: bool) -> None:
         """Add nodes to be released, in about this order."""
         view = self.solver.view
-        works = [Work(Team(nodes[at : at + 1], degrees[at : at + 1], view.n)) for at in range(len(nodes))]
+        works = [TeamWork(Team(nodes[at : at + 1], degrees[at : at + 1], view.n)) for at in range(len(nodes))]
         if as_strangers:
             self._strangers.admit([work for work in works if not view.without_degree[work.team.nodes[0]]])
             self._strangers.turned_away += [work for work in works if view.without_degree[work.team.nodes[0]]]
@@ -130,14 +130,14 @@ class Waves:
             self._queue.append(work)
         return None
 
-    def _postpone(self, work: Work, later: list[Work]) -> None:
+    def _postpone(self, work: TeamWork, later: list[TeamWork]) -> None:
         """The points that would decide between a team's readings have failed. More nodes give it others."""
         for each in later:
             each.team.forget(work.team.nodes)
             each.moves, each.amounts = NO_MOVES, np.zeros(0)
         until = len(self._settled) + (2 << work.postponed)
         for team in work.team.parts(singly=True) if len(work.team.nodes) > 1 else [work.team]:
-            self._postponed.append((until, Work(team, postponed=work.postponed + 1)))
+            self._postponed.append((until, TeamWork(team, postponed=work.postponed + 1)))
 
     def _recall(self) -> None:
         """Let the nodes search that the strangers have turned away, and those whose postponement is over."""

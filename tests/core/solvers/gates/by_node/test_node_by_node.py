@@ -110,7 +110,7 @@ def test_nodes_of_one_edge_share_their_queries(monkeypatch):
     order = np.random.default_rng(0).permutation(320).reshape(80, 4)
     hidden = Hidden(320, [*map(tuple, order), tuple(order[:20, 0])], np.ones(81))
     shared = learn(hidden, n=320)
-    monkeypatch.setattr(pacing.Pace, "team_size", lambda *_: 1)
+    monkeypatch.setattr(pacing.TeamPace, "team_size", lambda *_: 1)
     alone = learn(hidden, n=320)
     assert hidden.is_learned_by(shared) and hidden.is_learned_by(alone)
     assert shared.queries < 0.95 * alone.queries
