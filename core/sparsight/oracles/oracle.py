@@ -205,11 +205,6 @@ def checked_values(answer: ArrayLike, pattern: Pattern) -> Array:
     return attempt.values
 
 
-def numbers_in(answer: ArrayLike, pattern: Pattern) -> Array:
-    """As `checked_values`, but with NaN for each value that is infinite, missing or masked."""
-    return as_attempt(answer, pattern).values
-
-
 def point_name(pattern: Pattern, at: int) -> str:
     """One point of a pattern, for a message."""
     point = pattern.domain.to_points(pattern.rows()[at : at + 1])[0].tolist()
