@@ -107,18 +107,18 @@ def select(
         gammaln(n + 1) - gammaln(inside + 1) - gammaln(outside + 1) - gammaln(rest + 1) + np.log1p(n - rest)
     )
     prices = _ENTRY_PRICE + _PRICE_OF_A_NAME * names
-    v, gram, floor = variances.copy(), np.asfortranarray(gram), 1e-12 * energy + 1e-300
+    v, gram, floor = variances.copy(), np.asfortranarray(gram), max(1e-12 * energy, 1e-100)
     for _ in range(_MOST_MOVES):
         with_it = np.maximum(gram.diagonal(), 1e-100)
+        # Where cancellation has left nothing of a norm, `z` would be one rounding error over another.
+        lost = (gram.diagonal() <= 1e-100) | ((v == 0) & (with_it < 1e-9 * with_it.max()))
         without = np.maximum(1 - v * with_it, 1e-12)
         s = with_it / without
-        z = (fits / without) ** 2 / s / (max(energy, floor) / count)
+        z = (np.where(lost, 0, fits) / without) ** 2 / s / (max(energy, floor) / count)
         best = np.where(z > 1, (z - 1 - np.log(np.maximum(z, 1))) / 2, 0) - prices
         present = np.where(v > 0, (z * v * s / (1 + v * s) - np.log1p(v * s)) / 2 - prices, 0)
         capped = (best > 0) & (v * s > _MOST_SIGNAL / 2)
-        gains = np.where(
-            capped | ((v == 0) & (with_it < 1e-9 * with_it.max())), 0, np.maximum(best, 0) - present
-        )
+        gains = np.where(capped | lost, 0, np.maximum(best, 0) - present)
         at = int(gains.argmax())
         if gains[at] < _SMALLEST_GAIN:
             break
