@@ -178,6 +178,19 @@ def test_methods_and_their_options_come_from_the_schema(server, visit):
     assert (job.method, job.seed) == ({"name": "ffast", "stages": [7, 8]}, 5)
 
 
+def test_the_goal_is_chosen_from_a_list_and_sent_with_the_job(server, visit):
+    page = visit(server.url + "/#/oracles/books")
+    page.get_by_text("Options of auto").click()
+    goal = page.get_by_label("Goal")
+    expect(goal.get_by_role("option")).to_have_text(["spectrum", "shapley"])
+    expect(goal).to_have_value("spectrum")
+    goal.select_option("shapley")
+    press(page, "Start")
+    shown(page, "Waiting for a worker.")
+    (job,) = server.client.jobs()
+    assert job.method == {"name": "auto", "goal": "shapley"}
+
+
 def test_a_job_that_its_quota_cut_short_goes_on(start, visit):
     server = start(run_jobs=True)
     server.client.add_oracle("wide", WIDE, quota=10)

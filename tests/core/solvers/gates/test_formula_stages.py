@@ -98,6 +98,16 @@ def test_a_short_budget_keeps_true_clauses_and_says_what_is_needed():
     assert all(any(each <= a | b for a in true for b in true if len(a & b) == 2) for each in others)
 
 
+@pytest.mark.parametrize(("max_rounds", "enough"), [(3, False), (12, False), (30, True), (60, True)])
+def test_a_limit_on_rounds_is_kept_and_nothing_false_is_claimed(max_rounds, enough):
+    oracle = ClauseOracle(THREE_SAT, N)
+    result = sparsight.learn(oracle, method=Derivatives(max_rounds=max_rounds), seed=0)
+    assert result.rounds <= max_rounds
+    assert agrees(result.spectrum, oracle, THREE_SAT, np.random.default_rng(0)) == enough
+    assert result.status == ("exact" if enough else "approximate")
+    assert enough or f"max_rounds = {max_rounds}" in result.message
+
+
 def test_noise_that_is_fixed_per_point_gives_no_gate():
     noisy = NoisyOracle(ClauseOracle(THREE_SAT, N), 0.05, fixed=True, seed=0)
     result = sparsight.learn(noisy, method=Derivatives(), budget=1500, seed=0)
