@@ -281,7 +281,7 @@ class JobProgress(Reply):
     """Queries of the current round that are still to be answered."""
     rounds: int = 0
     terms: int = 0
-    """The terms found so far."""
+    """The terms found so far. Where they are too many to list, a gate (an edge or a clause) counts as one."""
     failures: int = 0
     """The points so far at which the function failed."""
     r2: float | None = None
