@@ -15,6 +15,7 @@ _BOOKKEEPING = re.compile(
     r"|plate (?:row|col|column|position)|.* barcodes?|accession|uuid|urn"
 )
 _BLOCK = re.compile(rf"blocks?{_NUMBER}")
+_PLATE = re.compile(rf"plate{_NUMBER}")
 _ANY_COUNT = re.compile(r"(?:.* )?counts?(?: .*)?")
 _COUNT = re.compile(
     r"(?:(?:read|input|output|total|mean|barcode|umi|mutation) )?counts?(?: [0-9a-z]*[0-9])?"
@@ -37,6 +38,8 @@ _ABOUT_VALUE = re.compile(
 _VALUE = "values?|fitness|score|response|output|result|target|yield|y|amplitude|activity|phenotypes?|combined"
 _VALUE_NAME, _WITH_VALUE_NAME = re.compile(_VALUE), re.compile(rf"(?:.* )?(?:{_VALUE})(?: .*)?")
 _TIME = re.compile(r"(?:.* )?(?:date|time|date ?time|time ?stamp|week|month|quarter|year)")
+_STEP = re.compile(rf"(?:t|day|hour|minute|second|step|frame|epoch|iteration){_NUMBER}")
+_SAMPLE = re.compile(rf"index|idx|[ikn]|sample{_NUMBER}")
 _DATES_JUDGED = 20
 _REPLICATE = re.compile(r"(.*?) ?\b(?:rep|replicate|trial|run) ?[0-9]+\b(.*)")
 
@@ -57,6 +60,26 @@ def is_bookkeeping(column: Column, first: bool) -> bool:
     return first and any(
         all(cell == str(at) for at, cell in enumerate(column.cells, start)) for start in (0, 1)
     )
+
+
+def is_block(column: Column) -> bool:
+    """Whether it groups the rows into blocks or plates, each of which may hold every treatment."""
+    return _is(column, _BLOCK) or _is(column, _PLATE)
+
+
+def is_row_index(column: Column) -> bool:
+    """Above the names of the rows, R and pandas leave the header blank or write `rownames`."""
+    return "column 1" in column.aliases and column.words in ([], ["rownames"])
+
+
+def counts_time(column: Column) -> bool:
+    """Whether it is named like a signal's axis, such as `t`, `frame` or `year`."""
+    return _is(column, _STEP) or _is(column, _TIME)
+
+
+def may_count_samples(column: Column) -> bool:
+    """Whether it is named like `index`, which may number a signal's samples or just the rows."""
+    return _is(column, _SAMPLE)
 
 
 def is_count(column: Column) -> bool:

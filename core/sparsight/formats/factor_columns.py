@@ -20,6 +20,8 @@ _LOST_RUNS = 2.1
 _MOST_CORRELATION = 0.35
 """In a few rows that allowance would pass any column. A threshold on a sum of four factors has 0.38."""
 _FEWEST_PLANNED = 16
+_FULL_BLOCKS = 0.75
+"""Complete blocks hold more than this share of the treatments, lost runs aside. Confounded ones hold half."""
 
 
 class Factors(NamedTuple):
@@ -49,6 +51,26 @@ def find_factors(columns: list[Column], sample: bool) -> Factors:
     found = _from_the_left(proper, sample)
     crossed = set(found.columns) <= set(every.columns) and found.points < every.points == every.size
     return every if crossed or not found.columns else found
+
+
+def with_complete_blocks(
+    found: Factors, columns: list[Column], blocks: list[Column], sample: bool
+) -> Factors:
+    """The factors with the `blocks` among `columns`, if each holds every treatment and no factor is lost."""
+    every = find_factors(columns, sample)
+    taken = [column for column in every.columns if column in blocks]
+    treatments = [column for column in every.columns if column not in blocks]
+    if not (taken and treatments):
+        return found
+    lost = [column for column in found.columns if column not in treatments]
+    if not all(_count(taken) < _count([column]) == _count([column, *taken]) for column in lost):
+        return found  # Only a subdivision of the blocks, such as their plots, may give way to them.
+    return every if every.points > _FULL_BLOCKS * _count(taken) * _count(treatments) else found
+
+
+def _count(columns: list[Column]) -> int:
+    """The points that they tell apart."""
+    return len(np.unique(np.column_stack([encode(column.cells)[1] for column in columns]), axis=0))
 
 
 def _from_the_left(columns: list[Column], sample: bool) -> Factors:

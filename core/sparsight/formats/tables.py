@@ -24,7 +24,7 @@ from sparsight.formats.column_doubts import (
     note_centre_points,
 )
 from sparsight.formats.entries import Listing, RowPoints, table_from_rows
-from sparsight.formats.factor_columns import factor_keys, find_factors, is_factor
+from sparsight.formats.factor_columns import factor_keys, find_factors, is_factor, with_complete_blocks
 from sparsight.formats.genotypes import find_genotypes, genotype_keys, named_as_points
 from sparsight.formats.memberships import AS_INCIDENCES
 from sparsight.formats.mutation_columns import find_mutations, mutation_keys
@@ -34,7 +34,13 @@ from sparsight.formats.references import from_reference
 from sparsight.formats.sheets import Column, Sheet, read_sheet
 from sparsight.formats.source import Source, listed, quote
 from sparsight.formats.substitution_matrices import one_row_per_cell
-from sparsight.formats.time_columns import axis_keys, is_scale, steps_evenly
+from sparsight.formats.time_columns import (
+    axis_keys,
+    is_numbered_pair,
+    is_scale,
+    note_numbered_pair,
+    steps_evenly,
+)
 from sparsight.formats.value_columns import column_values, only_values, surely_no_variable
 from sparsight.oracles.specs import TableSpec
 
@@ -158,6 +164,8 @@ def _guessed_keys(
         and (roles.holds_times(plain[0]) or (not spare and is_scale(plain[0])))
     ):
         free = plain  # The row numbers that R and pandas write give way to the table's own axis.
+    if pair := _numbered_pair(sheet, plain, values):
+        free = plain
     axis = next((column for column in free[:1] if steps_evenly(column)), None)
     if (
         axis
@@ -185,11 +193,24 @@ def _guessed_keys(
         return mutation_keys(source, sheet, mutations), mutations.columns
     if genotypes is None or not genotypes.named:
         factors = find_factors(columns, sample)
+        if blocks := [each for each in others if each not in plain and roles.is_block(each)]:
+            with_blocks = [each for each in others if each in columns or each in blocks]
+            factors = with_complete_blocks(factors, with_blocks, blocks, sample)
         if genotypes is None or (len(factors.columns) > 1 and factors.points == len(sheet.lines)):
             used = factors.columns or [axis or _lone_axis(columns or others)]
+            if used == pair[:1]:
+                note_numbered_pair(source, sheet.columns[0], *pair)
             return axis_keys(source, sheet, used[0]) if len(used) == 1 else factor_keys(sheet, used), used
     keys, copies = genotype_keys(source, sheet, genotypes)
     return keys, [genotypes.column, *copies]
+
+
+def _numbered_pair(sheet: Sheet, plain: list[Column], values: list[Column]) -> list[Column]:
+    """The variable and the value, if the table has only these two after its row numbers."""
+    index, *rest = sheet.columns
+    pair = [*plain, *values]
+    numbered = bool(plain) and len(rest) == 2 and set(pair) == set(rest)
+    return pair if numbered and is_numbered_pair(index, *pair) else []
 
 
 def _describes_value(column: Column, sheet: Sheet, values: Sequence[Column | None]) -> bool:

@@ -9,18 +9,26 @@ import numpy as np
 
 from sparsight.arrays import Floats
 from sparsight.errors import FormatError
-from sparsight.formats.column_roles import holds_times
+from sparsight.formats.column_roles import (
+    counts_time,
+    holds_times,
+    is_circumstance,
+    may_count_samples,
+    value_rank,
+)
 from sparsight.formats.dates import date_readings
 from sparsight.formats.entries import RowPoints
 from sparsight.formats.factor_columns import factor_keys, is_factor
 from sparsight.formats.genotypes import named_as_points
 from sparsight.formats.numerals import plain_number
-from sparsight.formats.sheets import Column, Sheet
+from sparsight.formats.read_options import how_to_pass
+from sparsight.formats.sheets import Column, Sheet, is_absent
 from sparsight.formats.source import Source, quote
 
 _STEP_SLACK = 0.25
 """Times that were rounded for printing differ from even steps by less; a lost sample differs by 1."""
 _FEWEST_SAMPLES = 4
+_DIGITS = re.compile(r"[0-9]+")
 _YEAR_FIRST = re.compile(r"[0-9]{4}")
 
 
@@ -38,6 +46,35 @@ def is_scale(column: Column) -> bool:
     numbers = _numbers(column.symbols)
     return len(numbers) == len(column.cells) >= _FEWEST_SAMPLES and (
         _in_order(numbers) or _unevenness(np.sort(numbers)) < _STEP_SLACK
+    )
+
+
+def is_numbered_pair(index: Column, x: Column, y: Column) -> bool:
+    """Whether `y` is a function of `x` in rows that `index` only numbers, and no channel along it."""
+    if not (x.numeric and y.numeric) or is_factor(x) or value_rank(x) > value_rank(y):
+        return False
+    if counts_time(index) or counts_time(y) or is_circumstance(x) or is_circumstance(y):
+        return False
+    if x.words and y.words and _DIGITS.sub("", x.name) == _DIGITS.sub("", y.name):
+        return False
+    sampled = may_count_samples(index) or not x.words
+    return not (sampled and not value_rank(y) and _share_a_scale(x, y))
+
+
+def _share_a_scale(*columns: Column) -> bool:
+    """Whether the middle value of each is within the range of all."""
+    numbers = [_numbers([cell for cell in column.symbols if not is_absent(cell)]) for column in columns]
+    return all(map(len, numbers)) and all(
+        other.min() <= np.median(each) <= other.max() for each in numbers for other in numbers
+    )
+
+
+def note_numbered_pair(source: Source, index: Column, x: Column, y: Column) -> None:
+    name = index.name[:40] if index.words else "1"
+    source.notes.append(
+        f"{quote(y.name)} is read as a function of {quote(x.name)}. If both are measurements, pass "
+        f"{how_to_pass('variable_columns', name)} and {how_to_pass('value_column', y.name[:100])} "
+        "to take one along the rows."
     )
 
 

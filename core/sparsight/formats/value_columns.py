@@ -14,6 +14,7 @@ from sparsight.formats.column_roles import (
     is_about_value,
     is_circumstance,
     is_count,
+    is_row_index,
     value_rank,
 )
 from sparsight.formats.factor_columns import is_factor
@@ -70,9 +71,7 @@ def only_values(columns: list[Column]) -> list[Column]:
 
 
 def _without_index(columns: list[Column]) -> list[Column]:
-    """Above the names of the rows, R and pandas leave the header blank or write `rownames`."""
-    first = len(columns) > 1 and "column 1" in columns[0].aliases
-    return columns[1:] if first and columns[0].words in ([], ["rownames"]) and columns[1].words else columns
+    return columns[1:] if len(columns) > 1 and is_row_index(columns[0]) and columns[1].words else columns
 
 
 def column_values(sheet: Sheet, column: Column) -> Floats:

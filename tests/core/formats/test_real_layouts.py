@@ -439,3 +439,57 @@ def test_a_measurement_is_no_variable_beside_points_in_an_unknown_notation():
         FormatError, match=r"'ratio' has .* like a measurement, and 'seqID' may be a variable"
     ):
         rows(design(seqID=names, ratio=ratios, corrected=np.arange(1000) / 8 + ratios / 1000))
+
+
+PLOTS = [(*run, at + 0.5) for at, run in enumerate(itertools.product(("I", "II", "III"), "pq", (0, 5)))]
+
+
+@pytest.mark.parametrize("name", ["Block", "plate"])
+@pytest.mark.parametrize("options", [{}, {"value_column": "yield"}])
+def test_blocks_that_hold_every_treatment_are_a_variable(name, options):
+    content = text([(name, "seed", "dose", "yield"), *PLOTS], ",")
+    oracle = read(content, "a.csv", **options).build()
+    assert (oracle.labels, oracle.shape) == ((name, "seed", "dose"), (3, 2, 2))
+    assert oracle(list(np.ndindex(3, 2, 2))).tolist() == [run[-1] for run in PLOTS]
+    assert rows(content, variable_columns="seed,dose", value_column="yield").labels == ["seed", "dose"]
+
+
+def test_a_lost_plot_leaves_the_blocks_a_variable():
+    found = rows(text([("Block", "seed", "dose", "yield"), *PLOTS[1:]], ","))
+    assert measured(found) == [(f"{block}{seed}{dose}", y) for block, seed, dose, y in PLOTS[1:]]
+
+
+def test_a_subdivision_of_the_blocks_gives_way_to_them():
+    runs = itertools.product((1, 2, 3, 4), "abcd")
+    body = [(cure, block, f"bench {block}{cure < 'c'}", at + 0.5) for at, (block, cure) in enumerate(runs)]
+    assert read(text([("cure", "Block", "bench", "y"), *body], ","), "a.csv").labels == ["cure", "Block"]
+
+
+def test_blocks_do_not_stand_in_for_a_factor_that_is_set_once_in_each():
+    runs = itertools.product((1, 2, 3, 4), "abc")
+    body = [(block, seed, ("dry", "wet")[block % 2], at + 0.5) for at, (block, seed) in enumerate(runs)]
+    assert rows(text([("Block", "seed", "water", "y"), *body], ",")).labels == ["seed", "water"]
+
+
+MASSES, EGGS = [2.5, 1.25, 7.5, 3.75, 1.5, 6.25], [4.5, 2.25, 9.5, 5.25, 1.75, 8.5]
+
+
+@pytest.mark.parametrize(("index", "scale"), [("", 1), ("rownames", 1), ("moth", 1), ("index", 100)])
+@pytest.mark.parametrize("value_column", [None, "eggs"])
+def test_unordered_pairs_read_the_same_under_row_numbers(index, scale, value_column):
+    eggs = [scale * each for each in EGGS]
+    content = design(**{index: range(1, 7)}, mass=MASSES, eggs=eggs)
+    spec = read(content, "a.csv", value_column=value_column)
+    assert (spec.labels, spec.values) == (["mass"], [y for _, y in sorted(zip(MASSES, eggs, strict=True))])
+    found = rows(content, value_column=value_column)
+    assert measured(found) == measured(rows(design(mass=MASSES, eggs=eggs), value_column="eggs"))
+    along_rows = dict(re.findall(r'(\w+)="([^"]*)" \(--', found.notes[0]))
+    assert read(content, "a.csv", **along_rows).values == eggs
+
+
+@pytest.mark.parametrize("header", ["t,heat,wind", "rownames,ch1,ch2", "sample,near,far"])
+def test_two_channels_are_no_function_of_each_other(header):
+    content = header + "\n" + text(zip(range(6), MASSES, EGGS, strict=True), ",")
+    with pytest.raises(FormatError, match="several columns could hold the value"):
+        read(content, "a.csv")
+    assert read(content, "a.csv", value_column="3").values == EGGS
