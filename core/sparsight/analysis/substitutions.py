@@ -12,7 +12,7 @@ small inverse FFT gives the sums for all the changes on T.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -26,6 +26,7 @@ from sparsight.arrays import Array, Ints
 from sparsight.checks import whole_number
 from sparsight.errors import InputError
 from sparsight.formats.alphabets import encode
+from sparsight.formats.dates import date_readings
 from sparsight.formats.numerals import is_number
 from sparsight.formats.spellings import Spelling
 from sparsight.space.domain import Cube, Domain
@@ -110,11 +111,16 @@ def shown_effects(spectrum: Spectrum) -> Effects | None:
 
 def _reads_as_changes(domain: Domain) -> bool:
     """Sequences, grids of words, and whatever a reference has put out of its usual order."""
-    if domain.alphabets is None:
+    if domain.alphabets is None or _is_dated_signal(domain.alphabets):
         return False
     words = not all(is_number(symbol) for alphabet in domain.alphabets for symbol in alphabet)
     moved = any(encode(alphabet)[1][0] for alphabet in domain.alphabets)
     return moved or Spelling.of(domain).is_sequence or (words and not isinstance(domain, Cube))
+
+
+def _is_dated_signal(alphabets: Sequence[Sequence[str]]) -> bool:
+    """One axis of dates from the earliest on. In any other order, frequencies are not a signal's."""
+    return len(alphabets) == 1 and any((np.diff(each) >= 0).all() for each in date_readings(alphabets[0]))
 
 
 def _tables(

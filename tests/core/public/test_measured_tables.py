@@ -117,6 +117,20 @@ def test_words_have_effects_and_signals_keep_their_frequencies(tmp_path):
     assert shown_effects(fitted(tmp_path, ["t,v", *(f"{t},{t % 3}.5" for t in range(9))]).spectrum) is None
 
 
+@pytest.mark.parametrize("layout", ["2024-01-{:02}", "{}/1/2024", "{}-Jan-24", "{}:30"])
+def test_a_dated_signal_keeps_its_frequencies_unless_a_reference_reorders_it(tmp_path, layout):
+    lines = ["date,level", *(f"{layout.format(day)},{day * day + 0.5}" for day in range(1, 17))]
+    assert shown_effects(fitted(tmp_path, lines).spectrum) is None
+    moved = shown_effects(fitted(tmp_path, lines, reference=layout.format(14)).spectrum)
+    assert moved.reference == f"date={layout.format(14)}"
+
+
+def test_dates_beside_another_factor_have_effects(tmp_path):
+    runs = itertools.product((1, 2, 3), ("east", "west"))
+    lines = ["sown,field,y", *(f"2024-03-0{day},{field},{at + 0.5}" for at, (day, field) in enumerate(runs))]
+    assert shown_effects(fitted(tmp_path, lines).spectrum).to_dict()["field=west"] == pytest.approx(1)
+
+
 def test_tables_by_axes_agree_with_the_sum_of_tones():
     rng, shape = np.random.default_rng(0), np.array([5, 7, 3, 6])
     frequencies = np.array(
