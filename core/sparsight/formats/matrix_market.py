@@ -35,6 +35,9 @@ def read_adjacency(source: Source) -> HypergraphSpec:
     upper, lower = sparse.triu(matrix, 1, "csr"), sparse.tril(matrix, -1).T.tocsr()
     loops, mirrored = np.count_nonzero(matrix.diagonal()), not (upper != lower).nnz
     graph = how_to_pass("format", "mtx")
+    if not told and not mirrored and upper.nnz and lower.nnz and _is_weighted_like_a_network(matrix):
+        source.notes.append(f"It is read as a weighted graph. For a hypergraph, pass {_AS_HYPERGRAPH}.")
+        told = True
     if loops and valued and not told:
         raise FormatError(
             f"its diagonal has values, which mean nothing in a cut. Pass {graph} to leave them out, "
@@ -50,6 +53,12 @@ def read_adjacency(source: Source) -> HypergraphSpec:
     edges = (upper if mirrored else upper + lower).tocoo()
     ends = np.column_stack([edges.row, edges.col]).tolist()
     return HypergraphSpec(n=n, edges=ends, weights=_finite(edges.data), labels=from_one(n))
+
+
+def _is_weighted_like_a_network(matrix: sparse.coo_array) -> bool:
+    """An incidence matrix has only ones, and a linear system has negative entries or a full diagonal."""
+    few_loops = 2 * np.count_nonzero(matrix.diagonal()) < matrix.shape[0]
+    return bool(few_loops and (matrix.data > 0).all() and (matrix.data != 1).any())
 
 
 def read_incidence_matrix(source: Source) -> HypergraphSpec:

@@ -245,3 +245,26 @@ def test_triplets_of_both_signs_may_be_couplings():
 def test_pairs_of_two_kinds_of_names_may_be_incidences():
     assert "--format incidences" in read(pins("p{} a{}"), "a.txt").notes[0]
     assert "incidences" not in " ".join(read("a b\na c\nb c\n", "a.txt").notes)
+
+
+ARCS = {(1, 2): 3, (2, 1): 1, (2, 3): 2, (4, 3): 5, (3, 3): 7}
+
+
+def square_matrix(entries):
+    lines = "".join(f"{u} {v} {weight}\n" for (u, v), weight in entries.items())
+    return f"{BANNER}integer general\n4 4 {len(entries)}\n{lines}"
+
+
+def test_a_weighted_directed_matrix_is_a_graph():
+    spec = read(square_matrix(ARCS), "a.mtx")
+    assert_means(spec, cut([[1, 2], [2, 3], [3, 4]], [4, 2, 5]))
+    assert "--format mtx-rows" in spec.build().notes[0]
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [dict.fromkeys(ARCS, 1), ARCS | {(2, 1): -1}, ARCS | {(1, 1): 2, (2, 2): 4}, {(1, 2): 3, (3, 3): 7}],
+)
+def test_a_matrix_that_may_be_incidences_equations_or_an_objective_is_not_a_graph(entries):
+    with pytest.raises(FormatError, match="--format mtx"):
+        read(square_matrix(entries), "a.mtx")
