@@ -24,6 +24,7 @@ from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 _SUBJECT = "Möbius coefficients"
 _DENSE_VARIABLES = 22
+"""Up to so many, one table may do the transform. Each one more doubles its time and memory."""
 _REPEATS = 4
 """Gates may have this many times `max_values` monomials, all in memory, before equal ones add up."""
 _DUST = 0.25

@@ -21,14 +21,22 @@ from sparsight.spectrum.spectra import FourierSpectrum, Spectrum, WalshSpectrum
 TABLE_BITS = 22
 """A part with at most 2^22 points is tabulated."""
 ALL_TABLES = 1 << 26
+"""The points of all tables together. More prove the extremes of more parts, and take longer."""
 _ELIMINATED_TERMS = 1000
+"""Once no table can hold a part, elimination ends after so many terms. More give the climb a better start."""
 _MOST_ENTRIES = 1 << 24
 """Pairs of a term and one of its variables that a search holds. The smallest terms are left out to fit."""
 _LARGEST_ALPHABET = 256
+"""The search holds a frequency in one byte."""
 STEPS = 60_000_000
+"""The annealing for each unit of effort, shared among the parts.
+More finds better extremes, and takes longer."""
 _SWEEPS = 1000
 _MOST_RESTARTS = 20
+"""A run's usual sweeps, and the most runs for each unit of effort.
+Longer runs cool more slowly, and more of them try more basins."""
 GREEDY_SWEEPS = 6
+"""They end each run. With fewer, it may stop short of a local extreme."""
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,11 @@ from sparsight.spectrum.spectra import Spectrum, WalshSpectrum
 
 MAX_VALUES = 10_000_000
 MOST_VALUES = 1 << 30
+"""The default of `max_values`, and its limit. More allow higher orders, and take memory in proportion."""
 _STEPS_PER_VALUE = 200
 """The additions allowed for each of `max_values`: many terms may add to the same few sets."""
 _LARGEST_EXPONENT = 900
+"""A value is scaled by 2 to this power at most, which leaves room below the largest float."""
 
 Block = tuple[Array, Floats]
 """Sets of one size, one per row, and their values."""

@@ -18,6 +18,7 @@ THOROUGH = 30_000_000
 QUICK = 3_000_000
 """For a view that is drawn unasked."""
 _PER_PROGRAM = 3000
+"""The steps that setting up any program takes. A lower charge lets many small ones overrun the time."""
 _ROWS_PER_STEP = 400
 """HiGHS takes about a step for each entry of the matrix and each this many rows, on the clusters measured."""
 _OVERRUN = 30
@@ -25,6 +26,8 @@ _OVERRUN = 30
 enough that a busy machine does not change an answer."""
 _LEAST_SECONDS = 20.0
 _MOST_SECONDS = 60.0
+"""The range of that limit.
+Less lets a busy machine change an answer, and more lets a hard program hang on."""
 _TIMED_OUT = 1
 
 

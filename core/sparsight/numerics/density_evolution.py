@@ -18,6 +18,7 @@ from sparsight.checks import whole_number
 from sparsight.errors import InputError
 
 _MOST_PASSES = 10_000
+"""Only a load at the very threshold needs so many. With fewer, it would seem to stall."""
 
 
 def peeling_threshold(groups: int, *, terms_per_bin: int = 1) -> float:

@@ -12,6 +12,7 @@ from sparsight.arrays import Array, Flags, Floats
 _MEDIAN_MAGNITUDE = 0.6745
 """That of a standard normal variable."""
 _BULK = 3.0
+"""In deviations. A wider bulk takes in small terms, and a narrower one tests less of the floor's shape."""
 _BULK_VARIANCE = 0.973
 """That of a standard normal variable cut off at `_BULK`."""
 

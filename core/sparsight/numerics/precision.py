@@ -14,11 +14,13 @@ DOUBLE_ERROR = 16 * _EPSILON
 SINGLE_ERROR = 2.0**-23
 """The errors of an oracle's own sums in float64 and float32, as shares of its largest answer."""
 _MOST_DIGITS = 13
+"""Longer decimals cannot be told from float64's own rounding. A lower limit overlooks printed answers."""
 _FEWEST_DIGITS = 6
 """Shorter decimals, such as 0.25 or 17, are taken for exact values."""
 _COARSEST = 2e-3
 """Steps above this share of the answers' spread may be the function's own, so they are not excused."""
 _SAMPLE = 512
+"""About the answers that are read to tell their format. Fewer are quicker, and may miss the finer ones."""
 
 
 def arithmetic_error(values: Array) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from sparsight.arrays import Array
 
 _FEWEST_POINTS = 8
+"""Fewer say too little of the errors' spread for an interval to hold."""
 _SMALL_SAMPLE = 12
 """The variance of the ratio is raised by this over the number of points, since it is only estimated."""
 _UNSEEN_ERROR = 0.45

@@ -19,8 +19,11 @@ from sparsight.solvers.fourier.risk import failure_chance, failure_chance_of_has
 from sparsight.space.domain import Cube, Domain, make_domain
 
 _MOST_RISK = 0.1
+"""A design that stalls more often is not called likely to succeed. Less would advise larger designs."""
 _MOST_SPARSITY = 1 << 30
+"""More terms would not fit in memory, so there is no run to plan."""
 _MOST_DENSE_BITS = 1000
+"""A larger count of points would come near the largest float."""
 
 
 class Plan(BaseModel):

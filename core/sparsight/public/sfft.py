@@ -24,9 +24,14 @@ from sparsight.solvers.fourier.stages import Stages, choose_stages
 from sparsight.space.domain import Grid
 
 _GUESSES = (256, 4096)
+"""The sparsities that are tried before `auto`, if none is given. Each that fails wastes its reads."""
 _MOST_QUERIES_PER_TERM = 64
+"""Dearer stages give way to `auto`, which reads less and computes more."""
 _READ_IN_FULL = 1 << 16
+"""The least budget, so that a small array may be read whole.
+More would read larger ones that are not sparse."""
 _MOST_READ = 1 << 22
+"""The budget where no sparsity asks for more. A larger one finds more terms, and takes longer to refuse."""
 
 
 def sfft(

@@ -26,9 +26,11 @@ from sparsight.solvers.walsh.groups import bin_tolerance
 _MOST_TERMS_PER_BIN = 2.2
 """Three groups peel up to a load of 2.455."""
 _ATTEMPTS = 2
+"""Fixed designs before `auto`, each with twice the bins. More waste more reads if the sparsity is too low."""
 _MOST_INDEX_BITS = 48
 _DIRECT_TYPES = (np.dtype(np.float64), np.dtype(np.float32), np.dtype(np.int64), np.dtype(np.int32))
 _READ_IN_FULL = 1 << 16
+"""An array up to this size may be read whole. More would read larger ones that are not sparse."""
 
 
 def swht(

@@ -25,6 +25,7 @@ from sparsight.space.patterns import Points
 from sparsight.version import __version__
 
 _RECENT_BATCHES = 512
+"""Kept to score an interim result. More hold more memory, and fewer may leave too few points."""
 
 
 @dataclass(frozen=True)

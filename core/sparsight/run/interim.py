@@ -25,13 +25,17 @@ from sparsight.spectrum.document import CurvePoint, Validation
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
 _FEWEST_SCORED, _MOST_SCORED = 16, 1024
+"""Points for an interim R². Fewer give a wild score, and more take time from the run."""
 _ANSWERS_SAMPLED = 1 << 17
 """The scored points are spread over about this many of the latest answers."""
 _CLEARLY_WORSE = 2.0
 """A newer spectrum replaces the older one, unless its squared error is this many times as large."""
 _LONGEST_CURVE = 256
+"""At this length every other point is dropped. More keep more detail, in every report of the curve."""
 _SHORTEST_PAUSE = 0.5
 _PAUSE_PER_SECOND_OF_WORK = 20.0
+"""The least seconds between interim results, and the pause for each second that one took. Shorter pauses keep
+them fresher, and slow the run."""
 
 
 class Rationed:

@@ -19,9 +19,11 @@ from sparsight.arrays import Flags, Words
 from sparsight.checks import counted
 
 RISK = 0.05
+"""The chance of missing a clause that a verdict calls covered. Messages give it as 95% confidence."""
 _SPLITS = 4
 """For a given number of points, four splits reach the longest clause at this risk."""
 _FEWEST_BLOCKS = 4
+"""With fewer, the points reach hardly further than uniform ones, so none is asked."""
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,8 @@ Asking = Generator[Sequence[Repeat], list[Array], T]
 """A step of a solver that may ask for values, and ends with a `T`."""
 
 VALIDATION_POINTS = 96
+"""The usual reserve. If all agree, a spectrum is wrong on at most about 3% of points, with 95% confidence.
+Halving that share takes twice the points."""
 
 
 @dataclass(frozen=True, eq=False)

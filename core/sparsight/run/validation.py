@@ -20,7 +20,11 @@ from sparsight.spectrum.document import Validation, ValidationSample
 from sparsight.spectrum.spectra import Spectrum
 
 _FEWEST_FOR_EXACT = 8
+"""Fresh points.
+Fewer would agree by chance too often, and a higher limit denies small budgets the verdict."""
 MOST_MEASURED_ROUNDING = 1e-7
+"""As a share of the answers' spread.
+More excuses rougher oracles, and lets missed terms pass for rounding."""
 _ALWAYS_WIDE = 128
 _WIDE_FROM_QUERIES = 2000
 """Up to that `n`, and from this cost of a run on, verification looks for clauses with one exception."""
@@ -29,8 +33,11 @@ _BLOCK_POINTS = 400
 _SHARE_FOR_CERTAINTY = 25
 """The `2n` points that reach any length are asked where they add at most one query to so many."""
 _MOST_MISSES_KEPT = 1 << 13
+"""More give a search more points to start from, and take more memory."""
 _MOST_SAMPLED = 300
+"""Pairs of actual and predicted values that a result keeps. More fill its plot, and swell its document."""
 _FRUGAL_RUN_POINTS = 224
+"""More catch rarer mistakes, and are a large share of what such a run costs."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,9 @@ from sparsight.arrays import Flags, Floats
 from sparsight.errors import SparsightError
 
 _ZERO = 1e-7
+"""Less in a program's solution is the solver's rounding. A higher limit would overlook true exchanges."""
 _STEPS_PER_EDGE = 150
+"""The work charged for each edge of an exchange. A higher charge leaves more of them unlisted."""
 _LONGEST = 255
 """The most edges in an exchange that is listed although it is not the shortest."""
 

@@ -18,11 +18,15 @@ from sparsight.analysis.work import TooMuchWorkError, Work
 from sparsight.arrays import Floats
 
 _LARGEST_INVERSE = 3000
+"""Loads. More are refitted by iteration, and get no standard errors, since inverting is cubic."""
 _STEPS_PER_TRY = 20
 _STEPS_PER_ENTRY = 3
+"""The work of trying an edge, and of subtracting one of its terms.
+Higher charges give up sooner, and lower ones overrun the time."""
 _MOST_PRODUCTS = 5_000_000
 """Pairs of entries in one row, over all rows. Up to here least squares are solved by a factorisation."""
 _ITERATIONS = 100
+"""For least squares that are too large to factorise. Fewer are quicker, and leave the loads rougher."""
 
 
 def peel(heights: Heights, max_size: int, work: Work) -> Loads:

@@ -27,11 +27,18 @@ _BELOW_SMALLEST = 0.02
 """The most rounding in a term, beside the smallest term."""
 _DUST = 1e-6
 _DUST_GAP = 1000
+"""A tail below this share of the magnitudes' sum, and this many times below the term before it, is rounding.
+Looser limits would take light edges for it."""
 _STRAY = 1e-4
 """A term that no edge could give is ignored up to this share of the most rounding."""
 _STEPS_PER_TERM = 15
+"""The work charged for reading a term. A higher charge refuses smaller spectra."""
 _STEP = 30
+"""The ratio of the tolerances that are tried.
+A smaller one fits the rounding closer, and reaches less far."""
 _CHANCE = 30
+"""The price of a coarse tolerance.
+Less merges edges that agree by chance, and more reads rounding as edges."""
 _FAINT = 4
 """A term within this many slacks of zero has siblings that the noise may have hidden."""
 

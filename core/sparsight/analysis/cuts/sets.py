@@ -21,6 +21,8 @@ Loads = dict[Nodes, float]
 MOST_ENTRIES = 4_000_000
 """Pairs of an edge and one of its terms that one explanation, or one system, may have."""
 _MOST_TRIANGLES = 100_000
+"""With more, only one through each pair is a candidate: a smaller program, which may miss a simpler
+answer."""
 
 
 @dataclass(frozen=True)

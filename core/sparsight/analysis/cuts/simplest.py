@@ -21,8 +21,12 @@ from sparsight.arrays import Floats, Ints
 _MARGIN = 0.25
 """The share of a term's slack within which it counts as no higher than a term above it."""
 _REWEIGHTINGS = 3
+"""Programs from each start. More may drop more edges, at a linear program each."""
 _SMALL_SHARE = 0.05
+"""Added to a share before its price is divided by it.
+Less drives small loads out harder, and sticks sooner."""
 _UPDATES = 100
+"""Passes over the matrix for the consensus. Fewer are quicker, and leave it nearer its even start."""
 _RESOLUTION = 1e-6
 """The share of a height that HiGHS can tell from zero."""
 _LARGEST_OPTIONAL_PROGRAM = 12_000
@@ -30,6 +34,8 @@ _LARGEST_OPTIONAL_PROGRAM = 12_000
 _LARGEST_INTEGER_PROGRAM = 60
 _ALL_INTEGER_PROGRAMS = 1500
 _NODE_LIMIT = 1000
+"""The candidates in one integer program and in all, and the branches of one. Higher limits find the fewest
+edges in more clusters, in a time that can grow exponentially."""
 
 
 def simplify(loads: Loads, heights: Heights, max_size: int, work: Work) -> Loads:

@@ -22,6 +22,7 @@ Weighted = dict[Literals, float]
 _DEVIATIONS = 3.0
 """A term is put down to noise within this many standard errors."""
 _STEPS_PER_TERM = 2
+"""The work charged for subtracting a term. A higher charge gives up on long clauses sooner."""
 
 
 class Leftover:

@@ -26,9 +26,11 @@ _LONGEST_EXPANDED = 8
 """Longer gates are clauses as they stand. Shorter ones are also tried as terms, since a formula may have been
 learned as the monomials of its clauses."""
 _LONGEST_JOINED = 200
+"""Longer clauses are left as they are, since seeking a partner is quadratic in the length."""
 _NEGATIVE = 1.6
 """How many clauses one of negative weight counts for, when two ways to write the function are compared."""
 _STEPS_PER_TERM = 20
+"""The work charged for listing a term. A higher charge rules out ways to write a large function sooner."""
 
 
 def clauses(spectrum: Spectrum) -> Formula:

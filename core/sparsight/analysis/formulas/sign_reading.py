@@ -29,11 +29,16 @@ _PROGRAM_DEGREE = 4
 _NEGATIVE_PRICE = 2.5
 """What a unit of negative weight costs beside a positive one. Above 2, two positive clauses are preferred."""
 _PRICE_PER_LITERAL = 0.01
+"""Breaks ties for shorter clauses. Much more would prefer many short ones to a few long ones."""
 _REWEIGHTINGS = 3
+"""More may drop more clauses, at a linear program each."""
 _LARGEST_INTEGER_PROGRAM = 1500
 _STEPS_PER_OPTION = 1000
 _INTEGER_LIMITS = {"node_limit": 20, "mip_rel_gap": 0.002}
+"""The clauses in an integer program, the work charged for each, and where its search ends. Wider limits may
+save a few clauses, in a time that can grow exponentially."""
 _RESOLUTION = 1e-6
+"""A smaller share of a typical weight is the solver's rounding. A higher limit would drop light clauses."""
 
 
 def read_clauses(left: Leftover, *, signed: bool) -> None:

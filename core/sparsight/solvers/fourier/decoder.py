@@ -20,7 +20,9 @@ from sparsight.spectrum.spectra import Spectrum, make_spectrum
 _MOST_READINGS = 12
 """Of one bin in one peel. Only a false term that is put in and taken out by turns comes near it."""
 _MOST_TURNS = 12
+"""Of peeling and refitting. More let a slowly sinking floor show more terms, at a refit each."""
 _SIGNIFICANT = 4.0
+"""In standard errors. A higher bar drops small true terms, and a lower one keeps false ones."""
 
 
 class Decoder:

@@ -9,7 +9,9 @@ from functools import lru_cache
 
 _SMALL_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 _MOST_DIVISORS = 4096
+"""A longer list is thinned. Keeping more gives closer fits of bins to terms, and slower planning."""
 _MOST_BINS = 1 << 30
+"""Larger divisors are not listed, since no table of so many bins would fit in memory."""
 
 
 @lru_cache(maxsize=1024)

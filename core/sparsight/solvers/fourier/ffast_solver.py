@@ -22,6 +22,7 @@ from sparsight.space.domain import Grid
 _MOST_ROUNDING = 1e-4
 """Without spare shifts, a floor above this share of the answers' spread is taken for unresolved terms."""
 _MOST_BINS_LISTED = 10_000
+"""For each stage, in the details of a stalled run. More would swell the result's document."""
 
 
 def solve(session: Session, options: FFAST) -> Solver:

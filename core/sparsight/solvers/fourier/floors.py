@@ -12,6 +12,7 @@ EPSILON = float(np.finfo(np.float64).eps)
 _SURPRISE = 15.0
 """Noise passes a limit with a probability of at most `exp(-_SURPRISE)`."""
 _SLIGHT = 1e-11
+"""As a share of the answers' spread. More excuses the phase errors of longer axes, and hides small terms."""
 _SEPARATION = 6.0
 """The distance between neighbouring places, in floors, at which a phase is trusted to choose."""
 

@@ -10,6 +10,8 @@ FINE_RADIX = 2.0**34
 """The places that one phase tells apart in float64 answers, with room for small terms."""
 _CHECKS = 3
 _SHORT_CYCLE = 16
+"""So many random shifts are added where a cycle is this short.
+Each costs a query for every bin, and makes a false singleton rarer."""
 
 
 @dataclass(frozen=True)

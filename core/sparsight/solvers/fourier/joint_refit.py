@@ -14,7 +14,9 @@ from sparsight.solvers.fourier.lattice_groups import LatticeGroup, Tones
 _LATITUDE = 4
 """How far a value is expected to move, in the standard errors with which it was read."""
 _LARGEST_BLOCK = 2048
+"""The most terms of one bin that are solved as a block, at a cubic cost. Fuller bins converge slowly."""
 _MOST_STEPS = 40
+"""Each is a pass over all groups. With fewer, terms that interfere keep more of their errors."""
 
 
 def corrections(groups: Sequence[LatticeGroup], terms: Tones, floor: float) -> tuple[Complexes, Floats]:

@@ -18,10 +18,16 @@ from sparsight.solvers.fourier.lattice_gaps import gap_correction
 from sparsight.space.patterns import Lattice, Pattern
 
 _BINS_FOR_FLOOR = 256
+"""The sample that measures the floor. A larger one is likelier to hold an empty bin, and is slower."""
 _NEGLIGIBLE = 1e-5
+"""A share of a value that counts as nothing beside it. More reads terms sooner, with more bias."""
 _MOST_AMPLIFICATION = 1e7
+"""Of noise into a value. More tells closer nodes apart, and lets coinciding ones pass for terms."""
 _SINGLE_ROUNDING = 3e-8
+"""The most misfit, as a share of a singleton, that is excused as float32 rounding. More would let a small
+second term hide in its bin."""
 _MOST_LOCAL_NOISE = 100
+"""In floors. More reads bins that known terms have blurred, but takes unknown terms for noise."""
 
 
 class Tones(NamedTuple):

@@ -20,6 +20,7 @@ from sparsight.space.domain import Grid
 from sparsight.spectrum.spectra import Spectrum, at_most, make_spectrum
 
 _TERMS_AT_ONCE = 2048
+"""Trades the memory for their slopes against the number of NumPy calls."""
 _NUDGE = 1e-6
 """In bins, for the slope of a term by its tone's frequency. Standard errors need only a few digits."""
 

@@ -18,6 +18,7 @@ from sparsight.arrays import Array, Complexes, Floats, Ints
 _NOISE_EDGE = 1.5
 """The largest singular value of a Hankel matrix of noise, over that of a matrix of independent entries."""
 _ENTRIES_AT_ONCE = 1 << 21
+"""Trades the memory for Hankel matrices against the number of NumPy calls."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,9 @@ from sparsight.solvers.fourier.decoder import Decoder
 from sparsight.solvers.fourier.lattice_groups import LatticeGroup, Tones
 
 _MOST_LISTED = 1 << 20
+"""The frequencies of one stage's busy bins. More rescues longer signals, for more time and memory."""
 _MOST_CANDIDATES = 256
+"""The unknowns of the dense system. More rescues larger stopping sets, at a cubic cost."""
 
 
 def rescue(decoder: Decoder, floor: float) -> None:

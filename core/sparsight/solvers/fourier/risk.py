@@ -10,6 +10,7 @@ from scipy.special import bdtrc
 from sparsight.numerics.density_evolution import capacity, peeling_threshold, stall_chance
 
 _HUGE = 1 << 400
+"""Sizes are cut to this, which keeps them and their squares within a float."""
 
 
 def failure_chance(

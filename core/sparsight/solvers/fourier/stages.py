@@ -24,17 +24,21 @@ from sparsight.solvers.fourier.group_layout import Layout
 from sparsight.solvers.fourier.risk import failure_chance
 
 _MOST_RISK = 0.1
+"""No design is chosen that stalls more often. A lower limit costs queries where the size has few factors."""
 _MOST_OF_GRID = Fraction(3, 5)
+"""A design that asks more of the grid gives way to all of it, which costs the rest and cannot fail."""
 _PRICE_OF_RISK = 15
 """A failure in every hundred runs is worth this many percent of the queries."""
 _PRICE_OF_PRONY = 3.0
 """Several terms per bin are slower and need more precise answers, so they must save this factor."""
 _PLANNED_TERMS_PER_BIN = (1, 2, 3, 4, 6, 8, 12)
+"""The depths that are tried. Each one more may save queries, and is another search through the stages."""
 _OVERHEAD = 500
 """What a run costs besides its design, in queries. It keeps small designs from gambling to save a few."""
 _RADIX = 2.0**21
 """A fixed design cannot add shifts later, so one phase is trusted no further than float32 answers allow."""
 _SHORTLIST = 24
+"""The designs whose risk is worked out in full. More seldom miss the best one, and plan more slowly."""
 
 
 @dataclass(frozen=True)

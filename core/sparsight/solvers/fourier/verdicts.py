@@ -20,7 +20,9 @@ from sparsight.spectrum.document import NoiseEstimate
 from sparsight.spectrum.spectra import Spectrum, make_spectrum
 
 _FEWEST_TO_MEASURE = 8
+"""Answers beyond two for each term. With fewer, the fit's own error understates the rounding."""
 _FEWEST_POINTS = 256
+"""In a smaller spectrum, small terms could pass for a floor. A higher limit keeps more noise as terms."""
 
 
 def rounding_error(session: Session) -> float:

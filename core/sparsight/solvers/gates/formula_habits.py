@@ -20,11 +20,14 @@ _SETTLED, _STRANGER, _ADJACENT, _TWO_STEPS, _NEIGHBOUR, _HINTED = range(6)
 _FIRST_ODDS = np.array([0.2, 1.0, 2.0, 2.0, 4.0, 200.0])
 """How much likelier than a stranger each kind of variable is taken to be, before any product is known."""
 _ADJACENT_WITHIN = 12
+"""Variables this close in number are likelier partners. A wider reach holds more, and says less of each."""
 _HUB = 64
 """A variable with more neighbours than this says nothing about which of them belong together."""
 _POSITIVE_SHARES = np.array([0.995, 0.5, 0.005])
 """Weights are all positive as in a formula, of either sign, or all negative."""
 LONGEST = 8
+"""The most literals in a derivative's product that samples are searched for. Each one more fires half as
+often, and so needs more samples."""
 
 
 class Habits:

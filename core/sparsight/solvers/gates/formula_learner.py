@@ -31,7 +31,9 @@ _GROWTH = 1.15
 _WINDOWS = 60
 """The variables are bought in about so many lots. With fewer, more pay for a product that another finds."""
 _FEWEST_IN_WINDOW = 8
+"""Variables in a lot. Smaller lots save queries, and take more rounds."""
 _ROUNDS_PER_WINDOW = 10
+"""What a lot is expected to take. A higher guess enlarges the lots sooner under a limit on rounds."""
 _RARE, _SAMPLES_FOR_RARE = 0.1, 48
 """A derivative that is 0 at all but this share of so many samples is cheaper to isolate than to sample."""
 _SETTLED_MARGIN = 12.0

@@ -20,6 +20,7 @@ from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _PILOT_VARIABLES = 12
+"""More give a better estimate of the cost, and waste more on a function that is no formula."""
 _PILOT_READINGS, _FEWEST_READINGS = 8, 3
 """The easiest few variables tell a formula from other functions, but are not typical of it."""
 _QUERIES_PER_SURVEYED = 48
@@ -27,7 +28,9 @@ _QUERIES_PER_SURVEYED = 48
 _MOST_MISSED = 0.25
 """While more of the centres are missed, products are left that more samples find more cheaply than a hunt."""
 _MOST_SURVEYED = 1024
+"""Samples of each derivative. More show rarer products, at a cost for every variable."""
 _MOST_CHECKS = 8
+"""Verifications, with a hunt between them. More find more long gates, and delay giving up."""
 _PATIENCE = 20_000
 """After so many queries without a new product, or as many as all before them, the rest is no formula."""
 

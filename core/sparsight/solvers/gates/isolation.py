@@ -31,6 +31,7 @@ T = TypeVar("T")
 Search = Generator[Words, Floats, T]
 
 _FIRST_BLOCKS = 16
+"""The parts of the first split. More cost queries at once, and leave fewer levels to go down."""
 _FAN = 4
 """Splitting in four costs what halving does, in half the rounds."""
 _STEPS = 8
@@ -38,6 +39,8 @@ _STEPS = 8
 _TRIALS = 10
 """Points that confirm a product. One that lacks a literal passes once in a hundred, and is mended later."""
 _MOST_MOVES = 8
+"""Flips towards a point where fewer products fire.
+Each takes a round, and too few leave a sum of products."""
 FEWEST_ROUNDS = 2
 
 

@@ -30,6 +30,7 @@ _RARE = 0.25
 _MOST_FRUITLESS = 12
 """The hunt ends after so many batches that do not lower the error. One that finds nothing counts thrice."""
 _ROUNDS_PER_BATCH = 10
+"""What a batch is expected to take. A higher guess enlarges the batches sooner, which costs queries."""
 _FIRST_REVIEW = 8
 """The gates are shown to the caller at this many, and at each doubling, as that reads all answers."""
 

@@ -22,10 +22,14 @@ from sparsight.kernels.conjunctions import COUNT_BITS, best_extensions, describe
 from sparsight.solvers.gates.product_sum import Product
 
 MOST_SAMPLES = (1 << COUNT_BITS) - 1
+"""What the count in a packed entry can hold."""
 _LEVELS = 60
+"""Errors are rounded to so many steps on each side.
+More rank better, but their sum must fit beside the count."""
 _WIDTH = 12
 """Single literals that the beam extends. On 3-SAT, 32 took a third more time and no fewer samples."""
 _CHILDREN = 3
+"""Extensions kept of each product in the beam. More miss fewer products, and take longer to fit."""
 _LENIENCE = 0.9
 """The share of its cost that a product must earn to enter a fit. On 3-SAT, at 0.7 false products crowd the
 true ones out, and 1 takes 5% more samples."""
@@ -34,6 +38,7 @@ _MARGIN = 3.0
 _UNUSUAL = 4.0
 """Lengths that cost more nats than this, which are one product in 50, are not worth the time to search."""
 _MOST_IDLE = 2
+"""Passes without a gain before a reading ends. More cost time, and fewer cost samples."""
 _INLIERS = 0.7
 """The share of the samples that must fit exactly. A product of 3 literals or more may explain the others."""
 _SPIKY = 0.55

@@ -17,7 +17,9 @@ from sparsight.spectrum.document import CurvePoint, NoiseEstimate
 from sparsight.spectrum.spectra import Spectrum
 
 FEWEST_TO_SCORE = 16
+"""A score on fewer points would choose among fits by chance. A higher limit leaves small runs unscored."""
 _FEWEST_FOR_SMALL_GAINS = 200
+"""On fewer points a small gain may be luck. A higher limit bases the advice on older fits."""
 _NOISE_MARGIN = 1.5
 """A squared error within this many times the noise leaves a third of it, at most, to gain."""
 

@@ -18,9 +18,11 @@ from sparsight.spectrum.axis_tables import by_tables
 Sample = tuple[Pattern, Array]
 
 LARGEST_TABLE = 1 << 20
+"""Up to this size a domain is transformed whole, which tries every term. Time and memory grow with it."""
 _FEWEST_BIN_BITS = 6
 """Smaller cosets are cheaper as plain points."""
 _MOST_ALIASED_BITS = 7
+"""Cosets up to this dimension are marked as aliased. A higher limit distrusts more of the answers."""
 _SIGN_BYTES = 1 << 25
 """The memory for the signs of terms that are only looked at once."""
 _TABLE_WORK = 1 << 24

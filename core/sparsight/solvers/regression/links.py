@@ -22,6 +22,7 @@ from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, whole_domain
 
 _FEWEST_POINTS = 40
+"""With fewer, the choice among links would fit chance. A higher limit denies small runs a link."""
 _MOST_POINTS = 30_000
 """With more answers than this, the expansion would lose more than the link gains."""
 Margins = tuple[float, float]
@@ -31,8 +32,12 @@ _MARGINS: list[Margins] = [
     *((margin, 30.0) for margin in (0.1, 0.003)),
     *((30.0, margin) for margin in (0.1, 0.003)),
 ]
+"""Both ends bounded, then only the lower, then only the upper.
+Each one more is another left-out prediction."""
 _MOST_TRIES = 2
+"""Links fitted in turn. Each is a whole fit, and may correct the choice before it."""
 _MOST_TERMS = 1 << 15
+"""Kept of the expansion. More follow the link more closely, and make a larger, slower spectrum."""
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,9 @@ _DROPPED_SHARE = 0.015
 _CERTAIN_POWER = 25
 """A term of five standard errors stays, however little it adds."""
 _MOST_TERMS = 20_000
+"""More keep more of a long tail, and make the result larger and slower to evaluate."""
 _LEAST_ERROR_FOR_LINK = 1e-12
+"""A fit with less squared error has nothing to gain from a link, which would take another fit."""
 _BLEND_SHARE = 0.93
 """A blend has several times the terms, so it must leave no more than this share of the error."""
 _EXPANSION_SHARE = 0.1

@@ -17,7 +17,9 @@ from sparsight.space.merging import KeyTable
 from sparsight.space.patterns import Points, select
 
 _FEWEST_REPEATS = 16
+"""Fewer would give too rough a measure of the noise. A higher limit leaves it unknown more often."""
 _FEWEST_TO_CUT = 32
+"""Variables. On fewer, distances take so few values that the gap would waste too many of the points."""
 _MOST_LISTED = (1 << 17, 1 << 19)
 """On a grid and on the cube."""
 

@@ -31,7 +31,9 @@ _RUNS_PER_TERM = 3
 _MOST_LISTED = 50_000
 """The terms that are searched for aliases: all triples of 66 factors, or all pairs of 315."""
 _MOST_DEGREE = 3
+"""Of the aliases that are listed. Higher ones are many, and seldom the cause of an effect."""
 _SHOWN = 3
+"""Chains of aliases in the message. More would bury the verdict, and the details have them all."""
 
 
 class Fraction:

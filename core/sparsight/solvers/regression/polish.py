@@ -17,6 +17,7 @@ _NEARLY_EXACT = 1e-6
 _MOST_TERMS_PER_POINT = 0.8
 """More terms than this could reproduce any answers."""
 _WORK = 4e9
+"""Bounds the steps of a polish. More makes ill-conditioned fits exact, and is lost on those that are not."""
 
 
 def exact_series(

@@ -18,7 +18,9 @@ from sparsight.solvers.regression.term_sets import Terms
 _FLOOR = 1e-2
 """Energies below this share of the estimates' variance all look alike."""
 _MOST_LEVELS = 14
+"""The sizes that a term may have. More resolve a wide range better, at a pass over the terms for each."""
 _MOST_FITTED = 6000
+"""About the terms that the weights are fitted on. More steady them, and slow every update."""
 _PULL = 0.2
 """The precision of the normal prior that holds the weights near `_FIRST_WEIGHTS`."""
 _FIRST_WEIGHTS = np.array([-1.0, 0, 0, 0, 0.8, 0, 0.3, 0.3, 5.0, 1.0])

@@ -13,7 +13,9 @@ from sparsight.solvers.regression.design import LinearSystem
 from sparsight.solvers.regression.term_sets import Terms
 
 _CHUNK = 1 << 16
+"""Products formed at once. It trades memory against the number of NumPy calls."""
 _MOST_OUTLIERS = 2000
+"""Terms taken from one scan. More need fewer scans, and load the fit with look-alikes."""
 _DEEPEST_PARENT = 16
 """A term of higher degree says nothing of its neighbours."""
 

@@ -38,9 +38,13 @@ from sparsight.spectrum.spectra import Spectrum, at_most, make_spectrum
 
 _LARGEST_ALPHABET = 64
 _MOST_LETTERS = 20_000
+"""The longest axis, and the sum of all, that regression takes. The terms to scan grow with both."""
 _FIRST_POINTS = 48
+"""Sets the least size of the first round. Less can meet a target sooner, and takes more rounds and fits."""
 _MOST_VALIDATION = 2000
+"""More points narrow the interval of R², and are lost to the fit."""
 _REPEATS = 64
+"""Points asked twice, in a large round. More measure the noise better, and are wasted if there is none."""
 _FEWEST_TO_STALL = 4096
 """With fewer points than this, a flat learning curve may still be about to rise."""
 _MOST_POINTS = 1 << 17

@@ -32,6 +32,8 @@ _FIRST_NOISE = 0.1
 """As a share of the variance. Where each change is measured once, nothing tells noise from a change's own
 effect, and their first ratio stays: this one trusts a measurement as if replicates correlated at 0.9."""
 _LEAST_VARIANCE = 1e-12
+"""As a share of the spread.
+It keeps a group from sticking at 0, and more would leave idle groups some effect."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from sparsight.space.patterns import Cosets, Pattern, Points
 from sparsight.spectrum.embedding import embed
 
 _RETRIES = 3
+"""For a failed point. Each takes a round, and with fewer the solver has more gaps to work round."""
 _SPARE = 0.1
 """Where points fail, this share of the queries is kept for asking their equals."""
 

@@ -25,6 +25,7 @@ _PER_PICK, _PER_PICK_IF_CHEAP, _CHEAP, _FEWEST = 3, 12, 1100, 400
 _PICKS_AT_ONCE = 400
 """Picking is cubic in this. A larger round is picked in parts, which know nothing of each other."""
 _MOST_DRAWS = 12
+"""More draws fill a round where few pairs are still open, and take longer once none is."""
 
 
 def size_shares(n: int) -> Floats:

@@ -18,10 +18,13 @@ from sparsight.solvers.shapley.conjunction_games import holds
 PROBES = 12
 """Random projections that estimate `s` during the search. Their noise only blurs which are proposed."""
 _WIDTH, _DEPTH = 24, 7
+"""The beam's conjunctions, and the literals that it adds. Time grows with both, and less misses rules."""
 _MOST_PROPOSALS = 320
 """Each costs a product with the inverse factor, which is most of the search's time."""
 _MOST_MOVES = 200
+"""Changes in one selection, each a rank-one update. What is left waits for the next sweep."""
 _SMALLEST_GAIN = 0.3
+"""In nats. Less spends moves on refining variances, and more leaves them rough."""
 _ENTRY_PRICE, _PRICE_OF_A_NAME = 3.0, 0.6
 """In nats. Higher prices keep out true conjunctions, and lower ones let in those that fit by chance."""
 _MOST_SIGNAL = 1e7

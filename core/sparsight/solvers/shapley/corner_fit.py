@@ -29,9 +29,11 @@ _HARMLESS = 0.01
 _BEARABLE = 0.05
 """The share that each may add rather than take a gate, with which the terms can no longer all be listed."""
 _MOST_NEW_TERMS = 4096
+"""To share a corner's gap. More add less error elsewhere, and make the spectrum longer."""
 _EXPANDED_UP_TO = 20
 """Up to this `n`, a corner's gate would be listed as 2^n terms."""
 _WITHIN_NOISE = 5.0
+"""A gap of up to so many errors is left as noise. Less fits the corners' noise, and more leaves true gaps."""
 
 
 def meet_corners(session: Session, outcome: Outcome, *, noisy: bool) -> Solver:

@@ -27,6 +27,7 @@ from sparsight.spectrum.gated import with_gates
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _FEWEST_BINS, _MOST_BITS = 16, 20
+"""The least and the largest coset. Fewer bins are seldom empty, and each bit more doubles a look's cost."""
 _FEWEST_EMPTY, _SHUFFLES = 2, 8
 """So many more bins must be empty than in any of so many shuffles of the answers."""
 _SPARE_ANSWERS = 16

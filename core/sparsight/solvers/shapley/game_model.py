@@ -29,11 +29,13 @@ _FEWEST_STEPS, _MOST_STEPS, _STEPS_TIMES_ANSWERS = 4, 20, 4800
 _MOST_SWEEPS, _WORTH_A_SWEEP = 6, 4
 """The search for conjunctions goes on while a sweep adds this many."""
 _MOST_CONJUNCTIONS = 400
+"""The search ends at this many. More fit larger ensembles of trees, at a cubic cost."""
 MOST_LEADERS = 256
 """Conjunctions and interactions are sought among this many players, as their cost is quadratic in it."""
 _ROOM_BESIDE_SCORE = 1000.0
 """A smooth part may rightly have this many times the variance that it explains."""
 _ROWS_AT_ONCE = 512
+"""More take more memory, and a cancelled run stops later."""
 
 
 class GameModel:

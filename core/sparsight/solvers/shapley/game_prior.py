@@ -29,6 +29,7 @@ from sparsight.solvers.shapley.squashed_score import SquashedScore
 _TOTAL_RATES = (1.0, 3.0, 8.0)
 """Where the three kernels start. A sum of rates is about twice the typical degree of a kernel's terms."""
 _KNOTS = 7
+"""Along the coalitions' sizes. More follow sharper changes, and are more settings to learn."""
 _BOUND = 5.0
 """No setting moves more than this many of its prior's deviations, so that nothing overflows."""
 JITTER = 1e-11

@@ -32,6 +32,7 @@ _MOST_DRAWS = 1 << 10
 _MOST_FOR_CONTROL = 4096
 """The control variate solves a system of this many unknowns."""
 _LARGEST_LOG = 100.0
+"""Caps the log of a number of coalitions against overflow. So large a number cancels out of the weights."""
 
 
 @dataclass(frozen=True, eq=False)

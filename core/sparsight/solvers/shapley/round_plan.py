@@ -8,6 +8,7 @@ from sparsight.run.session import Session
 from sparsight.solvers.shapley.game_fit import MOST_MODELLED
 
 FIRST_ROUND = 32
+"""Queries chosen with no model to go by. Fewer take more rounds, each with a fit of its own."""
 _LATE_GROWTH, _LATE_ROUNDS = 1.5, 2
 """The answers double from round to round, but for the last ones, where a better model gains most."""
 _LEAST_GROWTH = 1.2

@@ -32,12 +32,15 @@ from sparsight.spectrum.document import NoiseEstimate, ShapleyEstimate, StopReas
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _FEWEST_QUERIES = 8
+"""A smaller budget is refused: beyond the two corners, it leaves too little to estimate from."""
 _ALWAYS_ALL = 1 << 8
+"""So few coalitions are all asked if the budget allows. A higher limit pays in full for easy games."""
 _LOOK_SHARE, _FIRST_LOOK = 1 / 10, 128
 """A look of this share of the budget sees about as many terms as the rest of the budget could learn."""
 _EXACT_SHARE, _LEAST_PER_TERM, _MOST_PER_TERM, _EXACT_OVERHEAD = 0.96, 3, 40, 600
 """An exact answer is tried if the least cost of its terms fits this share of the budget, until the most."""
 _EXACT_ROUNDS = 6
+"""With fewer rounds left, no exact answer is sought. A lower limit starts tries that cannot finish."""
 _FOR_NOISE = 200
 """With a smaller budget no query goes to a repeat, unless the answers are said to be noisy."""
 _SCORE_SHARE, _FEWEST_SCORED = 64, 16

@@ -25,6 +25,7 @@ from sparsight.solvers.shapley.product_kernel import quadrature
 _MOST_PLAYERS = 256
 """Beyond this the series and the quadrature both get too long."""
 _ANSWERS_PER_PLAYER = 3
+"""With fewer, a sigmoid could fit by chance. A higher limit finds a true one later."""
 _WORTH = 0.25
 """The sigmoid must leave at most this share of what an additive fit leaves, to pay for its parameters."""
 _STEEPEST = 12.0
@@ -32,9 +33,11 @@ _STEEPEST = 12.0
 _FARTHEST = 300.0
 """A larger offset is a fit that ran away, and would make the series long."""
 _STEPS = 30
+"""Of the descent, each a linear solve. With fewer, a steep sigmoid may not be reached."""
 _MARGIN, _HIGHEST_FREQUENCY = 20.0, 6.5
 """Both leave an error near 1e-9."""
 _NUDGE = 1e-4
+"""The step of a central difference. A larger one errs by curvature, and a smaller one by rounding."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,11 @@ from sparsight.solvers.walsh.exact.counting import terms_left
 _MANY_VARIABLES = 500
 """On fewer, the sieve takes no more queries and a tenth of the rounds, so this runs only after it."""
 _FEWEST_VARIABLES = 64
+"""For a try after the sieve has failed.
+A lower limit spends pilots where regression needs few queries too."""
 _FEWEST_ROUNDS = 50
 _FEWEST_QUERIES = 20_000
+"""With fewer rounds or queries left, a run would likely end midway, having spent what others could use."""
 _LEAST_PER_VARIABLE = 32
 """No formula that is worth a pilot takes fewer queries for each variable."""
 _TERMS_PER_VARIABLE = 8

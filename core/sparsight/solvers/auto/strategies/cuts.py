@@ -17,6 +17,7 @@ from sparsight.solvers.walsh.exact.counting import terms_left
 _FEWEST_QUERIES = 128
 """With less left, the tests would take too large a share of what regression has."""
 _FEWEST_NODES = 8
+"""The whole table of fewer nodes has at most 128 points, which leaves the tests little to save."""
 _OTHER_ROUNDS = 8
 """Those of the tests, the degrees and the validation."""
 _GRAPH_HANDICAP = 1.5

@@ -28,6 +28,7 @@ _PAIRS = 24
 _WALKS = 6
 """The walks of a wave. More would mostly find the same variables again."""
 _MOST_WAVES = 8
+"""More waves find variables that rarely matter, but spend longer on a function that is not of few."""
 _MOST_SHARE = 0.75
 """A domain with a larger share of the variables is no easier to learn on."""
 _SHARE_OF_BUDGET, _LEAST_FOR_BISECTION = 1 / 8, 200
@@ -35,6 +36,7 @@ _SHARE_OF_BUDGET, _LEAST_FOR_BISECTION = 1 / 8, 200
 _FEWEST_QUERIES, _FEWEST_ROUNDS = 256, 10
 """A look, one wave, its test and a small run need this much."""
 _FEWEST_VARIABLES = 5
+"""Axes of a grid. With fewer, a look costs its queries and has few axes to rule out."""
 _SMALL_BUDGET, _FEW_FOR_REGRESSION = 1000, 128
 """On such a budget a fit would miss the look's queries, and among so few it finds the variables itself."""
 _WORTH = 0.5

@@ -21,6 +21,7 @@ _ENTRIES_FOR_RETRY = (100_000, 20_000)
 """A matrix gets one more search, from shaken odds, for each of these sizes that it is below. A retry saves a
 few queries in a hundred, and takes as long as the first search."""
 _SHAKE = 0.7
+"""The scale of the noise in a retry's log odds. Less repeats the first search, and more forgets the odds."""
 _HEAD_START = 3.0
 """Log odds that the first search adds to the moves of the last guess, which is often right in part."""
 _PER_AMOUNT = 0.5

@@ -19,6 +19,7 @@ from sparsight.spectrum.spectra import WalshSpectrum
 _MOST_BITS = 1 << 29
 """Edges times answers in a refit: 64 MiB, and a tenth of a second for each step."""
 _REFIT_STEPS = 150
+"""Each is a pass over the answers. With fewer, edges that overlap keep more of their rounding errors."""
 
 
 class Edges:

@@ -17,7 +17,9 @@ from sparsight.solvers.gates.by_node.solutions import independent_rows, null_spa
 _FEW_PER_ROW = 8
 """With more moves than this for each equation, a guess is never proved yet, and it takes long to see so."""
 _ENDS_WORTH_A_POINT = 3
+"""With so many doubtful endings, one point tries to rule them out together. With fewer, it saves little."""
 _INVOLVED = 1e-6
+"""Less than this in a null vector is rounding. More would overlook a doubt, and less ask points in vain."""
 
 
 @dataclass(frozen=True, eq=False)

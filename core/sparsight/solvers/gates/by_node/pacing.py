@@ -24,11 +24,16 @@ Smaller steps waste fewer queries, and take more rounds and more searches."""
 _WRONG_PER_ROOT = 4.0
 """Over the root of n, the share of guesses that may be wrong. Each one holds the queue up for two rounds."""
 _MARGINS = (-1.0, 8.0)
+"""The range of the margin.
+A low one proves wrong guesses in vain, and a high one searches on past right ones."""
 _TEAM_MOVES, _MOST_MOVES_TO_SHARE = 8, 1.6
 """A loss that counts 8 moves tells 2.5 bits, where that of one tells 1. A node with more moves of its own
 gains too little from a team to pay for sorting out whose moves they are."""
 _FEWEST_CANDIDATES_TO_SHARE = 48
+"""Among fewer, a lone node's search is so short that a team has little to save."""
 _OVER_ENTROPY, _PER_NODE = 1.2, 3.0
+"""The estimate's factor over the least possible, and its queries for each node. Higher ones make `auto` turn
+to other strategies sooner."""
 
 
 def expected_queries(moves: Floats, candidates: float) -> float:

@@ -26,7 +26,9 @@ from sparsight.space.domain import Cube
 from sparsight.space.patterns import Points
 
 _HANDS = 4
+"""Each one more doubles the unions to ask, and only larger edges have a node in every hand."""
 _SAMPLED = 32
+"""Nodes whose degrees are asked. More size the work better, and are lost if another strategy runs."""
 _TRIPLES, _LIGHT_NODES = 16, 8
 """A corner that fails is read off triples of a few nodes of low degree. One of them is likely in no edge."""
 _LIGHTEST_IN_UNITS = 12

@@ -24,6 +24,7 @@ _PILOT, _FEWEST_FOR_PILOT = 8, 200
 """With this many nodes, a few are released before all degrees are bought. That takes some eight rounds, and
 shows most functions that only look like cuts for what they are."""
 _MOST_REPAIRS = 12
+"""More outlast more wrong steps, and spend longer on a function that is not of this kind."""
 _SHARE_TO_CONFIRM = 0.1
 """Of a budget that looks too small, this much is kept for asking which prefixes are whole edges."""
 

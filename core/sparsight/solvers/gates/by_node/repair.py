@@ -19,6 +19,7 @@ _AUDITED = 24
 _WAYS = 8
 """Each round of the bisection cuts the range into this many parts: 7 queries for 3 bits, in one round."""
 _MOST_SLACK = 64
+"""The most that the tolerance is widened. More bears more rounding, and hides the lightest edges."""
 _ROUNDING = 8
 """An error of up to this many tolerances is put down to rounding that has added up."""
 

@@ -42,6 +42,7 @@ accepted, too few would be at work at once."""
 _APPLICANTS_PER_ROOT = 0.4
 """In each round. More of them shorten the run, but more are then turned away, at a query each."""
 _MOST_TRIES = 3
+"""Each costs a query. With fewer, more teams go to the queue, which takes rounds."""
 _ROUNDS_TO_RETRY = 12
 """By then nearly all the teams that an applicant was tried against have settled."""
 

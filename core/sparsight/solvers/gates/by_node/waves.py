@@ -33,6 +33,8 @@ _SMOOTH_DEPTH = 7
 """With real weights, a move from every subset of this many nodes marks a smooth function, whose edges would
 go on doubling. Seeing so costs twice as many queries as there are subsets."""
 _MOST_POSTPONEMENTS = 4
+"""Of a team whose proof is blocked.
+Each costs a new search, and after the last it settles with its doubts."""
 
 
 class Waves:

@@ -34,7 +34,9 @@ terms, and with two bins per term a seed fails to with a probability of at most 
 _ROOMY_GROUPS = 8
 """With over two bins per term, such a subspace is not full, and Recover can often start from its gaps."""
 _RANDOMISED_GROUPS = 12
+"""Over all iterations. Each costs as many queries as any other, and makes a failure less likely."""
 _PRACTICAL_FIELD_BITS = 13
+"""The seeds are elements of GF(2^13). Another field gives other hashes, and so other points."""
 _NOTES = {
     "practical": "This is the practical deterministic design, which the proof does not cover.",
     "proven": "This is the proven design: the proof covers it for every function.",

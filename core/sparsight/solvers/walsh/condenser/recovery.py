@@ -25,6 +25,7 @@ _ITERATIONS = 64
 _PATIENCE = 3
 """Recover stops after this many iterations that together leave its least residual almost as it was."""
 _PROGRESS = 0.98
+"""What "almost" means there. Nearer 1, slow recoveries finish, and hopeless ones run longer."""
 
 
 def search(y: Sketch, bins: Ints) -> Words:

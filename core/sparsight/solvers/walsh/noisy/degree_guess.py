@@ -9,7 +9,10 @@ from sparsight.solvers.walsh.noisy.purchases import Purchases
 from sparsight.solvers.walsh.noisy.shift_codes import Message
 
 _TERMS_TO_TRUST = 20
+"""With more terms, the guess falls to their degree.
+Falling sooner saves shifts, and may miss higher terms."""
 _LOWEST = 3
+"""The guess falls no further. Less saves a few shifts, and wastes a group if such a term is left."""
 
 
 class DegreeGuess:

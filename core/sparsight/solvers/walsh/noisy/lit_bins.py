@@ -16,8 +16,11 @@ FALSE_ALARM = 1e-3
 LEAST_LEVEL = 1e-140
 """Stands for no noise at all, and can still be squared and divided by."""
 _QUIET_SHARE = 0.2
+"""The quantile that the estimate starts from. A lower one bears more lit bins, and is rougher."""
 _KEPT = 0.99
+"""The share of pure noise that the estimate takes in. More is steadier, and lets in more faint terms."""
 _SETTLING = 40
+"""The most passes over the bins. Too few leave the estimate near its rough start."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,7 @@ _REACH = 0.6
 _STRETCHES = np.array([1.0, 1.04, 1.1, 1.2, 1.35, 1.5, 1.7, 2.0, 2.3, 2.7, 3.2, 4.0])
 """The shifts tried, as multiples of those that a noiseless bin needs."""
 _TRIALS = 2000
+"""Stand-ins that are hashed. More choose the group more steadily, and take longer to plan."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from sparsight.space.patterns import Pattern, Points, select
 from sparsight.spectrum.spectra import Spectrum
 
 _LOWEST_DEGREE = 6
+"""That of the widest pairs. A lower one widens them, and may add a distance to pay for."""
 
 
 @dataclass(frozen=True)

@@ -24,15 +24,22 @@ from sparsight.space.domain import Cube
 from sparsight.spectrum.document import StopReason
 
 _FEWEST_QUERIES = 200
+"""With less left, a probe and a survey would leave nothing to name a term with."""
 _FIRST_SURVEY = 256
+"""Queries. A larger one sees smaller terms a round sooner, and is wasted on an easy function."""
 _BRIEF_PROBE = 24
+"""Centres of a probe where the noise is known already. More would mostly measure it again."""
 _CROWDED = 0.4
+"""With more of its bins lit, a survey grows.
+A higher share saves queries, and misjudges terms that collide."""
 _SEEING_COST = 3
 """A survey shows the size of a term if it costs a third to a sixth of the group that would name it."""
 _MOST_FRUITLESS = 3
+"""Purchases without a find before the run stalls. More outlast bad luck, at a group each."""
 _WORTH_BUYING = 0.2
 """The share of the missing energy that the rest of the budget must be expected to find."""
 _LAST_GROUPS = 4
+"""They share the last round's queries. More peel more surely, but each is smaller and noisier."""
 _GUESSED_TERMS, _GUESSED_RATIO = 100, 3.0
 """The function that a run of one round is sized for: its terms, and its ratio of signal to noise power."""
 

@@ -39,9 +39,11 @@ _RATIO = 2.0
 _POINTS_PER_TERM = 0.8
 """The fewest points at a shift. Below about 0.7 a term, the signs no longer come apart."""
 _MOST_BATCHES = 6
+"""Each takes a round. More name fainter terms, and spend longer on bins that hold none."""
 _LATER_SHARE = 0.25
 """Each batch after the first carries this share of a term's bits."""
 _PASSES = 10
+"""Each inverts a matrix. With fewer, the signs of terms that interfere have not settled."""
 _SHARE_FOR_WINDOW, _SHARE_FOR_BATCH = 1 / 3, 0.9
 """Of the budget that is left. The shifts cost about three times the window, and the peel must check them."""
 _SHORTEST = 0.8

@@ -31,8 +31,11 @@ Detector = Callable[[Floats, Ints], Words]
 """From some rows of a group's table and their bins, the likeliest term of each."""
 
 _MOST_PASSES = 300
+"""It ends a peel that never settles. Too few would cut short a long chain of finds."""
 _FEW_BINS = 64
+"""A group this small has all its bins decoded, which takes little time and misses no faint term."""
 _WORTH_DECODING = 0.05
+"""A bin is decoded if noise alone is less likely to give its power. More finds fainter terms, more slowly."""
 _CHANGE = 0.03
 """A bin is decoded again once its power has changed by this share."""
 _VALUE, _PRICE, _GAIN, _PRECISION = range(4)

@@ -39,6 +39,7 @@ where the lists hold every term. Equal terms stay hidden until about ten points 
 _TRIPLES_UP_TO = 288
 """The most variables whose triples the sieve lists."""
 _SHARE_OF_BUDGET = 0.8
+"""The most that the sieve spends. More finds smaller terms, and leaves less for those it does not list."""
 _LOW_SHARE, _CUBIC_SHARE = 0.45, 0.8
 """Of a probe's power, in bins of weight up to 2 and up to 3. A uniform support gives 0.22 and 0.5."""
 _OPEN_FLOOR = 0.3

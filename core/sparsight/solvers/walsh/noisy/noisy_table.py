@@ -23,6 +23,7 @@ from sparsight.spectrum.document import NoiseEstimate
 from sparsight.spectrum.spectra import WalshSpectrum
 
 _FEWEST_FOR_FLOOR = 64
+"""Fewer coefficients measure the floor too roughly, so only repeats are trusted, which miss fixed noise."""
 _CLEAR = 2.0
 """Averaging goes on until the smallest term is this many times the threshold."""
 

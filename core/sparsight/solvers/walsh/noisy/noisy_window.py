@@ -32,6 +32,7 @@ _BAR = 5.3
 _MOST_POINTS = 1 << 14
 """Enough for 1,500 terms, beyond which the linear algebra of their shifts is slow."""
 _MOST_PASSES, _PATIENCE = 80, 4
+"""In all, and in a row without a gain. Each transforms the window, and fewer give up on crowded ones."""
 _IGNORED = 2.0
 """A bin below so many deviations is taken for empty, which spares nineteen in twenty exponentials."""
 

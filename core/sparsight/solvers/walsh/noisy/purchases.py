@@ -29,6 +29,7 @@ likely to be, and where it may be the function."""
 _TO_SEE = 45
 """A survey shows a term from about this many queries times the noise variance over its square."""
 _MOST_REFITS = 6
+"""Turns of a joint fit and a peel. More uncover terms that others' errors hid, at a fit each."""
 
 
 class Purchases:

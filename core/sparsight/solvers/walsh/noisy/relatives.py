@@ -12,8 +12,11 @@ from sparsight.algebra import gf2
 from sparsight.arrays import Floats, Words
 
 _HIGHEST_DEGREE = 12
+"""Longer terms get no relatives, since they would have many and few would be real."""
 _PARTNERS = 32
 _MOST_WORDS = 1 << 20
+"""The partners of a term on each variable, and the size of the list.
+More find more terms without a query, and take longer to test."""
 
 
 def relatives(masks: Words, values: Floats, n: int) -> Words:

@@ -25,6 +25,7 @@ _BELOW, _ABOVE = 0.7, 1.2
 _NEAR_SHARE = 1 / 150
 """The share of the terms that may be near their bars. Of equal terms, a tenth as many are then missed."""
 _FEWEST_POINTS = 512
+"""No search is ripe on fewer. Less saves queries on easy functions, and may stop before small terms show."""
 _POINTS_PER_REPEAT = 24
 """Repeats tell the noise from terms not yet found, and add nothing to the fit."""
 _FEWEST_REPEATS, _MOST_REPEATS = 32, 256

@@ -17,6 +17,7 @@ from sparsight.kernels.bits import hash_rows, products
 from sparsight.solvers.walsh.groups import Group
 
 _BLOCK = 96
+"""Bits of a block. Longer ones need fewer spare bits in all, and are harder to decode."""
 _SPARE_BITS = 12
 """The bits that a code carries beyond its message, to tell a true term from the best fit to noise."""
 

@@ -11,6 +11,7 @@ from sparsight.space.domain import Cube
 from sparsight.space.patterns import Cosets
 
 SHIFTS = 4
+"""For a given cost, more shifts steady each bin's power, and leave fewer bins to part the terms."""
 _FEWEST_TO_KEEP = 256
 """Random shifts part the terms of a bin better than four cosets do, which is worth a few queries."""
 

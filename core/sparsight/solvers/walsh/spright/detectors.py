@@ -13,6 +13,7 @@ from sparsight.solvers.walsh.noisy.noisy_peeling import reduce_shifts
 from sparsight.solvers.walsh.noisy.shift_codes import decode_in_bins
 
 _SEARCH_ENTRIES = 1 << 22
+"""Correlations held at once. It trades memory against the number of transforms."""
 
 
 class Exhaustive:
