@@ -32,6 +32,15 @@ _MOST_STEPS = 80
 """A shift that needs more is so near the threshold that a top-up is the quicker way."""
 _STILL = 1e-4
 """A shift is done when its guesses move by less than this share of its noise's variance."""
+_STRIDE = 0.85
+"""The share of the way to the next guess that a step goes. With whole steps, 10,000 terms often swing between
+two wrong guesses, and their top-ups add a sixth to the queries. Shorter ones only take longer."""
+_FALL, _PATIENCE = 0.95, 8
+"""A shift is also done when its noise's variance has not fallen to this share in so many steps. A few terms
+that the window got wrong keep it from ever being still."""
+_CACHED_ENTRIES, _FEWEST_SIDE_BY_SIDE = 1 << 16, 8
+"""Shifts are solved a few at a time, so that their guesses stay in the processor's cache. With fewer side by
+side, reading the sparse matrix would take the longer."""
 _SURE = 4.0
 """The log of the odds that a sign needs. A wrong one leaves two terms for later, an unsure one just one."""
 
@@ -79,9 +88,13 @@ class SignsByMessages:
         )
         unit = float(np.abs(values).max())
         sizes = np.abs(values[:, None]) / unit
-        seen, noise = _pass_messages(
-            matrix, sizes, np.stack(self._tables, axis=1) / unit, np.stack(self._holes, axis=1)
-        )
+        tables, holes = np.stack(self._tables, axis=1) / unit, np.stack(self._holes, axis=1)
+        width = max(_FEWEST_SIDE_BY_SIDE, _CACHED_ENTRIES // len(values))
+        parts = [
+            _pass_messages(matrix, sizes, tables[..., at : at + width], holes[..., at : at + width])
+            for at in range(0, tables.shape[2], width)
+        ]
+        seen, noise = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
         # Two equal terms with one prefix pass for one of twice the size, and give 0 at half of the shifts.
         sure = (2 * sizes * np.abs(seen) > _SURE * noise**2) & (np.abs(seen) > sizes / 4)
         return (np.sign(seen * np.sign(values[:, None])) * sure).astype(np.int8)
@@ -95,21 +108,40 @@ def _pass_messages(matrix: csr_array, sizes: Floats, tables: Floats, holes: Flag
     bins, _, shifts = tables.shape
     all_seen, all_noise = np.zeros((len(sizes), shifts)), np.zeros(shifts)
     guess, echo, live = np.zeros_like(all_seen), np.zeros((matrix.shape[1], shifts)), np.arange(shifts)
-    for _ in range(_MOST_STEPS):
-        misfit, gaps = tables[..., live].reshape(-1, len(live)) - matrix.T @ guess, holes[..., live]
-        if gaps.any():
-            at_points = swap_domain(misfit.reshape(bins, -1)) * ~gaps.reshape(bins, -1)
+    tables, points = tables.reshape(-1, shifts), np.maximum(1, (~holes).sum(axis=(0, 1)))
+    transposed, energy = matrix.T, np.sum(sizes**2)
+    lowest, idle = np.full(shifts, np.inf), np.zeros(shifts, dtype=np.int64)
+    for step in range(_MOST_STEPS):
+        misfit = tables - transposed @ guess
+        if holes.any():
+            at_points = swap_domain(misfit.reshape(bins, -1)) * ~holes.reshape(bins, -1)
             misfit = swap_domain(at_points).reshape(misfit.shape)
         misfit += echo
-        points = np.maximum(1, (~gaps).sum(axis=(0, 1)))
-        seen = guess + matrix @ misfit * (bins / points)
-        variance = np.sum(misfit**2, axis=0) * bins / points**2 + 1e-60
-        all_seen[:, live], all_noise[live] = seen, np.sqrt(variance)
-        mean = sizes * np.tanh(sizes * seen / variance)
+        seen = matrix @ (misfit * (bins / points))
+        seen += guess
+        variance = _squares(misfit) * bins / points**2 + 1e-60
+        mean = seen / variance
+        mean *= sizes
+        np.tanh(mean, out=mean)
+        mean *= sizes
         # The part of the misfit that the new guess will have fitted, which must not count as progress.
-        echo = misfit * (np.sum(sizes**2 - mean**2, axis=0) / variance / points)
-        moving = np.mean((mean - guess) ** 2, axis=0) > _STILL * variance
-        guess, echo, live = mean[:, moving], echo[:, moving], live[moving]
+        echo = misfit * (np.maximum(0, energy - _squares(mean)) / variance / points)
+        move = np.subtract(mean, guess, out=mean)
+        guess += _STRIDE * move if step else move
+        fell = variance < _FALL * lowest
+        lowest, idle = np.where(fell, variance, lowest), np.where(fell, 0, idle + 1)
+        moving = (_squares(move) > _STILL * variance * len(sizes)) & (idle < _PATIENCE)
+        moving &= step + 1 < _MOST_STEPS
+        if not moving.all():
+            all_seen[:, live[~moving]], all_noise[live[~moving]] = seen[:, ~moving], variance[~moving] ** 0.5
+            state = guess, echo, tables, holes, points, lowest, idle, live
+            guess, echo, tables, holes, points, lowest, idle, live = (
+                each.compress(moving, axis=-1) for each in state
+            )
         if not len(live):
             break
     return all_seen, all_noise
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.einsum("ij,ij->j", columns, columns)

@@ -115,3 +115,12 @@ def test_max_rounds_is_kept_about_where_lifts_begin(make, rounds):
     result = learn(work.oracle, method={"max_rounds": rounds})
     assert result.rounds <= rounds
     assert work.matches(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_many_equal_terms_cost_no_more_each_than_a_few(seed):
+    """Message passing that swings between two guesses at this size costs about 40 queries a term."""
+    work = workloads.signs(seed, terms=10_000)
+    result = learn(work.oracle, seed=seed)
+    assert result.status == "exact" and work.matches(result) and result.queries < 36 * 10_000
