@@ -40,16 +40,30 @@ def solve_signs(values: Floats, entries: Floats, tolerance: float) -> Array:
         total += abs(values[k])
     low, low_subsets = _ascending_sums(sizes[:half])
     high, high_subsets = _ascending_sums(sizes[half:])
-    for c in range(len(entries)):
-        target, matches, subset = total - entries[c], 0, 0
-        i, j = 0, len(high) - 1
-        while i < len(low) and j >= 0 and matches < 2:
-            excess = low[i] + high[j] - target
+    count = len(entries)
+    matches, subsets = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
+    up, down = np.zeros(count, dtype=np.int64), np.full(count, len(high) - 1)
+    targets, columns, walking = total - entries, np.arange(count), count
+    # The entries walk side by side, since each step of one walk must wait for the step before it.
+    while walking:
+        for w in range(walking - 1, -1, -1):
+            at = np.uint64(w)
+            i, j = np.uint64(up[at]), np.uint64(down[at])
+            excess = low[i] + high[j] - targets[at]
+            over = excess > tolerance
+            up[at] += 1 - over
+            down[at] -= over
             if abs(excess) <= tolerance:
-                matches += 1 + (j > 0 and low[i] + high[j - 1] - target >= -tolerance)
-                subset = low_subsets[i] | high_subsets[j] << half
-            down = excess > tolerance
-            i, j = i + 1 - down, j - down
-        for k in range(len(values) if matches == 1 else 0):
-            signs[k, c] = -1 if (subset >> k & 1 == 1) != (values[k] < 0) else 1
+                c = columns[w]
+                matches[c] += 1 + (down[w] > 0 and low[i] + high[down[w] - 1] - targets[w] >= -tolerance)
+                subsets[c] = low_subsets[i] | high_subsets[j] << half
+                if matches[c] > 1:
+                    down[w] = -1
+            if up[at] == len(low) or down[at] < 0:
+                walking -= 1
+                up[w], down[w] = up[walking], down[walking]
+                targets[w], columns[w] = targets[walking], columns[walking]
+    for c in range(count):
+        for k in range(len(values) if matches[c] == 1 else 0):
+            signs[k, c] = -1 if (subsets[c] >> k & 1 == 1) != (values[k] < 0) else 1
     return signs
