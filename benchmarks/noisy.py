@@ -43,7 +43,7 @@ EQUAL_SIZES: dict[str, tuple[Maker, int]] = {
     "`sketch`, 20 dB": (lambda seed: with_noise(workloads.sketch(seed), 20, seed), 10),
 }
 FILES: dict[str, tuple[Maker, int]] = {
-    "`karate.graph`, 10 dB": (noisy_file("graphs/karate.graph", 10), 10),
+    "`karate.graph`, 10 dB": (noisy_file("graphs/karate.graph", 10), 50),
     "`lesmis.graph`, 20 dB": (noisy_file("graphs/lesmis.graph", 20), 3),
     "`QPLIB_3852.opb`, 10 dB": (noisy_file("pseudo_boolean/QPLIB_3852.opb", 10), 5),
     "`uf250-01.cnf`, 20 dB": (noisy_file("pseudo_boolean/uf250-01.cnf", 20), 2),
@@ -167,7 +167,7 @@ def main() -> None:
     )
     text = f"""## `auto` under noise
 
-`python -m benchmarks.noisy`. Plain `learn(f)` with no hints, over 1 to 10 seeds. Noise is Gaussian, and
+`python -m benchmarks.noisy`. Plain `learn(f)` with no hints, over 1 to 50 seeds. Noise is Gaussian, and
 fresh unless stated. The signal's power leaves out the constant term. Times are the solver's CPU time, without
 the oracle or compilation.
 
